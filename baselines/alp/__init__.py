@@ -1,0 +1,16 @@
+"""The approximate linear program: its parameters, its policy, and the paper's theory."""
+
+from .column_generation import VARIANTS, solve_alp
+from .parameters import ALPParameters
+from .theory import acceptance_regions, closed_form, closed_form_load
+from .tuning import epsilon_pieces
+
+__all__ = [
+    "VARIANTS",
+    "ALPParameters",
+    "acceptance_regions",
+    "closed_form",
+    "closed_form_load",
+    "epsilon_pieces",
+    "solve_alp",
+]

@@ -1,0 +1,99 @@
+"""The ALP's parameters by column generation."""
+
+import math
+from collections.abc import Callable
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from ...compiled import model_of
+from ...errors import InputError, check_choice
+from ...instances import Instance, InstanceLike, load_instance
+from ...kernels.workspace import check, workspace
+from ..kernels.alp import best_day
+from .masters import CvxpyMaster, Master, WarmMaster
+from .parameters import ALPParameters
+from .program import Program
+
+VARIANTS = ("ALP", "ALP-2I", "ALP-1D", "ALP-1D-2I")
+# At ε = 0 many solutions can tie. We take the one that stays optimal just above 0.
+LEAST_EPSILON = 1e-6
+
+
+def _compiled_pricing(instance: Instance, gain: Array) -> tuple[Array, float]:
+    served, space = np.zeros(gain.shape), workspace()
+    cost = best_day(space, model_of(instance), gain, served)
+    check(space["status"][0])
+    return served, cost
+
+
+class ColumnGeneration:
+    """Solves one instance's ALP for any ε, keeping the columns that it has found."""
+
+    def __init__(
+        self,
+        instance: Instance,
+        variant: str = "ALP-1D-2I",
+        solver: str = "highspy",
+        pricing: str = "compiled",
+    ) -> None:
+        check_choice("variant", variant, VARIANTS)
+        check_choice("solver", solver, ("highs", "ecos", "highspy"))
+        check_choice("pricing", pricing, ("mip", "compiled"))
+        if instance.nurses:
+            raise InputError("the ALP is for one nurse, and this instance has a team")
+        self.program = program = Program(instance, "1D" in variant, "2I" in variant)
+        self._master: Master = (
+            WarmMaster(program) if solver == "highspy" else CvxpyMaster(program, solver)
+        )
+        self._price: Callable[[Instance, Array], tuple[Array, float]] = _compiled_pricing
+        if pricing == "mip":
+            from .mip import pricing_mip
+
+            self._price = pricing_mip
+        self._known: set[bytes] = set()
+
+    def optimise(self, objective: Array) -> Array:
+        """The optimal θ. What violation the solver's tolerance leaves is taken out of η₀."""
+        while True:
+            theta = self._master.solve(objective)
+            gain, rows = self.program.best_gains(theta)
+            served, cost = self._price(self.program.proxy, gain)
+            constraint = self.program.day_constraint(served, rows)
+            violation, key = (
+                constraint @ theta - cost,
+                constraint.tobytes() + repr(round(cost, 9)).encode(),
+            )
+            if violation <= 1e-8 or key in self._known:
+                theta[0] -= max(violation, 0)
+                return theta
+            self._known.add(key)
+            self._master.add(constraint, cost)
+
+    def solve(self, epsilon: float) -> ALPParameters:
+        check_epsilon(epsilon)
+        theta = self.optimise(self.program.objective(max(epsilon, LEAST_EPSILON)))
+        return self.program.parameters(theta, epsilon)
+
+
+def check_epsilon(epsilon: Any) -> None:
+    if not isinstance(epsilon, Real) or not (math.isfinite(epsilon) and 0 <= float(epsilon) <= 1e6):
+        raise InputError(f"epsilon must be a number from 0 to 1e6, not {epsilon!r}")
+
+
+def solve_alp(
+    instance: InstanceLike,
+    epsilon: float,
+    *,
+    variant: str = "ALP-1D-2I",
+    solver: str = "highs",
+    pricing: str = "mip",
+) -> ALPParameters:
+    """The optimal parameters for the state-relevance weight `epsilon`.
+
+    The master LP goes through CVXPY to "highs" or "ecos", or warm-started to "highspy". The
+    pricing problem is a "mip", or goes to the "compiled" exact solver, which is much faster.
+    """
+    return ColumnGeneration(load_instance(instance), variant, solver, pricing).solve(epsilon)

@@ -1,0 +1,103 @@
+"""The parameters of the affine value function, and their file."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array, frozen
+from ...errors import InputError
+from ...files import PathLike, read_document, write_document
+from ...instances import Instance
+
+
+def reachable_cells(instance: Instance) -> Array:
+    """(T, K, J) the entries of `x` that can be positive: the complement of the paper's Θ."""
+    days, _, _, visits = instance.state_shape
+    first = (np.arange(visits) == 0)[None]
+    last = np.where(
+        first, instance.wait_target_days[:, None] - 1, instance.care_pattern_days[:, None]
+    )
+    return np.asarray((np.arange(days)[:, None, None] < last) & (instance.survival[:, :-1] > 0))
+
+
+def continuation(instance: Instance) -> Array:
+    """(K, J) the chance of another visit, for a patient seen today with j visits done before."""
+    survival = instance.survival
+    return np.asarray(survival[:, 1:] / np.maximum(survival[:, :-1], 1e-300))
+
+
+def remaining_visits(instance: Instance) -> Array:
+    """(T, K, J) the paper's δ: a patient's expected discounted number of visits to come."""
+    days, types, _, visits = instance.state_shape
+    discount, going_on = instance.costs.discount, continuation(instance)
+    today = np.zeros((types, visits + 1))
+    for done in reversed(range(visits)):
+        later = discount**instance.care_pattern_days * going_on[:, done] * today[:, done + 1]
+        today[:, done] = 1 + later
+    return np.asarray(discount ** np.arange(days)[:, None, None] * today[:, :-1])
+
+
+def two_index_tau(instance: Instance, visit_price: Array) -> Array:
+    """τ = δ·τ', from τ' of shape (K, L)."""
+    delta = remaining_visits(instance) * reachable_cells(instance)
+    return np.asarray(delta[:, :, None, :] * visit_price[None, :, :, None])
+
+
+@dataclass(frozen=True, eq=False)
+class ALPParameters:
+    """v(s) ≈ eta + Σ tau·x + Σ rho·y. `tau` is shaped as `x`, and `rho` as `y`.
+
+    `visit_price` is the paper's τ' (K, L), the price of one visit, if `tau` has that form.
+    `digest` is that of the instance.
+    """
+
+    eta: float
+    tau: Array
+    rho: Array
+    epsilon: float
+    digest: str
+    visit_price: Array | None = None
+
+    def __post_init__(self) -> None:
+        for name, dimensions in (
+            ("eta", 0),
+            ("epsilon", 0),
+            ("tau", 4),
+            ("rho", 2),
+            ("visit_price", 2),
+        ):
+            if name == "visit_price" and self.visit_price is None:
+                continue
+            array = np.array(getattr(self, name), float)
+            if array.ndim != dimensions or not np.isfinite(array).all():
+                raise InputError(f"{name} must be finite and have {dimensions} dimensions")
+            if name != "eta" and (array < 0).any():
+                raise InputError(f"{name} must not be negative")
+            if dimensions == 2 and array.shape != self.tau.shape[1:3]:
+                raise InputError(f"{name} must have shape {self.tau.shape[1:3]}")
+            object.__setattr__(self, name, frozen(array) if dimensions else float(array))
+
+    def value(self, observation: Mapping[str, Any]) -> Array:
+        """The approximate cost-to-go of one observation or of each in a batch."""
+        booked = np.tensordot(observation["x"], self.tau, 4)
+        return np.asarray(self.eta + booked + np.tensordot(observation["y"], self.rho, 2))
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        body = {name: np.asarray(v).tolist() for name, v in vars(self).items()}
+        write_document(path, "alp-parameters", body, overwrite)
+
+    @classmethod
+    def load(cls, path: PathLike) -> "ALPParameters":
+        with read_document(path, "alp-parameters") as body:
+            return cls(**body)
+
+
+def from_prices(
+    instance: Instance, eta: float, visit_price: Any, rho: Any, epsilon: float
+) -> ALPParameters:
+    prices = np.array(visit_price, float)
+    return ALPParameters(
+        eta, two_index_tau(instance, prices), rho, epsilon, instance.digest, prices
+    )

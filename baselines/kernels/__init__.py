@@ -1,0 +1,3 @@
+"""Compiled kernels of the baselines. Private."""
+
+__all__: list[str] = []

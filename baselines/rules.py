@@ -1,0 +1,37 @@
+"""The simple rules."""
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, Observation
+from ..errors import check_count
+from ..policy import Policy
+from ..spaces import PRESENT, WAIT_TARGET
+
+
+class AcceptAll(Policy):
+    """Books every first visit for today."""
+
+    def decide(self, observations: Observation) -> Array:
+        return observations["referrals"][..., PRESENT].astype(np.int64)
+
+
+class RejectAll(Policy):
+    def decide(self, observations: Observation) -> Array:
+        return self._blank_actions(observations)
+
+
+class RandomChoice(Policy):
+    """Each legal choice is equally likely, whatever `deterministic` says."""
+
+    def __init__(self, env: Any, seed: int = 0) -> None:
+        super().__init__(env)
+        check_count("seed", seed, least=0)
+        self._seed, self._rng = seed, np.random.default_rng(seed)
+
+    def seed(self, seed: int) -> None:
+        self._rng = np.random.default_rng([self._seed, seed])
+
+    def decide(self, observations: Observation) -> Array:
+        return self._rng.integers(observations["referrals"][..., WAIT_TARGET].astype(np.int64) + 1)

@@ -1,0 +1,63 @@
+"""The scenario-based policy (the paper's Algorithm 2) and the tuning of its threshold."""
+
+import zlib
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, Observation
+from ..compiled import model_of
+from ..errors import check_count
+from ..instances import Instance
+from ..kernels.workspace import check, workspace
+from ..policy import Policy
+from ..spaces import choices
+from .kernels import scenarios as kernel
+from .kernels.calendar import new_calendar
+from .racing import race
+
+SCENARIOS = 100
+
+
+class ScenarioBased(Policy):
+    """Accepts a referral that at least `threshold` of the sampled futures accept.
+
+    The futures are drawn from `seed` and the observation, so equal states get equal actions.
+    """
+
+    def __init__(self, env: Any, threshold: int, scenarios: int = SCENARIOS, seed: int = 0) -> None:
+        super().__init__(env)
+        check_count("scenarios", scenarios)
+        check_count("threshold", threshold, 0, scenarios)
+        check_count("seed", seed, 0, 2**31 - 1)
+        self.threshold, self.scenarios, self._seed = int(threshold), int(scenarios), seed
+
+    def decide(self, observations: Observation) -> Array:
+        instance, x, y = self.instance, observations["x"], observations["y"]
+        days, most = max(instance.state_shape[0], 5), instance.max_referrals
+        keys = [self._seed << 32 | zlib.crc32(a, zlib.crc32(b)) for a, b in zip(x, y, strict=True)]
+        actions = self._blank_actions(observations)
+        status = kernel.decide(
+            workspace(),
+            model_of(instance, routes=True),
+            new_calendar(instance, days),
+            new_calendar(instance, days),
+            np.zeros((most * (days + 1), 4), np.int64),
+            np.zeros((most, choices(instance)), np.int64),
+            x,
+            y,
+            np.array(keys, np.int64),
+            self.scenarios,
+            days,
+            self.threshold,
+            actions,
+        )
+        check(status)
+        return actions
+
+
+def tune_threshold(instance: Instance) -> int:
+    """The best of 0, 10, ..., 100. Days after the 150th carry too little weight to pay for."""
+    thresholds = range(0, SCENARIOS + 1, 10)
+    candidates = [ScenarioBased(instance, threshold) for threshold in thresholds]
+    return thresholds[race(instance, candidates, rounds=(4, 4, 8, 16), confidence=2.5, days=150)]

@@ -1,0 +1,101 @@
+"""Tuned settings by the instance's content: shipped with the package, or cached after one run."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+from ..errors import InputError
+from ..files import cache_dir, read_document, write_document
+from ..instances import Instance
+from ..parallel import Runner
+from .alp.parameters import ALPParameters, from_prices
+from .alp.policy import ALPPolicy
+from .alp.tuning import tune, tune_as_paper
+from .scenario_based import ScenarioBased, tune_threshold
+
+T = TypeVar("T")
+Entry = dict[str, Any]
+SHIPPED = Path(__file__).parent / "tuned"
+
+
+def _alp_entry(policy: ALPPolicy) -> Entry:
+    found = policy.parameters
+    assert found.visit_price is not None
+    return {
+        "epsilon": found.epsilon,
+        "ties": policy.ties,
+        "eta": found.eta,
+        "visit_price": found.visit_price.tolist(),
+        "rho": found.rho.tolist(),
+    }
+
+
+TUNERS: dict[str, Callable[[Instance], Entry]] = {
+    "alp": lambda instance: _alp_entry(tune(instance)),
+    "alp-paper": lambda instance: _alp_entry(tune_as_paper(instance)),
+    "sb": lambda instance: {"threshold": tune_threshold(instance)},
+}
+
+
+def read_entries(path: Path) -> dict[str, Entry]:
+    """Entries by instance digest; none if there is no such file."""
+    if not path.exists():
+        return {}
+    with read_document(path, "tuned") as body:
+        return dict(body["instances"])
+
+
+def write_entries(path: Path, entries: dict[str, Entry]) -> None:
+    write_document(path, "tuned", {"instances": dict(sorted(entries.items()))}, overwrite=True)
+
+
+@cache
+def _shipped(policy: str) -> dict[str, Entry]:
+    return read_entries(SHIPPED / f"{policy}.json")
+
+
+def _tuned(policy: str, instance: Instance, build: Callable[[Entry], T]) -> T:
+    if entry := _shipped(policy).get(instance.digest):
+        return build(entry)
+    path = cache_dir() / "tuned" / f"{policy}-{instance.digest}.json"
+    # A cache that is missing, damaged or read-only costs time, and nothing else.
+    with suppress(InputError, OSError, KeyError, TypeError, ValueError):
+        return build(read_entries(path)[instance.digest])
+    entry = TUNERS[policy](instance)
+    with suppress(OSError):
+        write_entries(path, {instance.digest: entry})
+    return build(entry)
+
+
+def retune(policy: str, instances: Sequence[Instance], folder: Path, runner: Runner) -> None:
+    """Tune afresh into `folder`, in the shipped format. What it holds already is kept."""
+    path = folder / f"{policy}.json"
+    entries = read_entries(path)
+    todo = [instance for instance in dict.fromkeys(instances) if instance.digest not in entries]
+    for i, entry in runner.finished(_tune, [(policy, instance) for instance in todo], policy):
+        entries[todo[i].digest] = entry
+        write_entries(path, entries)
+
+
+def _tune(policy: str, instance: Instance) -> Entry:
+    return TUNERS[policy](instance)
+
+
+def tuned_alp(instance: Instance, policy: str = "alp") -> tuple[ALPParameters, str]:
+    """The parameters and the tie rule."""
+
+    def build(entry: Entry) -> tuple[ALPParameters, str]:
+        found = from_prices(
+            instance, entry["eta"], entry["visit_price"], entry["rho"], entry["epsilon"]
+        )
+        return found, ALPPolicy(instance, found, entry["ties"]).ties
+
+    return _tuned(policy, instance, build)
+
+
+def tuned_threshold(instance: Instance) -> int:
+    return _tuned(
+        "sb", instance, lambda entry: ScenarioBased(instance, entry["threshold"]).threshold
+    )

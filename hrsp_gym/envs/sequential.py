@@ -1,0 +1,62 @@
+"""HRSPSequential-v0: one step is one referral."""
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Observation
+from ..errors import check_count, check_options
+from ..instances import InstanceLike
+from ..spaces import one_of, whole_numbers
+from ..state import COST_PARTS
+from . import EPISODE_DAYS
+from .agency import AgencyEnv
+
+
+class HRSPSequentialEnv(AgencyEnv):
+    """The action decides row 0 of `referrals`; the day's last decision also ends the day.
+
+    A day without referrals takes one step, whose action is ignored. `info["discount"]` is the
+    factor for what follows the step: 1 within a day, the instance's discount across a night.
+    """
+
+    sequential = True
+
+    def __init__(
+        self,
+        instance: InstanceLike = "base",
+        max_days: int = EPISODE_DAYS,
+        render_mode: str | None = None,
+        **misspelt: Any,
+    ) -> None:
+        check_options(misspelt, ("instance", "max_days", "render_mode"))
+        check_count("max_days", max_days)
+        self.max_days = max_days
+        super().__init__(instance, "optimal", render_mode)
+
+    def _morning(self) -> None:
+        self._referrals = self._simulator.referrals(0)
+        self._choices: list[int] = []
+        self._costs = np.zeros(len(COST_PARTS))
+        super()._morning()
+
+    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        self._check_started()
+        simulator, choice = self._simulator, whole_numbers(action, ())
+        today, out = simulator.days[0], simulator.buffers(1)
+        costs = simulator.step(choice.reshape(1, 1), out)[:, 0]
+        self._choices.append(int(choice))
+        self._costs += costs
+        day_over = bool(simulator.days[0] > today)
+        if day_over:
+            self._finished = self._referrals, np.array(self._choices), self._costs
+            self._morning()
+        info = dict(zip(COST_PARTS, costs.tolist(), strict=True))
+        info["discount"] = self.instance.costs.discount if day_over else 1.0
+        return (
+            one_of(out, 0),
+            0.0 - info["cost"],
+            False,
+            bool(simulator.days[0] >= self.max_days),
+            info,
+        )

@@ -1,0 +1,139 @@
+"""Many copies of HRSP-v0 in one compiled call."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from .. import spaces
+from ..arrays import Array, Observation
+from ..errors import InputError, check_choice, check_count, check_options
+from ..instances import InstanceLike, load_instance
+from ..simulator import Simulator, episode_key
+from ..state import COST_PARTS, checked_state
+from ..threads import usable_cores
+from . import EPISODE_DAYS
+
+# Below this many environments a thread, handing the work over costs more than it saves.
+_ENVS_PER_THREAD = 128
+_OPTIONS = ("instance", "diversion", "max_episode_steps", "autoreset_mode", "copy", "threads")
+
+
+def _batched_box(box: Any, count: int) -> gym.spaces.Box:
+    """As `batch_space`, but the bounds are views: for 4,096 copies they would take gigabytes."""
+    batched = gym.spaces.Box(box.low[None], box.high[None], dtype=box.dtype)
+    batched._shape = (count, *box.shape)
+    for name in ("low", "high", "bounded_below", "bounded_above"):
+        setattr(batched, name, np.broadcast_to(getattr(box, name), batched.shape))
+    return batched
+
+
+class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
+    """Matches `SyncVectorEnv` step for step. With `copy=False`, observations share one buffer."""
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        instance: InstanceLike = "base",
+        diversion: str = "optimal",
+        max_episode_steps: int = EPISODE_DAYS,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        copy: bool = True,
+        threads: int | None = None,
+        render_mode: None = None,
+        **misspelt: Any,
+    ) -> None:
+        check_options(misspelt, _OPTIONS)
+        if render_mode is not None:
+            raise InputError('to render, use gym.make or vectorization_mode="sync"')
+        check_count("num_envs", num_envs)
+        check_count("max_episode_steps", max_episode_steps)
+        if threads is None:
+            threads = max(1, min(usable_cores(), num_envs // _ENVS_PER_THREAD))
+        check_count("threads", threads)
+        mode = getattr(autoreset_mode, "value", autoreset_mode)
+        check_choice("autoreset_mode", mode, [mode.value for mode in AutoresetMode])
+        self.autoreset_mode = AutoresetMode(mode)
+        self.metadata = {"autoreset_mode": self.autoreset_mode, "render_modes": []}
+        self.instance, self.diversion = load_instance(instance), diversion
+        self.num_envs, self.max_episode_steps = num_envs, max_episode_steps
+        self._simulator = Simulator(self.instance, num_envs, diversion, threads=threads)
+        self.single_observation_space = single = spaces.observation_space(self.instance)
+        self.single_action_space = gym.spaces.MultiDiscrete(self._simulator.sizes)
+        self.observation_space = gym.spaces.Dict(
+            {name: _batched_box(box, num_envs) for name, box in single.items()}
+        )
+        self.action_space = batch_space(self.single_action_space, num_envs)
+        self._buffer = None if copy else self._simulator.buffers(num_envs)
+        self._generators: dict[int, np.random.Generator] = {}
+        self._over = np.zeros(num_envs, bool)
+
+    def _restart(self, which: Array, seeds: Sequence[int | None] = (), state: Any = None) -> None:
+        for i in np.flatnonzero(which).tolist():
+            seed = seeds[i] if seeds else None
+            if seed is not None or i not in self._generators:
+                self._generators[i] = gym.utils.seeding.np_random(seed)[0]
+            self._simulator.reset(i, episode_key(self._generators[i]), state)
+        self._over = self._over & ~which
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Observation, dict[str, Any]]:
+        """Environment i gets `seed + i`. The options are `state` and `reset_mask`."""
+        options = options or {}
+        check_options(options, ("state", "reset_mask"), "reset option")
+        state = checked_state(self.instance, options["state"]) if "state" in options else None
+        which = np.asarray(options.get("reset_mask", np.ones(self.num_envs)), bool)
+        if isinstance(seed, int | np.integer):
+            super().reset(seed=int(seed))
+            seed = range(seed, seed + self.num_envs)
+        if which.shape != (self.num_envs,) or (seed is not None and len(seed) != self.num_envs):
+            raise InputError(f"reset_mask and a list of seeds must have {self.num_envs} entries")
+        self._restart(which, list(seed) if seed is not None else (), state)
+        return dict(self._simulator.observe(self._buffer)), {}
+
+    def step(self, actions: Array) -> tuple[Observation, Array, Array, Array, dict[str, Any]]:
+        simulator, restarting = self._simulator, self._over.any()
+        if len(self._generators) < self.num_envs or (
+            restarting and self.autoreset_mode is AutoresetMode.DISABLED
+        ):
+            raise gym.error.ResetNeeded("call reset() before step()")
+        actions = spaces.whole_numbers(actions, (self.num_envs, len(simulator.sizes)))
+        out, active = self._buffer or simulator.buffers(self.num_envs), ~self._over
+        costs = simulator.step(actions, out, active)
+        info: dict[str, Any] = _with_masks(costs, active)
+        if restarting:
+            self._restart(self._over)
+            simulator.observe(out)
+        truncated = simulator.days >= self.max_episode_steps
+        self._over = truncated.copy()
+        if self.autoreset_mode is AutoresetMode.SAME_STEP and truncated.any():
+            final = np.full(self.num_envs, None)
+            for i in np.flatnonzero(truncated):
+                final[i] = {name: value[i].copy() for name, value in out.items()}
+            info = _with_masks(costs * ~truncated, ~truncated)
+            info |= {"final_obs": final, "_final_obs": truncated.copy()}
+            info |= {"final_info": _with_masks(costs * truncated, truncated)}
+            info |= {"_final_info": truncated.copy()}
+            self._restart(truncated)
+            simulator.observe(out)
+        return dict(out), 0.0 - costs[0], np.zeros(self.num_envs, bool), truncated, info
+
+    def action_masks(self) -> Array:
+        """(num_envs, ·) the flat mask of each environment."""
+        return self._simulator.masks()
+
+
+def _with_masks(costs: Array, present: Array) -> dict[str, Any]:
+    """Gymnasium's batched info: each value beside a mask of the environments that report it."""
+    info = {}
+    if present.any():
+        for name, values in zip(COST_PARTS, costs, strict=True):
+            info[name], info["_" + name] = values, present.copy()
+    return info

@@ -1,0 +1,56 @@
+"""Errors that a user can cause, and helpers that word them."""
+
+import difflib
+import importlib.util
+from collections.abc import Iterable
+from numbers import Integral
+
+
+class InputError(ValueError):
+    """A wrong argument, instance or file. The message names the cause."""
+
+
+class RoutingLimitError(RuntimeError):
+    """A day is too large to route exactly. No inexact cost is ever returned instead."""
+
+
+class MissingExtraError(ImportError):
+    """An optional dependency is not installed. The message says how to get it."""
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a misspelt name, with the nearest right one."""
+    names = list(known)
+    close = difflib.get_close_matches(str(name), names, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    listed = ", ".join(names[:14]) + (", ..." if len(names) > 14 else "")
+    return InputError(f"unknown {what} {name!r}.{hint} Allowed: {listed or 'none'}.")
+
+
+def check_choice(what: str, name: object, known: Iterable[str]) -> None:
+    names = list(known)
+    if name not in names:
+        raise unknown(what, name, names)
+
+
+def check_options(given: Iterable[str], known: Iterable[str], what: str = "option") -> None:
+    names = list(known)
+    for name in given:
+        check_choice(what, name, names)
+
+
+def check_count(name: str, value: object, least: int = 1, most: int | None = None) -> None:
+    whole = isinstance(value, Integral) and not isinstance(value, bool)
+    number = int(value) if isinstance(value, Integral) else least
+    if not whole or number < least or (most is not None and number > most):
+        allowed = f"of at least {least}" if most is None else f"from {least} to {most:,}"
+        raise InputError(f"{name} must be a whole number {allowed}, not {value!r}")
+
+
+def require_extra(extra: str, *modules: str) -> None:
+    for module in modules:
+        if importlib.util.find_spec(module) is None:
+            raise MissingExtraError(
+                f"{module} is not installed. It comes with the {extra!r} extra of hrsp-gym: "
+                f'run pip install ".[{extra}]" in a checkout.'
+            )

@@ -1,0 +1,24 @@
+"""Problem instances: the validated types, the TOML format and the named ones."""
+
+from .area import Area
+from .generator import InstanceGenerator
+from .instance import Costs, Demand, Instance, Nurse, Shift
+from .io import InstanceLike, load_instance, save_instance
+from .named import instance_names
+from .service import Service, Visits
+
+__all__ = [
+    "Area",
+    "Costs",
+    "Demand",
+    "Instance",
+    "InstanceGenerator",
+    "InstanceLike",
+    "Nurse",
+    "Service",
+    "Shift",
+    "Visits",
+    "instance_names",
+    "load_instance",
+    "save_instance",
+]

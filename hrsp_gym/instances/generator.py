@@ -1,0 +1,66 @@
+"""Seeded random instances, for curricula and for tests of generalisation."""
+
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from ..errors import check_count
+from ..validation import Count, Positive, validated
+from .instance import Instance
+from .named import circular_spec, drawn_types
+
+
+@validated
+class InstanceGenerator:
+    """`generator(seed)` draws an instance with a circular area of 2·rings·(rings + 1) regions.
+
+    Each field is an inclusive (low, high) range. `load` is daily demand as a share of the
+    longest shift. Service types come from the paper's levels. With `varied`, about half of the
+    instances also get other visit lengths and counts, shifts and cost weights.
+    """
+
+    rings: tuple[Count, Annotated[Count, Field(le=21)]] = (3, 3)
+    services: tuple[Count, Annotated[Count, Field(le=32)]] = (1, 2)
+    load: tuple[Positive, Positive] = (0.85, 1.2)
+    diameter_hours: tuple[Positive, Annotated[Positive, Field(le=4)]] = (0.5, 0.5)
+    varied: bool = False
+
+    def __post_init__(self) -> None:
+        for name in ("rings", "services", "load", "diameter_hours"):
+            low, high = getattr(self, name)
+            if low > high:
+                raise ValueError(f"{name} must be (low, high), not ({low}, {high})")
+
+    def __call__(self, seed: int) -> Instance:
+        check_count("seed", seed, least=0)
+        rng = np.random.default_rng([seed, 0x6E6E])
+        varied = self.varied and rng.random() < 0.5
+        regular = int(rng.integers(6, 10)) if varied else 8
+        overtime = int(rng.choice([0, 1, 2] if varied else [0, 2]))
+        spec = circular_spec(
+            drawn_types(int(rng.integers(*self.services, endpoint=True)), rng),
+            daily_hours=round(rng.uniform(*self.load) * (regular + overtime), 3),
+            rate_seed=int(rng.integers(1000, 2**31)),
+            distribution=str(rng.choice(["poisson", "poisson", "deterministic", "uniform"])),
+            rings=int(rng.integers(*self.rings, endpoint=True)),
+            diameter=round(float(np.exp(rng.uniform(*np.log(self.diameter_hours)))), 2),
+            regular=regular,
+            overtime=overtime,
+        )
+        if varied:
+            _vary(spec, rng)
+        return Instance(**spec)
+
+
+def _vary(spec: dict[str, Any], rng: np.random.Generator) -> None:
+    spec["costs"] = {
+        "diversion": round(5 * float(np.exp(rng.uniform(0.25, 1.2) ** 2 * 1.6 + 0.2)), 1),
+        "overtime": round(rng.uniform(1, 4), 1),
+        "travel": round(float(np.exp(rng.uniform(-3, 0))), 2),
+    }
+    for service in spec["services"]:
+        service["visit_hours"] = int(rng.integers(3, 16)) / 12
+        service["visits"]["mean"] = int(rng.integers(3, 14))
+        service["care_pattern_days"] = int(rng.choice([1, 1, 1, 2, 2, 3, 4, 5, 7]))
+        service["wait_target_days"] = int(rng.integers(1, 8))

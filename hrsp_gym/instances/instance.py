@@ -1,0 +1,263 @@
+"""The immutable description of a problem, and the arrays that follow from it."""
+
+import hashlib
+import json
+import math
+from functools import cached_property
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field, PlainValidator
+
+from .. import limits
+from ..arrays import Array, frozen
+from ..validation import NonNegative, Number, Positive, Seed, plain, validated
+from .area import Area, travel_matrix
+from .service import Service
+
+_Weight = Annotated[NonNegative, Field(le=limits.MAX_COST_WEIGHT)]
+_OVERFLOW_PROBABILITY = 1e-9
+
+
+def _rates(value: Any) -> Any:
+    if isinstance(value, str) and value in ("fixed", "random"):
+        return value
+    try:
+        rates = np.array(value)
+    except ValueError:
+        rates = np.array(None)
+    if rates.ndim not in (1, 2) or rates.dtype.kind not in "iuf":
+        raise ValueError("must be 'fixed', 'random', or one list of rates per service type")
+    if not np.isfinite(rates).all() or (rates < 0).any() or not rates.any():
+        raise ValueError("must be finite, at least 0, and not all 0")
+    return tuple(map(tuple, np.atleast_2d(rates).astype(float).tolist()))
+
+
+_Rates = Annotated[
+    Literal["fixed", "random"] | tuple[tuple[float, ...], ...], PlainValidator(_rates)
+]
+
+
+def poisson_cdf(mean: float, tail: float = _OVERFLOW_PROBABILITY) -> Array:
+    """P(count ≤ n) for n = 0..N, where N ≥ 1 is the least with P(count > N) < tail."""
+    counts = np.arange(int(mean + 10 * math.sqrt(mean)) + 30)
+    log_factorial = np.cumsum(np.log(np.maximum(counts, 1)))
+    cdf = np.cumsum(np.exp(counts * math.log(mean) - mean - log_factorial))
+    return cdf[: max(int(np.argmax(1 - cdf < tail)), 1) + 1]
+
+
+@validated
+class Shift:
+    regular_hours: Positive = 8.0
+    overtime_hours: NonNegative = 0.0
+
+    def __post_init__(self) -> None:
+        if self.longest_hours > limits.MAX_SHIFT_HOURS:
+            raise ValueError("regular_hours plus overtime_hours must be at most 24")
+
+    @property
+    def longest_hours(self) -> float:
+        return self.regular_hours + self.overtime_hours
+
+
+@validated
+class Costs:
+    """The cost of an hour of each kind, and the daily discount factor."""
+
+    rejection: _Weight = 5.0
+    diversion: _Weight = 10.0
+    overtime: _Weight = 2.0
+    travel: _Weight = 0.1
+    discount: Annotated[Number, Field(gt=0, lt=1)] = 0.99
+
+
+@validated
+class Demand:
+    """Arrival rates. Explicit (K, L) rates are scaled to `daily_hours` only if that is given."""
+
+    daily_hours: Annotated[Number, Field(ge=1e-6, le=1e6)] | None = None
+    rates: _Rates = "fixed"
+    seed: Seed | None = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.rates, str) and self.daily_hours is None:
+            raise ValueError(f"daily_hours is required when rates is {self.rates!r}")
+        if (self.rates == "random") != (self.seed is not None):
+            raise ValueError("seed is required when rates is 'random', and not allowed otherwise")
+
+
+@validated
+class Nurse:
+    """A member of a team. `depot` indexes `travel_hours`, and `services` counts from 0.
+
+    She serves regions within `reach_hours` of her depot in which her longest visit fits her
+    shift. `employment_cost` is due on each day on which she has a patient.
+    """
+
+    depot: Seed = 0
+    shift: Shift | None = None
+    services: Annotated[tuple[Seed, ...], Field(min_length=1)] | None = None
+    reach_hours: NonNegative | None = None
+    employment_cost: _Weight = 0.0
+    name: str | None = None
+
+
+@validated
+class Instance:
+    """A whole problem. Change one with `dataclasses.replace`, which validates again."""
+
+    area: Area
+    shift: Shift = Shift()
+    costs: Costs = Costs()
+    demand: Demand
+    services: Annotated[tuple[Service, ...], Field(min_length=1, max_length=limits.MAX_SERVICES)]
+    nurses: Annotated[tuple[Nurse, ...], Field(max_length=limits.MAX_NURSES)] = ()
+
+    def __post_init__(self) -> None:
+        _, types, regions, _ = self.state_shape
+        if math.prod(self.state_shape) > limits.MAX_STATE_CELLS:
+            raise ValueError(
+                f"days × services × regions × visits is {math.prod(self.state_shape):,}; "
+                f"the limit is {limits.MAX_STATE_CELLS:,}"
+            )
+        rates = self.demand.rates
+        if not isinstance(rates, str) and np.shape(rates) != (types, regions):
+            raise ValueError(f"demand.rates must be {types} list(s) of {regions} rates")
+        if not self.arrival_rate.sum() <= limits.MAX_DAILY_REFERRALS:
+            raise ValueError(
+                f"demand gives {self.arrival_rate.sum():g} referrals a day; "
+                f"the limit is {limits.MAX_DAILY_REFERRALS:g}"
+            )
+        names = [service.name for service in self.services if service.name is not None]
+        if len(set(names)) < len(names):
+            raise ValueError("services must have different names")
+        if self.nurses:
+            self._check_nurses()
+        else:
+            self._check_reach()
+
+    def _check_reach(self) -> None:
+        needed = self.round_trip_hours + self.visit_hours.max()
+        worst = int(needed.argmax())
+        if not needed[worst] <= self.shift.regular_hours + 1e-9:
+            name = repr(self.area.names[worst + 1]) if self.area.names else worst + 1
+            raise ValueError(
+                f"area: region {name} is unreachable: the round trip and the longest visit_hours "
+                f"take {needed[worst]:g} hours, and shift.regular_hours is "
+                f"{self.shift.regular_hours:g}"
+            )
+
+    def _check_nurses(self) -> None:
+        for i, nurse in enumerate(self.nurses):
+            if nurse.depot > self.area.regions:
+                raise ValueError(f"nurses[{i}].depot must lie from 0 to {self.area.regions}")
+            if max(nurse.services or (0,)) >= len(self.services):
+                raise ValueError(f"nurses[{i}].services must lie below {len(self.services)}")
+            if not self._coverage(nurse).any():
+                raise ValueError(f"nurses[{i}] reaches no region; raise reach_hours or her shift")
+
+    def _coverage(self, nurse: Nurse) -> Array:
+        """(K, L) whether the nurse may take such a referral."""
+        eligible = np.isin(
+            np.arange(len(self.services)), nurse.services or range(len(self.services))
+        )
+        there, back = self.travel_hours[nurse.depot, 1:], self.travel_hours[1:, nurse.depot]
+        spare = (nurse.shift or self.shift).regular_hours - self.visit_hours[eligible].max()
+        reach = math.inf if nurse.reach_hours is None else nurse.reach_hours
+        return np.outer(eligible, (there + back <= spare + 1e-9) & (there <= reach + 1e-9))
+
+    @cached_property
+    def digest(self) -> str:
+        """A hash of the content, which keys the caches."""
+        return hashlib.sha256(json.dumps(plain(self), sort_keys=True).encode()).hexdigest()[:20]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Instance) and self.digest == other.digest
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuild, (plain(self),)
+
+    def __deepcopy__(self, memo: object) -> "Instance":
+        return self
+
+    @cached_property
+    def state_shape(self) -> tuple[int, int, int, int]:
+        """(T, K, L, J), the shape of `x`."""
+        days = max(max(s.care_pattern_days, s.wait_target_days) for s in self.services)
+        visits = max(len(s.visits.pmf) for s in self.services)
+        return days, len(self.services), self.area.regions, visits
+
+    @cached_property
+    def travel_hours(self) -> Array:
+        """(L+1, L+1) quickest travel times; the depot is index 0."""
+        return frozen(travel_matrix(self.area))
+
+    @cached_property
+    def round_trip_hours(self) -> Array:
+        """(L,) from the depot to each region and back."""
+        return frozen(self.travel_hours[0, 1:] + self.travel_hours[1:, 0])
+
+    @cached_property
+    def arrival_rate(self) -> Array:
+        """(K, L) mean referrals a day."""
+        demand, shape = self.demand, self.state_shape[1:3]
+        if demand.rates == "random":
+            rates = np.random.default_rng(demand.seed).random(shape)
+        else:
+            rates = np.ones(shape) if demand.rates == "fixed" else np.array(demand.rates)
+        if demand.daily_hours is not None:
+            rates *= demand.daily_hours / (
+                rates.sum(axis=1) @ (self.visit_hours * self.mean_visits)
+            )
+        return frozen(rates)
+
+    @cached_property
+    def max_referrals(self) -> int:
+        """N: a day has more referrals with probability below 1e-9."""
+        return len(poisson_cdf(float(self.arrival_rate.sum()))) - 1
+
+    @cached_property
+    def visit_hours(self) -> Array:
+        """(K,)"""
+        return frozen(np.array([s.visit_hours for s in self.services]))
+
+    @cached_property
+    def care_pattern_days(self) -> Array:
+        """(K,)"""
+        return frozen(np.array([s.care_pattern_days for s in self.services]))
+
+    @cached_property
+    def wait_target_days(self) -> Array:
+        """(K,)"""
+        return frozen(np.array([s.wait_target_days for s in self.services]))
+
+    @cached_property
+    def mean_visits(self) -> Array:
+        """(K,)"""
+        return frozen(np.array([s.visits.expected for s in self.services]))
+
+    @cached_property
+    def rejection_cost(self) -> Array:
+        """(K,) of one referral."""
+        return frozen(self.costs.rejection * self.mean_visits * self.visit_hours)
+
+    @cached_property
+    def diversion_cost(self) -> Array:
+        """(K,) of one visit."""
+        return frozen(self.costs.diversion * self.visit_hours)
+
+    @cached_property
+    def survival(self) -> Array:
+        """(K, J+1) the chance that a patient needs more than j visits."""
+        table = np.zeros((len(self.services), self.state_shape[3] + 1))
+        for row, service in zip(table, self.services, strict=True):
+            tail = np.cumsum(service.visits.pmf[::-1])[::-1]
+            row[: len(tail)] = tail / tail[0]
+        return frozen(table)
+
+
+def _rebuild(fields: dict[str, Any]) -> Instance:
+    return Instance(**fields)

@@ -1,0 +1,65 @@
+"""Instances from names and TOML files, and back to TOML."""
+
+import os
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import tomli_w
+
+from ..data.text import read_toml
+from ..errors import InputError, check_options
+from ..files import FORMAT_VERSION, PathLike, check_version, write_text
+from ..validation import plain
+from .instance import Instance
+from .named import instance_names, named_instance
+
+InstanceLike: TypeAlias = Instance | PathLike
+_ARRAYS = {"service": "services", "nurse": "nurses"}
+
+
+def load_instance(source: InstanceLike) -> Instance:
+    """The instance with this name or in this TOML file. An `Instance` is returned as it is."""
+    if isinstance(source, Instance):
+        return source
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"instance must be a name, a path or an Instance, not {source!r:.60}")
+    path = Path(source)
+    if isinstance(source, str):
+        like_a_file = path.is_file() or path.suffix.lower() == ".toml" or len(path.parts) > 1
+        if source in instance_names() or not like_a_file:
+            return named_instance(source)
+    fields = read_toml(path)
+    check_version(fields.pop("format_version", FORMAT_VERSION), path)
+    try:
+        check_options(fields, ["area", "shift", "costs", "demand", *_ARRAYS], "table")
+        fields = {_ARRAYS.get(name, name): value for name, value in fields.items()}
+        _read_linked_files(fields, path.parent)
+        return Instance(**fields)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _read_linked_files(fields: dict[str, Any], folder: Path) -> None:
+    """Replace `area.file` and `demand.file` by what those files hold."""
+    area, demand = fields.get("area"), fields.get("demand")
+    if isinstance(area, dict) and "file" in area:
+        from ..data.maps import read_area
+
+        fields["area"] = read_area(folder / str(area.pop("file")), **area)
+    if isinstance(demand, dict) and "file" in demand:
+        from ..data.rates import read_rates
+
+        if "rates" in demand:
+            raise InputError("demand takes file or rates, not both")
+        frame = Instance(**{**fields, "demand": {"daily_hours": 1}})
+        path = folder / str(demand.pop("file"))
+        demand["rates"] = read_rates(path, frame, encoding=demand.pop("encoding", None))
+
+
+def save_instance(instance: Instance, path: PathLike, *, overwrite: bool = False) -> None:
+    """Write a self-contained TOML file that loads back as an equal instance."""
+    fields = plain(instance)
+    for singular, plural in _ARRAYS.items():
+        if plural in fields:
+            fields[singular] = fields.pop(plural)
+    write_text(path, tomli_w.dumps({"format_version": FORMAT_VERSION, **fields}), overwrite)

@@ -1,0 +1,91 @@
+"""Service types and the distribution of a patient's number of visits."""
+
+import math
+from functools import cached_property
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from ..arrays import Array, frozen
+from ..limits import MAX_DAYS_AHEAD, MAX_SHIFT_HOURS, MAX_VISITS, MIN_VISIT_HOURS
+from ..validation import Count, NonNegative, Number, check_fields_for, validated
+
+_Days = Annotated[Count, Field(le=MAX_DAYS_AHEAD)]
+_FIELDS = {
+    "poisson": ({"mean"}, {"maximum"}),
+    "deterministic": ({"mean"}, set()),
+    "uniform": ({"mean"}, set()),
+    "explicit": ({"probabilities"}, set()),
+}
+
+
+def _restricted_poisson(mean: float, most: int) -> Array:
+    """Poisson on 1..most, its rate found by bisection so that the restricted mean is `mean`."""
+    counts = np.arange(1, most + 1)
+    log_factorial = np.cumsum(np.log(counts))
+    low, high = -60.0, 60.0
+    for _ in range(64):
+        log_rate = (low + high) / 2
+        log_weight = counts * log_rate - log_factorial
+        weight = np.exp(log_weight - log_weight.max())
+        weight /= weight.sum()
+        low, high = (log_rate, high) if weight @ counts < mean else (low, log_rate)
+    return np.asarray(weight)
+
+
+@validated
+class Visits:
+    """How many visits a patient needs. `probabilities[i]` is the chance of exactly i + 1."""
+
+    distribution: Literal["poisson", "deterministic", "uniform", "explicit"] = "explicit"
+    mean: Annotated[Number, Field(ge=1, le=MAX_VISITS)] | None = None
+    maximum: Count | None = None
+    probabilities: Annotated[tuple[NonNegative, ...], Field(max_length=MAX_VISITS)] | None = None
+
+    def __post_init__(self) -> None:
+        check_fields_for(self, self.distribution, *_FIELDS[self.distribution])
+        if self.mean is None:
+            total = sum(self.probabilities or ())
+            if abs(total - 1) > 1e-6:
+                raise ValueError(f"probabilities must add up to 1, not {total:g}")
+            return
+        if self.distribution != "poisson" and not self.mean.is_integer():
+            raise ValueError(f"mean must be a whole number for {self.distribution!r}")
+        if not self.mean <= self._most <= MAX_VISITS:
+            raise ValueError(
+                f"the maximum number of visits, {self._most}, must lie from the mean to {MAX_VISITS}"
+            )
+
+    @property
+    def _most(self) -> int:
+        nearest = math.floor((self.mean or 0) + 0.5)
+        usual = {"poisson": 3 * nearest, "uniform": 2 * nearest - 1}
+        return self.maximum or usual.get(self.distribution, nearest)
+
+    @cached_property
+    def pmf(self) -> Array:
+        """Entry i is the chance of exactly i + 1 visits; the last entry is positive."""
+        if self.mean is None:
+            weight = np.array(self.probabilities)
+        elif self.distribution == "poisson":
+            weight = _restricted_poisson(self.mean, self._most)
+        else:
+            weight = np.full(self._most, float(self.distribution == "uniform"))
+            weight[-1] = 1
+        return frozen(np.trim_zeros(weight, "b") / weight.sum())
+
+    @property
+    def expected(self) -> float:
+        return self.mean or float(self.pmf @ np.arange(1, len(self.pmf) + 1))
+
+
+@validated
+class Service:
+    """One service type. `name` is how referral logs and rate files may refer to it."""
+
+    care_pattern_days: _Days
+    visit_hours: Annotated[Number, Field(ge=MIN_VISIT_HOURS, le=MAX_SHIFT_HOURS)]
+    wait_target_days: _Days
+    visits: Visits
+    name: str | None = None

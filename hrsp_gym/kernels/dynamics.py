@@ -1,0 +1,227 @@
+"""The process itself, for a batch of agencies. Every environment and planner runs on this.
+
+A day has three steps: `decide` each referral, `serve` today's visits, and `advance`.
+"""
+
+from typing import NamedTuple
+
+from ..arrays import Array, Record
+from . import day
+from .draws import draw_total, mix, pick, uniform
+from .jit import inner, kernel
+from .model import Model
+from .workspace import OK, TOLERANCE
+
+# Columns of `Batch.clock`, of `Batch.patients` and `Batch.referrals`, and rows of the costs.
+KEY, DAY, PATIENTS, REFERRALS, DECIDED = range(5)
+TYPE, REGION, TOTAL, DONE, DUE = range(5)
+COST, REJECTED, DIVERTED, OVERTIME, TRAVEL, TOUR = range(6)
+BAD_ACTION, FULL = -1, -2
+
+
+class Batch(NamedTuple):
+    clock: Array  # (B, 5) int64
+    patients: Array  # (B, capacity, 5) int16; TOTAL is hidden from policies, DUE is 0 for today
+    referrals: Array  # (B, N, 3) int16, sorted by type and region
+    log: Array  # (B, K, L, 2) int32 visits served and diverted on the last day; or empty
+
+
+@inner
+def _draw_referrals(model: Model, batch: Batch, i: int) -> None:
+    key, rows = mix(batch.clock[i, KEY], batch.clock[i, DAY]), batch.referrals[i]
+    count = pick(model.count_cdf, uniform(key, 0))
+    for n in range(count):
+        kind, region = divmod(pick(model.cell_cdf, uniform(key, 2 * n + 1)), model.rules[0].regions)
+        at = n
+        while at > 0 and (rows[at - 1, TYPE], rows[at - 1, REGION]) > (kind, region):
+            for column in range(3):
+                rows[at, column] = rows[at - 1, column]
+            at -= 1
+        rows[at, TYPE], rows[at, REGION] = kind, region
+        rows[at, TOTAL] = draw_total(model.survival[kind], 0, uniform(key, 2 * n + 2))
+    batch.clock[i, REFERRALS], batch.clock[i, DECIDED] = count, 0
+
+
+@kernel
+def start(model: Model, batch: Batch, i: int, arrivals: bool) -> None:
+    """Draw the totals that are still 0 or, if negative, known to exceed their size; and, if
+    asked, today's referrals."""
+    key = mix(~batch.clock[i, KEY], batch.clock[i, DAY])
+    for n in range(batch.clock[i, PATIENTS]):
+        row = batch.patients[i, n]
+        if row[TOTAL] == 0:
+            row[TOTAL] = draw_total(model.survival[row[TYPE]], int(row[DONE]), uniform(key, 2 * n))
+    if arrivals:
+        _draw_referrals(model, batch, i)
+    for n in range(batch.clock[i, REFERRALS]):
+        row = batch.referrals[i, n]
+        if row[TOTAL] <= 0:
+            survival = model.survival[row[TYPE]]
+            row[TOTAL] = draw_total(survival, -int(row[TOTAL]), uniform(key, 2 * n + 1))
+
+
+@inner
+def decide(rules: Record, batch: Batch, i: int, choice: int, costs: Array) -> None:
+    """Reject the next referral (0), or book its first visit on day `choice`."""
+    referral = batch.referrals[i, batch.clock[i, DECIDED]]
+    kind = referral[TYPE]
+    batch.clock[i, DECIDED] += 1
+    if choice == 0:
+        costs[COST, i] += rules.rejection_cost[kind]
+        costs[REJECTED, i] += rules.mean_visits[kind] * rules.visit_hours[kind]
+        return
+    patient = batch.patients[i, batch.clock[i, PATIENTS]]
+    patient[TYPE], patient[REGION], patient[TOTAL] = kind, referral[REGION], referral[TOTAL]
+    patient[DONE], patient[DUE] = 0, min(choice, rules.wait_target[kind]) - 1
+    batch.clock[i, PATIENTS] += 1
+
+
+@inner
+def _pose_today(w: Record, rules: Record, batch: Batch, i: int, diversions: Array) -> float:
+    """Pose today's visits less those that the agent diverts, and return the hours of those."""
+    day.begin(w, rules)
+    logged, chosen, diverted = len(batch.log) > 0, len(diversions) > 0, 0.0
+    if logged:
+        for kind in range(rules.types):
+            for region in range(rules.regions):
+                batch.log[i, kind, region, 0] = batch.log[i, kind, region, 1] = 0
+    for n in range(batch.clock[i, PATIENTS]):
+        if batch.patients[i, n, DUE] == 0:
+            kind, region = int(batch.patients[i, n, TYPE]), int(batch.patients[i, n, REGION])
+            if chosen and batch.log[i, kind, region, 1] < diversions[kind * rules.regions + region]:
+                batch.log[i, kind, region, 1] += 1
+                diverted += rules.visit_hours[kind]
+            else:
+                day.add_visits(w, rules, kind, region, rules.diversion_cost[kind], 1)
+    return diverted
+
+
+@inner
+def serve(w: Record, model: Model, batch: Batch, i: int, diversions: Array, costs: Array) -> None:
+    """Route today at least cost. With the agent's `diversions`, the rest is served if it fits."""
+    rules = model.rules[0]
+    diverted = _pose_today(w, rules, batch, i, diversions)
+    fits = False
+    if len(diversions) and w.status == OK and w.total_hours <= w.longest + TOLERANCE:
+        day.serve_all(w, day.shortest_tour(w, model, day.all_stops(w)))
+        fits = w.total_hours + w.travel <= w.longest + TOLERANCE
+    if not fits:
+        day.solve(w, model)
+    tour = w.travel
+    for item in range(w.items if w.status == OK else 0):
+        left = w.item_count[item] - w.served[item]
+        diverted += left * w.item_hours[item]
+        tour += w.served[item] * w.item_hours[item]
+        if len(batch.log):
+            entry = batch.log[i, w.item_type[item], w.region[w.item_stop[item]] - 1]
+            entry[0] = w.served[item]
+            entry[1] += left
+    overtime = min(tour, rules.longest) - rules.regular if tour > rules.regular + TOLERANCE else 0.0
+    costs[DIVERTED, i], costs[OVERTIME, i] = diverted, overtime
+    costs[TRAVEL, i], costs[TOUR, i] = w.travel, tour
+    costs[COST, i] += diverted * rules.diversion_weight + overtime * rules.overtime_cost
+    costs[COST, i] += w.travel * rules.travel_cost
+
+
+@kernel
+def advance(model: Model, batch: Batch, i: int) -> None:
+    """Move to the next morning: discharges, follow-up visits and new referrals."""
+    rows, kept = batch.patients[i], 0
+    for n in range(batch.clock[i, PATIENTS]):
+        kind, total, today = rows[n, TYPE], rows[n, TOTAL], rows[n, DUE] == 0
+        done = rows[n, DONE] + today
+        due = (model.rules[0].care_pattern[kind] if today else rows[n, DUE]) - 1
+        rows[kept, TYPE], rows[kept, REGION], rows[kept, TOTAL] = kind, rows[n, REGION], total
+        rows[kept, DONE], rows[kept, DUE] = done, due
+        kept += done < total
+    batch.clock[i, PATIENTS] = kept
+    batch.clock[i, DAY] += 1
+    _draw_referrals(model, batch, i)
+
+
+@kernel
+def step(
+    space: Array,
+    model: Model,
+    batch: Batch,
+    actions: Array,
+    most: int,
+    then_advance: bool,
+    active: Array,
+    costs: Array,
+    first: int,
+    last: int,
+) -> int:
+    """Decide up to `most` referrals of each active agency, and close the days with none left.
+
+    Columns of `actions` past `most` are the agent's diversions. Returns a status.
+    """
+    w = space[0]
+    for i in range(first, last):
+        for part in range(6):
+            costs[part, i] = 0.0
+        if not active[i]:
+            continue
+        patients, decided = batch.clock[i, PATIENTS], batch.clock[i, DECIDED]
+        for n in range(min(most, batch.clock[i, REFERRALS] - decided)):
+            decide(model.rules[0], batch, i, actions[i, n], costs)
+        if batch.clock[i, DECIDED] == batch.clock[i, REFERRALS]:
+            serve(w, model, batch, i, actions[i, most:], costs)
+            if w.status != OK:
+                batch.clock[i, PATIENTS], batch.clock[i, DECIDED] = patients, decided
+                return int(w.status)
+            if then_advance:
+                advance(model, batch, i)
+    return OK
+
+
+@kernel
+def precheck(batch: Batch, actions: Array, sizes: Array) -> int:
+    """Whether `step` can run: the actions lie in the space, and the patient lists have room."""
+    outside, fullest = False, 0
+    for i in range(len(actions)):
+        for n in range(len(sizes)):
+            outside |= (actions[i, n] < 0) | (actions[i, n] >= sizes[n])
+        fullest = max(fullest, batch.clock[i, PATIENTS] + batch.clock[i, REFERRALS])
+    return BAD_ACTION if outside else FULL if fullest > batch.patients.shape[1] else OK
+
+
+@kernel
+def observe(
+    batch: Batch, features: Array, x: Array, y: Array, rows: Array, first: int, last: int
+) -> None:
+    """Write the observations. `features` (K, L, F) has the row of each kind of referral."""
+    for i in range(first, last):
+        _clear(x[i].reshape(-1))
+        _clear(y[i].reshape(-1))
+        _clear(rows[i].reshape(-1))
+        for n in range(batch.clock[i, PATIENTS]):
+            patient = batch.patients[i, n]
+            x[i, patient[DUE], patient[TYPE], patient[REGION], patient[DONE]] += 1
+        decided = batch.clock[i, DECIDED]
+        for n in range(decided, batch.clock[i, REFERRALS]):
+            kind, region = batch.referrals[i, n, TYPE], batch.referrals[i, n, REGION]
+            y[i, kind, region] += 1
+            for f in range(features.shape[2]):
+                rows[i, n - decided, f] = features[kind, region, f]
+
+
+@inner
+def _clear(values: Array) -> None:
+    for j in range(len(values)):
+        values[j] = 0
+
+
+@kernel
+def write_masks(rules: Array, batch: Batch, masks: Array) -> None:
+    """(B, rows, choices) the legal choices for the referrals that are still undecided."""
+    for i in range(masks.shape[0]):
+        for row in range(masks.shape[1]):
+            n = batch.clock[i, DECIDED] + row
+            last = (
+                rules[0].wait_target[batch.referrals[i, n, TYPE]]
+                if n < batch.clock[i, REFERRALS]
+                else 0
+            )
+            for choice in range(masks.shape[2]):
+                masks[i, row, choice] = choice <= last

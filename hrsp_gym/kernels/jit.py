@@ -1,0 +1,136 @@
+"""How kernels are compiled and cached.
+
+Kernels allocate nothing and keep no reference counts: callers own all memory. That makes them
+quick to compile and safe to run on several threads without the interpreter lock.
+"""
+
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from llvmlite import ir
+from numba.core import event
+from numba.extending import intrinsic
+
+from ..files import cache_dir
+
+F = TypeVar("F", bound=Callable[..., Any])
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+
+
+@cache
+def _cache_folder(source_folder: Path) -> str | None:
+    """A writable folder named after all sources that a kernel can call into.
+
+    numba itself watches only a kernel's own file, and would run stale code after an update.
+    """
+    here = Path(__file__).parent
+    digest = hashlib.sha256()
+    for path in [
+        *sorted({*here.glob("*.py"), *source_folder.glob("*.py")}),
+        here.parent / "limits.py",
+    ]:
+        digest.update(path.read_bytes())
+    for root in (os.environ.get("NUMBA_CACHE_DIR"), cache_dir(), source_folder / "__pycache__"):
+        if root:
+            folder = Path(root, "kernels", digest.hexdigest()[:16])
+            try:
+                folder.mkdir(parents=True, exist_ok=True)
+                tempfile.TemporaryFile(dir=folder).close()
+            except OSError:
+                continue
+            return str(folder)
+    return None
+
+
+@contextmanager
+def _caching(function: Callable[..., Any]) -> Iterator[bool]:
+    folder = _cache_folder(Path(function.__code__.co_filename).parent)
+    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder or ""
+    try:
+        yield folder is not None
+    finally:
+        numba.config.CACHE_DIR = before
+
+
+def kernel(function: F) -> F:
+    """A kernel that Python calls. It is cached on disk where that is possible."""
+    with _caching(function) as cached:
+        return cast(F, numba.njit(cache=cached, **_OPTIONS)(function))
+
+
+def _inner(function: F, **options: Any) -> F:
+    dispatcher = numba.njit(no_cpython_wrapper=True, **_OPTIONS, **options)(function)
+    template = dispatcher.get_call_template
+    # Otherwise numba compiles the function again for each constant that it is called with.
+    dispatcher.get_call_template = lambda args, kws: template(
+        tuple(map(numba.types.unliteral, args)), kws
+    )
+    return cast(F, dispatcher)
+
+
+def inner(function: F) -> F:
+    """A kernel that only other kernels call."""
+    return _inner(function)
+
+
+def hot(function: F) -> F:
+    """An inner kernel that is worth compiling into each of its callers."""
+    return _inner(function, forceinline=True)
+
+
+def inlined(function: F) -> F:
+    """An inner kernel that is pasted into its callers, which lets it return a view."""
+    return _inner(function, inline="always")
+
+
+def vectorised(function: F) -> F:
+    """An inner kernel whose sums may be reordered: for estimates, never for costs."""
+    return _inner(function, fastmath=True)
+
+
+def bind(function: Callable[..., Any], *arguments: Any) -> Callable[..., Any]:
+    """A kernel's machine code for arguments of exactly these types, without the type dispatch."""
+    dispatcher: Any = function
+    compiled: Callable[..., Any] = dispatcher.compile(tuple(map(numba.typeof, arguments)))
+    return compiled
+
+
+def compile_callback(function: Callable[[Any], None], record: Any) -> Any:
+    """Compile `function(record)` apart, for `call_address`, so that callers need not link it."""
+    with _caching(function) as cached:
+        signature = numba.void(numba.from_dtype(record))
+        return numba.cfunc(signature, cache=cached, _nrt=False, error_model="numpy")(function)
+
+
+def _call_address(context: Any, address: Any, record: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer = ir.FunctionType(ir.VoidType(), [arguments[1].type]).as_pointer()
+        builder.call(builder.inttoptr(arguments[0], pointer), [arguments[1]])
+        return context.get_dummy_value()
+
+    return numba.void(address, record), generate
+
+
+call_address: Callable[[int, Any], None] = intrinsic(_call_address)
+
+
+def _start(listener: Any, compilation: Any) -> None:
+    if not listener.told and compilation.data["dispatcher"].py_func.__module__.startswith(
+        "hrsp_gym"
+    ):
+        listener.told = True
+        print("hrsp-gym: compiling kernels; later runs reuse them.", file=sys.stderr)
+
+
+_Note = type(
+    "_Note", (event.Listener,), {"told": False, "on_start": _start, "on_end": lambda *_: None}
+)
+event.register("numba:compile", _Note())

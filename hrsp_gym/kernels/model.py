@@ -1,0 +1,38 @@
+"""An instance in the form that kernels read."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..limits import MAX_SERVICES
+
+_PER_TYPE = (MAX_SERVICES,)
+RULES = np.dtype(
+    [
+        *[(name, np.float64) for name in ("regular", "longest", "grain", "travel_grain")],
+        *[
+            (name, np.float64)
+            for name in ("diversion_weight", "overtime_cost", "travel_cost", "discount")
+        ],
+        # `search` is the address of the route search, `owner` tells maps apart in the route cache.
+        *[
+            (name, np.int64)
+            for name in ("types", "regions", "sizes", "symmetric", "search", "owner")
+        ],
+        *[(name, np.float64, _PER_TYPE) for name in ("visit_hours", "size_hours", "mean_visits")],
+        *[(name, np.float64, _PER_TYPE) for name in ("rejection_cost", "diversion_cost")],
+        # `size` ranks a type's visit length among the distinct ones, the longest first.
+        *[(name, np.int64, _PER_TYPE) for name in ("care_pattern", "wait_target", "size")],
+    ],
+    align=True,
+)
+
+
+class Model(NamedTuple):
+    rules: Array  # one RULES record; numba takes arrays from Python much faster than records
+    travel: Array  # (L+1, L+1) float64
+    table: Array  # (2^L,) uint8 tour lengths in travel grains, or empty
+    count_cdf: Array  # (N+1,) of the number of referrals in a day
+    cell_cdf: Array  # (K·L,) of a referral's type and region
+    survival: Array  # (K, J+1) chance of more than j visits

@@ -1,0 +1,195 @@
+"""Several nurses: each is a one-nurse agency of her own, and they share the referrals."""
+
+import copy
+import dataclasses
+from functools import lru_cache
+from typing import NamedTuple
+
+import gymnasium as gym
+import numpy as np
+
+from . import spaces
+from .arrays import Array, Observation
+from .compiled import model_of
+from .errors import InputError
+from .instances import Area, Demand, Instance, Nurse
+from .kernels import dynamics
+from .kernels.dynamics import DAY, DECIDED, PATIENTS, REFERRALS, REGION, TYPE, Batch
+from .simulator import Simulator
+
+
+class Territory(NamedTuple):
+    """One nurse's part of a team's problem."""
+
+    instance: Instance  # her own problem: her depot, shift, types and regions, at the full rates
+    services: Array  # her types, as the team counts them
+    regions: Array  # her regions, as the team counts them
+    covers: Array  # (K, L) whether she may take such a referral
+    local: Array  # (K, L, 2) her own indices for the team's type and region
+
+
+def _territory(team: Instance, nurse: Nurse) -> Territory:
+    covers = team._coverage(nurse)
+    services, regions = np.flatnonzero(covers.any(axis=1)), np.flatnonzero(covers.any(axis=0))
+    places = np.append(nurse.depot, regions + 1)
+    rates = team.arrival_rate[np.ix_(services, regions)]
+    own = dataclasses.replace(
+        team,
+        area=Area(shape="matrix", travel_hours=team.travel_hours[np.ix_(places, places)].tolist()),
+        shift=nurse.shift or team.shift,
+        demand=Demand(rates=(rates if rates.any() else rates + 1e-9).tolist()),
+        services=tuple(team.services[k] for k in services),
+        nurses=(),
+    )
+    local = np.zeros((*covers.shape, 2), np.int16)
+    local[services, :, 0] = np.arange(len(services))[:, None]
+    local[:, regions, 1] = np.arange(len(regions))
+    return Territory(own, services, regions, covers, local)
+
+
+@lru_cache(maxsize=16)
+def territories(team: Instance) -> tuple[Territory, ...]:
+    """An instance without nurses counts as a team of one."""
+    return tuple(_territory(team, nurse) for nurse in team.nurses or (Nurse(),))
+
+
+def team_shape(team: Instance) -> tuple[int, ...]:
+    """(M, T, K, L, J): each nurse's `x` in her own indices, padded to the largest."""
+    own = [territory.instance.state_shape for territory in territories(team)]
+    return (len(own), *map(max, zip(*own, strict=True)))
+
+
+def team_sizes(team: Instance) -> Array:
+    return np.full(team.max_referrals, 1 + len(territories(team)) * (spaces.choices(team) - 1))
+
+
+def team_observation_space(team: Instance) -> gym.spaces.Dict:
+    x = gym.spaces.Box(0, spaces.cohort_limit(team), team_shape(team), np.int16)
+    return gym.spaces.Dict({"x": x, **spaces.referral_spaces(team)})
+
+
+def own_x(x: Array, nurse: int, territory: Territory) -> Array:
+    """A nurse's part of a batch of the team's `x`."""
+    days, types, regions, visits = territory.instance.state_shape
+    return x[:, nurse, :days, :types, :regions, :visits]
+
+
+def assigned_to(mine: Array, values: Array, rows: int) -> Array:
+    """Of (B, N, ...) `values`, those where `mine` holds, moved to the front of `rows` rows."""
+    i, n = np.nonzero(mine)
+    packed = np.zeros((len(mine), rows, *values.shape[2:]), values.dtype)
+    packed[i, mine.cumsum(axis=1)[i, n] - 1] = values[i, n]
+    return packed
+
+
+class TeamSimulator:
+    """`size` teams, with the interface of `Simulator`.
+
+    Action 0 rejects; 1 + nurse·W + (day - 1) books, where W is the longest wait-time target.
+    Naming a nurse who does not cover the referral rejects it.
+    """
+
+    def __init__(self, instance: Instance, size: int = 1, logged: bool = False) -> None:
+        self.instance, self.size, self.sizes = instance, size, team_sizes(instance)
+        self.territories, self.shape = territories(instance), team_shape(instance)
+        if size * np.prod(self.shape) > 2e9:
+            raise InputError(f"{size:,} observations of this team exceed 4 GB; shorten reach_hours")
+        rows = instance.max_referrals
+        self.nurses = [
+            Simulator(t.instance, size, logged=logged, rows=rows) for t in self.territories
+        ]
+        # The desk has no patients. It draws the referrals exactly as a lone nurse's agency would.
+        self._desk = Batch(
+            np.zeros((size, 5), np.int64),
+            np.zeros((size, 0, 5), np.int16),
+            np.zeros((size, rows, 3), np.int16),
+            np.zeros((0, 0, 0, 2), np.int32),
+        )
+        self._covers = np.stack([t.covers for t in self.territories], axis=-1)
+        self._wages = [nurse.employment_cost for nurse in instance.nurses or (Nurse(),)]
+        self._features = spaces.referral_features(instance).copy()
+        self._own_buffers = [nurse.buffers(size) for nurse in self.nurses]
+        # Each nurse's referrals, actions and cost parts of the last step.
+        self.last_steps: list[tuple[Array, Array, Array]] = []
+
+    def fork(self, diversion: str) -> "TeamSimulator":
+        return copy.deepcopy(self)
+
+    @property
+    def days(self) -> Array:
+        return self._desk.clock[:, DAY]
+
+    @property
+    def fingerprint(self) -> int:
+        return self.nurses[0].fingerprint
+
+    def reset(self, i: int, key: int) -> None:
+        self._desk.clock[i] = key, 0, 0, 0, 0
+        dynamics.start(model_of(self.instance), self._desk, i, True)
+        for nurse in self.nurses:
+            nurse.reset(i, key)
+
+    def buffers(self, size: int) -> Observation:
+        return {
+            "x": np.zeros((size, *self.shape), np.int16),
+            "y": np.empty((size, *self.instance.arrival_rate.shape), np.int16),
+            "referrals": np.empty((size, len(self.sizes), self._features.shape[2]), np.float32),
+        }
+
+    def observe(self, out: Observation | None = None) -> Observation:
+        out = out or self.buffers(self.size)
+        nobody = np.zeros((self.size, 1, 1, 1, 1), np.int16)
+        dynamics.observe(
+            self._desk, self._features, nobody, out["y"], out["referrals"], 0, self.size
+        )
+        for m, (nurse, territory) in enumerate(zip(self.nurses, self.territories, strict=True)):
+            own_x(out["x"], m, territory)[...] = nurse.observe(self._own_buffers[m])["x"]
+        return out
+
+    def _waiting(self) -> tuple[Array, Array, Array]:
+        """(B, N) whether each row holds a referral, its type and its region."""
+        present = np.arange(len(self.sizes)) < self._desk.clock[:, REFERRALS, None]
+        return present, self._desk.referrals[..., TYPE], self._desk.referrals[..., REGION]
+
+    def masks(self, observation: Observation | None = None) -> Array:
+        present, kind, region = self._waiting()
+        in_time = (
+            np.arange(spaces.choices(self.instance) - 1)
+            < self.instance.wait_target_days[kind, None]
+        )
+        allowed = (self._covers[kind, region] & present[..., None])[..., None] & in_time[:, :, None]
+        reject = np.ones((*present.shape, 1), bool)
+        return np.concatenate([reject, allowed.reshape(*present.shape, -1)], axis=2).reshape(
+            self.size, -1
+        )
+
+    def step(self, actions: Array, out: Observation | None = None) -> Array:
+        if ((actions < 0) | (actions >= self.sizes)).any():
+            raise InputError(f"action entries must lie from 0 to {self.sizes[0] - 1}")
+        present, kind, region = self._waiting()
+        chosen, day = np.divmod(actions - 1, spaces.choices(self.instance) - 1)
+        accepted = present & (actions > 0) & self._covers[kind, region, chosen]
+        rejected, instance = present & ~accepted, self.instance
+        costs = np.zeros((6, self.size))
+        costs[0] = (instance.rejection_cost[kind] * rejected).sum(axis=1)
+        costs[1] = ((instance.mean_visits * instance.visit_hours)[kind] * rejected).sum(axis=1)
+        self.last_steps = []
+        for m, (nurse, territory) in enumerate(zip(self.nurses, self.territories, strict=True)):
+            mine, batch = accepted & (chosen == m), nurse.batch
+            rows = np.concatenate(
+                [territory.local[kind, region], self._desk.referrals[..., 2:]], axis=2
+            )
+            rows, days = (assigned_to(mine, v, len(self.sizes)) for v in (rows, day + 1))
+            batch.referrals[...], batch.clock[:, DECIDED] = rows, 0
+            batch.clock[:, REFERRALS] = count = mine.sum(axis=1)
+            wage = self._wages[m] * (batch.clock[:, PATIENTS] + count > 0)
+            own = nurse.step(days)
+            own[0] += wage
+            costs += own
+            self.last_steps.append((rows[0, : count[0]], days[0], own[:, 0]))
+        model = model_of(instance)
+        for i in range(self.size):
+            dynamics.advance(model, self._desk, i)
+        if out:
+            self.observe(out)
+        return costs

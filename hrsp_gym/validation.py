@@ -1,0 +1,88 @@
+"""Field types for validated settings, and plain messages for what pydantic finds."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, TypeVar, dataclass_transform
+
+import numpy as np
+import pydantic
+from pydantic import BeforeValidator, Field
+
+from .errors import InputError, check_options
+
+T = TypeVar("T")
+
+
+def _number(value: Any) -> Any:
+    if isinstance(value, bool | str):
+        raise ValueError(f"must be a number, not {value!r}")
+    return value.item() if isinstance(value, np.generic) else value
+
+
+Whole = Annotated[int, BeforeValidator(_number)]
+Number = Annotated[float, BeforeValidator(_number), Field(allow_inf_nan=False)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Positive = Annotated[Number, Field(gt=0)]
+Count = Annotated[Whole, Field(ge=1)]
+Seed = Annotated[Whole, Field(ge=0)]
+
+
+def _explain(error: pydantic.ValidationError) -> InputError:
+    lines = []
+    for problem in error.errors()[:3]:
+        where = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in problem["loc"])
+        if problem["type"] == "value_error":
+            text = str(problem["ctx"]["error"])
+        elif problem["type"].startswith("missing"):
+            text = "is required"
+        else:
+            text = f"{problem['msg'].replace('Input should', 'must')}, not {problem['input']!r:.60}"
+        lines.append(f"{where.lstrip('.')}: {text}" if where else text)
+    return InputError("; ".join(lines))
+
+
+@dataclass_transform(frozen_default=True, kw_only_default=True)
+def validated(cls: type[T]) -> type[T]:
+    """Make an immutable, keyword-only dataclass that raises `InputError` for wrong values."""
+
+    def known_names(_: Any, data: Any) -> Any:
+        given = getattr(data, "kwargs", data)
+        if isinstance(given, Mapping):
+            check_options(given, cls.__annotations__, "field")
+        return data
+
+    target: Any = cls
+    target._known_names = pydantic.model_validator(mode="before")(classmethod(known_names))  # type: ignore[arg-type]
+    result: Any = pydantic.dataclasses.dataclass(
+        frozen=True, kw_only=True, eq="__eq__" not in vars(cls)
+    )(cls)
+    construct: Callable[..., None] = result.__init__
+
+    def initialise(self: T, /, **fields: Any) -> None:
+        try:
+            construct(self, **fields)
+        except pydantic.ValidationError as error:
+            raise _explain(error) from None
+
+    result.__init__ = initialise
+    return result  # type: ignore[no-any-return]
+
+
+def plain(value: Any) -> Any:
+    """Nested dicts and lists of a validated dataclass, without the fields that are unset."""
+    if dataclasses.is_dataclass(value):
+        fields = ((field.name, getattr(value, field.name)) for field in dataclasses.fields(value))
+        return {name: plain(item) for name, item in fields if item is not None and item != ()}
+    return [plain(item) for item in value] if isinstance(value, tuple) else value
+
+
+def check_fields_for(owner: Any, kind: str, needed: set[str], optional: set[str]) -> None:
+    """For a dataclass whose first field picks a variant: exactly that variant's fields are set."""
+    first, *others = dataclasses.fields(owner)
+    for field in others:
+        given = getattr(owner, field.name) is not None
+        if field.name in needed and not given:
+            raise ValueError(f"{field.name} is required when {first.name} is {kind!r}")
+        if given and field.name not in needed | optional:
+            allowed = ", ".join(sorted(needed | optional))
+            raise ValueError(f"{field.name} does not go with {kind!r}, which takes {allowed}")

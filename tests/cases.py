@@ -1,0 +1,100 @@
+"""Instances and states for tests."""
+
+from pathlib import Path
+
+import numpy as np
+
+from hrsp_gym import Instance
+
+ROOT = Path(__file__).parents[1]
+FIXTURES = ROOT / "tests" / "fixtures"
+
+
+def service(hours=1.0, pattern=1, wait=2, probabilities=(0.5, 0.5)):
+    return {
+        "care_pattern_days": pattern,
+        "visit_hours": hours,
+        "wait_target_days": wait,
+        "visits": {"probabilities": probabilities},
+    }
+
+
+def line(**changes):
+    """Small enough to check by hand: two regions, a quarter and half an hour down one road."""
+    fields = {
+        "area": {
+            "shape": "matrix",
+            "travel_hours": [[0, 0.25, 0.5], [0.25, 0, 0.25], [0.5, 0.25, 0]],
+        },
+        "shift": {"regular_hours": 3},
+        "demand": {"rates": [0.5, 0.5]},
+        "services": [service()],
+    }
+    return Instance(**{**fields, **changes})
+
+
+def random_area(rng, regions):
+    kind = rng.integers(4)
+    if kind == 0:
+        return {
+            "shape": "rectangular",
+            "rows": 2,
+            "columns": max(regions // 2, 1),
+            "diameter_hours": 1.0,
+        }
+    if kind == 1:
+        return {"shape": "coordinates", "coordinates": rng.random((regions + 1, 2)), "speed": 2.5}
+    hours = rng.uniform(0.05, 0.6, (regions + 1, regions + 1))
+    hours = hours.round(1) if kind == 2 else hours
+    np.fill_diagonal(hours, 0)
+    return {"shape": "matrix", "travel_hours": hours}
+
+
+def random_instance(rng, regions=5, shift=3.5, **changes):
+    """Any kind of map, one to three types, and cost weights that make every trade-off matter."""
+    fields = {
+        "area": random_area(rng, regions),
+        "shift": {"regular_hours": shift, "overtime_hours": rng.choice([0, 0, 0.7, 2])},
+        "costs": {
+            "diversion": rng.choice([1, 10, 10, 1000]),
+            "overtime": rng.choice([0, 2, 2, 15]),
+            "travel": rng.choice([0, 0.1, 0.1, 8]),
+        },
+        "demand": {"daily_hours": 1.3 * shift},
+        "services": [
+            service(
+                rng.choice([0.25, 0.5, 0.75, 1, 0.37, rng.uniform(0.3, 1)]),
+                rng.integers(1, 4),
+                rng.integers(1, 4),
+                rng.dirichlet(np.ones(rng.integers(1, 5))),
+            )
+            for _ in range(rng.integers(1, 4))
+        ],
+    }
+    return Instance(**{**fields, **changes})
+
+
+def random_state(rng, instance, patients, referrals=0, today=False):
+    x, y = np.zeros(instance.state_shape, int), np.zeros(instance.arrival_rate.shape, int)
+    types, regions = y.shape
+    for _ in range(patients):
+        k = rng.integers(types)
+        done = rng.integers(len(instance.services[k].visits.pmf))
+        days = instance.care_pattern_days[k] if done else instance.wait_target_days[k] - 1
+        if days:
+            x[0 if today else rng.integers(days), k, rng.integers(regions), done] += 1
+    for _ in range(min(referrals, instance.max_referrals)):
+        y[rng.integers(types), rng.integers(regions)] += 1
+    return {"x": x, "y": y}
+
+
+def assert_same(a, b):
+    """Nested dicts, tuples and arrays are equal."""
+    if isinstance(a, dict):
+        assert a.keys() == b.keys()
+        a, b = list(a.values()), [b[name] for name in a]
+    if isinstance(a, tuple | list) or getattr(a, "dtype", None) == np.dtype(object):
+        for left, right in zip(a, b, strict=True):
+            assert_same(left, right)
+    else:
+        np.testing.assert_array_equal(a, b)
