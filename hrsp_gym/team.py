@@ -13,6 +13,7 @@ from .arrays import Array, Observation
 from .compiled import model_of
 from .errors import InputError
 from .instances import Area, Demand, Instance, Nurse
+from .instances.area import positions
 from .kernels import dynamics
 from .kernels.dynamics import DAY, DECIDED, PATIENTS, REFERRALS, REGION, TYPE, Batch
 from .simulator import Simulator
@@ -33,9 +34,14 @@ def _territory(team: Instance, nurse: Nurse) -> Territory:
     services, regions = np.flatnonzero(covers.any(axis=1)), np.flatnonzero(covers.any(axis=0))
     places = np.append(nurse.depot, regions + 1)
     rates = team.arrival_rate[np.ix_(services, regions)]
+    points = positions(team.area)
     own = dataclasses.replace(
         team,
-        area=Area(shape="matrix", travel_hours=team.travel_hours[np.ix_(places, places)].tolist()),
+        area=Area(
+            shape="matrix",
+            travel_hours=team.travel_hours[np.ix_(places, places)].tolist(),
+            coordinates=None if points is None else points[places].tolist(),
+        ),
         shift=nurse.shift or team.shift,
         demand=Demand(rates=(rates if rates.any() else rates + 1e-9).tolist()),
         services=tuple(team.services[k] for k in services),

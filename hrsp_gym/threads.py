@@ -5,11 +5,23 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
 
+from .errors import check_count
+
+# Below this many environments a thread, handing the work over costs more than it saves.
+_ENVS_PER_THREAD = 128
+
 
 def usable_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def threads_for(size: int, asked: int | None) -> int:
+    if asked is None:
+        return max(1, min(usable_cores(), size // _ENVS_PER_THREAD))
+    check_count("threads", asked, most=1024)
+    return asked
 
 
 @cache

@@ -1,0 +1,3 @@
+"""The `hrsp` command. Its flags are public; these modules are not."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Compiled kernels of the agents. Private."""
+
+__all__: list[str] = []

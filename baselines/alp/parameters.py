@@ -10,6 +10,7 @@ from ...arrays import Array, frozen
 from ...errors import InputError
 from ...files import PathLike, read_document, write_document
 from ...instances import Instance
+from ...workload import remaining_visits
 
 
 def reachable_cells(instance: Instance) -> Array:
@@ -20,23 +21,6 @@ def reachable_cells(instance: Instance) -> Array:
         first, instance.wait_target_days[:, None] - 1, instance.care_pattern_days[:, None]
     )
     return np.asarray((np.arange(days)[:, None, None] < last) & (instance.survival[:, :-1] > 0))
-
-
-def continuation(instance: Instance) -> Array:
-    """(K, J) the chance of another visit, for a patient seen today with j visits done before."""
-    survival = instance.survival
-    return np.asarray(survival[:, 1:] / np.maximum(survival[:, :-1], 1e-300))
-
-
-def remaining_visits(instance: Instance) -> Array:
-    """(T, K, J) the paper's δ: a patient's expected discounted number of visits to come."""
-    days, types, _, visits = instance.state_shape
-    discount, going_on = instance.costs.discount, continuation(instance)
-    today = np.zeros((types, visits + 1))
-    for done in reversed(range(visits)):
-        later = discount**instance.care_pattern_days * going_on[:, done] * today[:, done + 1]
-        today[:, done] = 1 + later
-    return np.asarray(discount ** np.arange(days)[:, None, None] * today[:, :-1])
 
 
 def two_index_tau(instance: Instance, visit_price: Array) -> Array:

@@ -11,8 +11,9 @@ from ...instances import Instance
 from ...kernels.workspace import check, workspace
 from ...policy import Policy
 from ...spaces import choices
+from ...workload import continuation
 from ..kernels import alp
-from .parameters import ALPParameters, continuation
+from .parameters import ALPParameters
 
 TIE_RULES = ("accept", "reject")
 # Costs that differ by less than this share of R are tied.

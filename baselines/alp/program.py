@@ -11,7 +11,8 @@ import scipy.sparse as sp
 
 from ...arrays import Array
 from ...instances import Instance
-from .parameters import ALPParameters, continuation, from_prices, reachable_cells, remaining_visits
+from ...workload import continuation, remaining_visits
+from .parameters import ALPParameters, from_prices, reachable_cells
 from .reduction import line_proxy
 
 

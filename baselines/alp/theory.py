@@ -5,8 +5,9 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError
 from ...instances import Instance, InstanceLike, load_instance
+from ...workload import remaining_visits
 from .column_generation import check_epsilon
-from .parameters import ALPParameters, from_prices, reachable_cells, remaining_visits
+from .parameters import ALPParameters, from_prices, reachable_cells
 from .policy import TIE_TOLERANCE, choice_costs
 
 

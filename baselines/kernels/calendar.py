@@ -153,15 +153,3 @@ def book(
             route[where + 1] = region + 1
             for other in range(rules.regions):
                 calendar.detour[day, other] = -1.0
-
-
-@inner
-def list_referrals(y: Array, rows: Array) -> int:
-    """Write (type, region, 0) for each referral, in the order of the action; return how many."""
-    n = 0
-    for kind in range(y.shape[0]):
-        for region in range(y.shape[1]):
-            for _ in range(y[kind, region]):
-                rows[n, 0], rows[n, 1], rows[n, 2] = kind, region, 0
-                n += 1
-    return n

@@ -1,11 +1,12 @@
 """Algorithm 1, and the diversion rule of `myopic-paper`."""
 
 from ...arrays import Array
+from ...kernels.dynamics import list_referrals
 from ...kernels.jit import kernel
 from ...kernels.model import Model
 from ...kernels.routes import find_route
 from ...kernels.workspace import INFINITY, OK, TOLERANCE
-from .calendar import Calendar, best_choice, book, fill, list_referrals
+from .calendar import Calendar, best_choice, book, fill
 
 
 @kernel
@@ -31,6 +32,25 @@ def decide(
             if actions[i, n] > 0:
                 book(rules, model.travel, calendar, actions[i, n] - 1, kind, region)
     return OK
+
+
+@kernel
+def open_calendar(space: Array, model: Model, calendar: Calendar, x: Array) -> int:
+    """This and the next two are the steps of `decide`, for a team's Myopic to call one by one."""
+    fill(space[0], model, calendar, x)
+    return int(space[0].status)
+
+
+@kernel
+def quote(
+    model: Model, calendar: Calendar, kind: int, region: int, below: float
+) -> tuple[float, int]:
+    return best_choice(model.rules[0], model.travel, calendar, 0, kind, region, below)
+
+
+@kernel
+def accept(model: Model, calendar: Calendar, choice: int, kind: int, region: int) -> None:
+    book(model.rules[0], model.travel, calendar, choice - 1, kind, region)
 
 
 @kernel

@@ -57,6 +57,6 @@ class HRSPSequentialEnv(AgencyEnv):
             one_of(out, 0),
             0.0 - info["cost"],
             False,
-            bool(simulator.days[0] >= self.max_days),
+            self._days_elapsed >= self.max_days,
             info,
         )

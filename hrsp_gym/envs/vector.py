@@ -14,11 +14,9 @@ from ..errors import InputError, check_choice, check_count, check_options
 from ..instances import InstanceLike, load_instance
 from ..simulator import Simulator, episode_key
 from ..state import COST_PARTS, checked_state
-from ..threads import usable_cores
+from ..threads import threads_for
 from . import EPISODE_DAYS
 
-# Below this many environments a thread, handing the work over costs more than it saves.
-_ENVS_PER_THREAD = 128
 _OPTIONS = ("instance", "diversion", "max_episode_steps", "autoreset_mode", "copy", "threads")
 
 
@@ -51,9 +49,7 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
             raise InputError('to render, use gym.make or vectorization_mode="sync"')
         check_count("num_envs", num_envs)
         check_count("max_episode_steps", max_episode_steps)
-        if threads is None:
-            threads = max(1, min(usable_cores(), num_envs // _ENVS_PER_THREAD))
-        check_count("threads", threads)
+        threads = threads_for(num_envs, threads)
         mode = getattr(autoreset_mode, "value", autoreset_mode)
         check_choice("autoreset_mode", mode, [mode.value for mode in AutoresetMode])
         self.autoreset_mode = AutoresetMode(mode)

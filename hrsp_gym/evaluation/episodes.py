@@ -40,8 +40,13 @@ def actor(policy: Any, simulator: AnySimulator) -> Callable[[Observation], Array
     if not callable(getattr(policy, "predict", None)):
         raise InputError(f"{type(policy).__name__} is no policy: it has no predict method")
     shape = (simulator.size, len(simulator.sizes))
+
+    def checked(actions: Any) -> Array:
+        # A sequential policy returns one number for each agency.
+        return whole_numbers(np.reshape(actions, (-1, 1)) if shape[1] == 1 else actions, shape)
+
     if isinstance(policy, Policy):
-        return lambda batch: whole_numbers(policy.predict(batch, deterministic=True)[0], shape)
+        return lambda batch: checked(policy.predict(batch, deterministic=True)[0])
     takes = inspect.signature(policy.predict).parameters
     batched = hasattr(policy, "observation_space")
     if batched and set(getattr(policy.observation_space, "spaces", ())) != {"x", "y", "referrals"}:
@@ -62,8 +67,8 @@ def actor(policy: Any, simulator: AnySimulator) -> Callable[[Observation], Array
     def act(batch: Observation) -> Array:
         masks = simulator.masks(batch)
         if batched:
-            return whole_numbers(call(0, batch, masks), shape)
-        return whole_numbers([call(i, one_of(batch, i), masks[i]) for i in range(shape[0])], shape)
+            return checked(call(0, batch, masks))
+        return checked([call(i, one_of(batch, i), masks[i]) for i in range(shape[0])])
 
     return act
 
@@ -73,8 +78,12 @@ def play(
     policy: Any,
     days: int,
     watch: Callable[[Observation, Array], None] | None = None,
+    weights: Array | None = None,
 ) -> tuple[AnySimulator, Outcome]:
-    """Run a copy of `start` for some days. `watch` sees each day's observations and actions."""
+    """Run a copy of `start` for some days. `watch` sees each day's observations and actions.
+
+    `weights` (days, B) take the place of the discount.
+    """
     instance = start.instance
     simulator = start.fork(diversion_of(policy, instance))
     act = actor(policy, simulator)
@@ -93,7 +102,7 @@ def play(
         if not isinstance(policy, Policy):
             observations = simulator.buffers(simulator.size)
         costs = simulator.step(actions, observations)
-        discounted += instance.costs.discount**day * costs
+        discounted += costs * (instance.costs.discount**day if weights is None else weights[day])
         total += costs
     return simulator, Outcome(discounted, total / max(days, 1), seconds)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..errors import check_choice
 from ..instances import Instance, InstanceLike, load_instance
+from ..instances.io import label_of
 from ..parallel import Runner
 from ..seeds import Purpose, episode_seeds
 from .episodes import Outcome, play, start_states
@@ -74,7 +75,7 @@ def compare(
         name: score(problem, outcome, by_name[reference], protocol.days)
         for name, outcome in by_name.items()
     }
-    label = "custom" if isinstance(instance, Instance) else str(instance)
+    label = label_of(instance)
     return Report(
         instance=label,
         digest=problem.digest,

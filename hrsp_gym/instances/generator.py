@@ -55,7 +55,7 @@ class InstanceGenerator:
 
 def _vary(spec: dict[str, Any], rng: np.random.Generator) -> None:
     spec["costs"] = {
-        "diversion": round(5 * float(np.exp(rng.uniform(0.25, 1.2) ** 2 * 1.6 + 0.2)), 1),
+        "diversion": round(5 * float(np.exp(0.3 + min(rng.exponential(0.9), 5.2))), 1),
         "overtime": round(rng.uniform(1, 4), 1),
         "travel": round(float(np.exp(rng.uniform(-3, 0))), 2),
     }

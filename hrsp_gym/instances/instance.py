@@ -11,7 +11,7 @@ from pydantic import Field, PlainValidator
 
 from .. import limits
 from ..arrays import Array, frozen
-from ..validation import NonNegative, Number, Positive, Seed, plain, validated
+from ..validation import Count, NonNegative, Number, Positive, Seed, plain, validated
 from .area import Area, travel_matrix
 from .service import Service
 
@@ -88,7 +88,7 @@ class Demand:
 
 @validated
 class Nurse:
-    """A member of a team. `depot` indexes `travel_hours`, and `services` counts from 0.
+    """A member of a team. `depot` indexes `travel_hours`, and `services` count from 1.
 
     She serves regions within `reach_hours` of her depot in which her longest visit fits her
     shift. `employment_cost` is due on each day on which she has a patient.
@@ -96,7 +96,7 @@ class Nurse:
 
     depot: Seed = 0
     shift: Shift | None = None
-    services: Annotated[tuple[Seed, ...], Field(min_length=1)] | None = None
+    services: Annotated[tuple[Count, ...], Field(min_length=1)] | None = None
     reach_hours: NonNegative | None = None
     employment_cost: _Weight = 0.0
     name: str | None = None
@@ -151,16 +151,15 @@ class Instance:
         for i, nurse in enumerate(self.nurses):
             if nurse.depot > self.area.regions:
                 raise ValueError(f"nurses[{i}].depot must lie from 0 to {self.area.regions}")
-            if max(nurse.services or (0,)) >= len(self.services):
-                raise ValueError(f"nurses[{i}].services must lie below {len(self.services)}")
+            if max(nurse.services or (0,)) > len(self.services):
+                raise ValueError(f"nurses[{i}].services must lie from 1 to {len(self.services)}")
             if not self._coverage(nurse).any():
                 raise ValueError(f"nurses[{i}] reaches no region; raise reach_hours or her shift")
 
     def _coverage(self, nurse: Nurse) -> Array:
         """(K, L) whether the nurse may take such a referral."""
-        eligible = np.isin(
-            np.arange(len(self.services)), nurse.services or range(len(self.services))
-        )
+        types = np.arange(1, len(self.services) + 1)
+        eligible = np.isin(types, nurse.services or types)
         there, back = self.travel_hours[nurse.depot, 1:], self.travel_hours[1:, nurse.depot]
         spare = (nurse.shift or self.shift).regular_hours - self.visit_hours[eligible].max()
         reach = math.inf if nurse.reach_hours is None else nurse.reach_hours

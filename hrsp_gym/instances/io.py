@@ -1,6 +1,7 @@
 """Instances from names and TOML files, and back to TOML."""
 
 import os
+import re
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -13,14 +14,16 @@ from ..validation import plain
 from .instance import Instance
 from .named import instance_names, named_instance
 
-InstanceLike: TypeAlias = Instance | PathLike
+InstanceLike: TypeAlias = Instance | PathLike | dict[str, Any]
 _ARRAYS = {"service": "services", "nurse": "nurses"}
 
 
 def load_instance(source: InstanceLike) -> Instance:
-    """The instance with this name or in this TOML file. An `Instance` is returned as it is."""
+    """The instance with this name or in this TOML file. It also takes an `Instance` or its fields."""
     if isinstance(source, Instance):
         return source
+    if isinstance(source, dict):
+        return Instance(**source)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"instance must be a name, a path or an Instance, not {source!r:.60}")
     path = Path(source)
@@ -39,6 +42,11 @@ def load_instance(source: InstanceLike) -> Instance:
         raise InputError(f"{path}: {error}") from None
 
 
+def label_of(source: InstanceLike) -> str:
+    """What reports call an instance."""
+    return "custom" if isinstance(source, Instance | dict) else str(source)
+
+
 def _read_linked_files(fields: dict[str, Any], folder: Path) -> None:
     """Replace `area.file` and `demand.file` by what those files hold."""
     area, demand = fields.get("area"), fields.get("demand")
@@ -51,15 +59,24 @@ def _read_linked_files(fields: dict[str, Any], folder: Path) -> None:
 
         if "rates" in demand:
             raise InputError("demand takes file or rates, not both")
-        frame = Instance(**{**fields, "demand": {"daily_hours": 1}})
+        frame = Instance(**{**fields, "demand": {"daily_hours": 1e-3}})
         path = folder / str(demand.pop("file"))
-        demand["rates"] = read_rates(path, frame, encoding=demand.pop("encoding", None))
+        options = {name: demand.pop(name, None) for name in ("encoding", "decimal")}
+        demand["rates"] = read_rates(path, frame, **options)
 
 
-def save_instance(instance: Instance, path: PathLike, *, overwrite: bool = False) -> None:
-    """Write a self-contained TOML file that loads back as an equal instance."""
+def to_toml(instance: Instance) -> str:
     fields = plain(instance)
     for singular, plural in _ARRAYS.items():
         if plural in fields:
             fields[singular] = fields.pop(plural)
-    write_text(path, tomli_w.dumps({"format_version": FORMAT_VERSION, **fields}), overwrite)
+    text = tomli_w.dumps({"format_version": FORMAT_VERSION, **fields})
+    # The writer gives each number a line of its own, which makes a matrix unreadable.
+    return re.sub(
+        r"\[\n(?: +[-+.\de]+,\n)+ *\]", lambda m: f"[{' '.join(m[0].split()[1:-1])[:-1]}]", text
+    )
+
+
+def save_instance(instance: Instance, path: PathLike, *, overwrite: bool = False) -> None:
+    """Write a self-contained TOML file that loads back as an equal instance."""
+    write_text(path, to_toml(instance), overwrite)

@@ -141,7 +141,7 @@ def _team() -> dict[str, Any]:
             "shift": {"regular_hours": 8, "overtime_hours": 2},
         },
         {"name": "east", "depot": 20, **shared},
-        {"name": "part-time", "depot": 3, **shared, "services": [1], "shift": {"regular_hours": 4}},
+        {"name": "part-time", "depot": 3, **shared, "services": [2], "shift": {"regular_hours": 4}},
     ]
     return spec
 

@@ -225,3 +225,15 @@ def write_masks(rules: Array, batch: Batch, masks: Array) -> None:
             )
             for choice in range(masks.shape[2]):
                 masks[i, row, choice] = choice <= last
+
+
+@inner
+def list_referrals(y: Array, rows: Array) -> int:
+    """Write (type, region, 0) for each referral, in the order of the action; return how many."""
+    n = 0
+    for kind in range(y.shape[0]):
+        for region in range(y.shape[1]):
+            for _ in range(y[kind, region]):
+                rows[n, 0], rows[n, 1], rows[n, 2] = kind, region, 0
+                n += 1
+    return n

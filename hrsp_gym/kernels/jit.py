@@ -66,8 +66,11 @@ def kernel(function: F) -> F:
         return cast(F, numba.njit(cache=cached, **_OPTIONS)(function))
 
 
-def _inner(function: F, **options: Any) -> F:
-    dispatcher = numba.njit(no_cpython_wrapper=True, **_OPTIONS, **options)(function)
+def _inner(function: F, fastmath: bool = False, **options: Any) -> F:
+    # Left unsaid, fastmath would be inherited from the first caller.
+    dispatcher = numba.njit(no_cpython_wrapper=True, fastmath=fastmath, **_OPTIONS, **options)(
+        function
+    )
     template = dispatcher.get_call_template
     # Otherwise numba compiles the function again for each constant that it is called with.
     dispatcher.get_call_template = lambda args, kws: template(

@@ -1,0 +1,3 @@
+"""Pictures. Private: use the environments' render modes, `Report.plot` and `hrsp render`."""
+
+__all__: list[str] = []

@@ -1,0 +1,48 @@
+"""Measure a policy against the ALP during training, on the selection seeds."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..arrays import Array
+from ..baselines import make_policy
+from ..evaluation import Protocol
+from ..evaluation.episodes import AnySimulator, play, start_states
+from ..evaluation.statistics import paired_gap
+from ..instances import Instance
+from ..policy import Policy
+from ..seeds import Purpose, episode_seeds
+from ..wrappers import Curriculum
+
+_INSTANCES_PER_STAGE = 4
+
+
+class Judge:
+    """Keeps the start states and the ALP's costs of the instances that it has seen."""
+
+    def __init__(self, curriculum: Curriculum, episodes: int) -> None:
+        self._curriculum, self._protocol = curriculum, Protocol(episodes=episodes)
+        self._known: dict[Instance, tuple[AnySimulator, Array]] = {}
+
+    def _instances(self, stage: int) -> Sequence[Instance]:
+        return self._curriculum._held_out(stage, Purpose.SELECTION, _INSTANCES_PER_STAGE)
+
+    def _gap(self, policy: Policy) -> float:
+        instance, protocol = policy.instance, self._protocol
+        if instance not in self._known:
+            seeds = episode_seeds(Purpose.SELECTION, 0, protocol.episodes)
+            start = start_states(
+                instance, seeds, make_policy("myopic", instance), protocol.warm_up_days
+            )
+            self._known[instance] = (
+                start,
+                play(start, make_policy("alp", instance), protocol.days)[1].discounted[0],
+            )
+        start, reference = self._known[instance]
+        return paired_gap(play(start, policy, protocol.days)[1].discounted[0], reference).mean
+
+    def gap(self, policy_for: Callable[[Instance], Policy], stage: int = -1) -> float:
+        """The mean gap to the ALP, in percent, over a stage's held-out instances."""
+        return float(
+            np.mean([self._gap(policy_for(instance)) for instance in self._instances(stage)])
+        )

@@ -1,0 +1,31 @@
+"""When a curriculum moves on. A schedule maps (stage, steps, a way to measure the gap) to a stage."""
+
+from bisect import bisect_right
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
+
+from ..errors import InputError
+
+Schedule: TypeAlias = Callable[[int, int, Callable[[], float]], int]
+
+
+class StepSchedule:
+    """Stage i + 1 begins once `steps[i]` steps are done in all."""
+
+    def __init__(self, steps: Sequence[int]) -> None:
+        self.steps = list(steps)
+        if self.steps != sorted(self.steps):
+            raise InputError(f"the steps of a schedule must rise, and these are {self.steps}")
+
+    def __call__(self, stage: int, steps: int, gap: Callable[[], float]) -> int:
+        return bisect_right(self.steps, steps)
+
+
+class GapSchedule:
+    """Promotes when the gap to the ALP on the stage's held-out instances reaches `gap_percent`."""
+
+    def __init__(self, gap_percent: float = 0.0) -> None:
+        self.gap_percent = float(gap_percent)
+
+    def __call__(self, stage: int, steps: int, gap: Callable[[], float]) -> int:
+        return stage + (gap() >= self.gap_percent)

@@ -1,0 +1,84 @@
+"""Agents on disk: `agent.json` and `weights.safetensors`. Nothing here reads a pickle."""
+
+import hashlib
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError, check_options, require_extra, unknown
+from ..files import PathLike, atomic, read_bytes, read_document, write_document
+from ..policy import Policy, setting_of
+from .settings import TrainSettings
+
+AGENT_NAMES = ("ppo", "value", "generalist")
+RL_MODULES = ("torch", "safetensors", "stable_baselines3", "sb3_contrib", "tensorboard")
+SHIPPED = Path(__file__).parent / "shipped"
+
+
+def save_agent(folder: Path, weights: dict[str, Any], record: dict[str, Any]) -> None:
+    from safetensors.torch import save
+
+    data = save(weights)
+    with atomic(folder / "weights.safetensors", overwrite=True) as scratch:
+        scratch.write_bytes(data)
+    body = {**record, "weights_sha256": hashlib.sha256(data).hexdigest()}
+    write_document(folder / "agent.json", "agent", body, overwrite=True)
+
+
+def agent_folder(source: PathLike) -> Path:
+    if isinstance(source, str) and source in AGENT_NAMES:
+        return SHIPPED / source
+    path = Path(source)
+    if path.suffix == ".zip":
+        raise InputError(
+            f"{path}: a stable-baselines3 zip holds pickles, which are never loaded here. If you "
+            "trust it, load it with its algorithm's class and pass the model to evaluate()."
+        )
+    if not path.exists():
+        raise unknown("agent or folder", str(source), AGENT_NAMES)
+    return path if path.is_dir() else path.parent
+
+
+def load_agent(name_or_path: PathLike, env: Any, **options: Any) -> Policy:
+    """A shipped agent or the folder of a run, as a policy for the plain observations of `env`.
+
+    Value agents take `beam_width`, the number of partial plans that their look-ahead keeps.
+    """
+    folder = agent_folder(name_or_path)
+    require_extra("rl", *RL_MODULES)
+    import torch
+    from safetensors import SafetensorError
+    from safetensors.torch import load
+
+    with read_document(folder / "agent.json", "agent") as record:
+        settings, checksum = TrainSettings(**record["settings"]), record["weights_sha256"]
+    check_options(options, ["beam_width"] if settings.algorithm == "value" else [])
+    path, setting = folder / "weights.safetensors", setting_of(env)
+    data = read_bytes(path)
+    if setting.instance.nurses:
+        raise InputError("agents are for one nurse, and this instance has a team")
+    try:
+        weights = load(data) if hashlib.sha256(data).hexdigest() == checksum else None
+    except SafetensorError:
+        weights = None
+    if weights is None or not all(tensor.isfinite().all() for tensor in weights.values()):
+        raise InputError(f"{path}: damaged, or not the weights that agent.json describes")
+
+    def filled(network: Any) -> Any:
+        try:
+            network.load_state_dict(weights)
+        except RuntimeError:
+            raise InputError(f"{path}: these weights do not fit this instance's spaces") from None
+        return network
+
+    # Building a network draws initial weights, which must not move the caller's generator.
+    with torch.random.fork_rng(devices=[]):
+        if settings.algorithm == "value":
+            from .value_network import ValueNetwork
+            from .value_policy import ValuePolicy
+
+            return ValuePolicy(setting, filled(ValueNetwork()).tables(setting.instance), **options)
+        from .sb3_learner import sb3_policy
+
+        network, policy = sb3_policy(settings, setting)
+    filled(network)
+    return policy

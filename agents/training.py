@@ -1,0 +1,146 @@
+"""The training loop: checkpoints, resuming, the curriculum, and the choice of the best weights."""
+
+import platform
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import torch
+from torch.utils.tensorboard import SummaryWriter
+from tqdm import tqdm
+
+from .. import __version__
+from ..errors import InputError
+from ..files import PathLike, read_document, write_document
+from ..instances import load_instance
+from ..seeds import Purpose, episode_seeds
+from ..validation import plain
+from .checkpoint import read_checkpoint, restore, save_checkpoint, snapshot
+from .judge import Judge
+from .sb3_learner import SB3Learner
+from .schedules import GapSchedule, Schedule, StepSchedule
+from .settings import TrainSettings
+from .store import save_agent
+from .value_learner import ValueLearner
+
+_PACKAGES = ("gymnasium", "numpy", "numba", "torch", "stable-baselines3", "sb3-contrib")
+
+
+def claim(settings: TrainSettings, folder: Path, resume: bool) -> dict[str, Any]:
+    """Record the run in a new folder, or check that it is the run that is to be resumed."""
+    instance = load_instance(settings.instance)
+    if instance.nurses:
+        raise InputError(
+            "hrsp train is for one nurse; train on HRSPTeam-v0 with MaskablePPO itself"
+        )
+    versions = {"hrsp-gym": __version__, "python": platform.python_version()}
+    versions |= {name: version(name) for name in _PACKAGES}
+    run = {"settings": plain(settings), "instance_digest": instance.digest, "versions": versions}
+    path = folder / "run.json"
+    if resume and path.exists():
+        with read_document(path, "run") as earlier:
+            stored = TrainSettings(**earlier["settings"])
+            changed = [
+                name for name, value in vars(settings).items() if getattr(stored, name) != value
+            ]
+            if changed or earlier["instance_digest"] != instance.digest:
+                raise InputError(
+                    f"this run was started with another {', '.join(changed) or 'instance'}"
+                )
+        return run
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{folder} is not empty; choose another folder, or resume the run in it")
+    write_document(path, "run", run)
+    return run
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """These networks are too small to gain from threads, and sums must not depend on the cores."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
+
+
+def _pauses(settings: TrainSettings) -> list[int]:
+    even = {
+        -(-settings.steps * (i + 1) // settings.checkpoints) for i in range(settings.checkpoints)
+    }
+    return sorted(even | {step for step in settings.stage_steps if step < settings.steps})
+
+
+def _schedule(settings: TrainSettings) -> Schedule:
+    """With both rules set, a stage ends on whichever is met first."""
+    by_steps = StepSchedule(settings.stage_steps)
+    if settings.promotion_gap is None:
+        return by_steps
+    by_gap = GapSchedule(settings.promotion_gap)
+    return lambda *state: max(by_gap(*state), by_steps(*state))
+
+
+def train(
+    settings: TrainSettings, folder: PathLike, *, resume: bool = False, progress: bool = False
+) -> Path:
+    """Train into `folder`, which `load_agent` then opens with the weights that selected best.
+
+    `resume` continues from the last checkpoint, with fresh episodes, and starts if there is none.
+    """
+    out, schedule = Path(folder), _schedule(settings)
+    run, checkpoint = claim(settings, out, resume), out / "checkpoint.safetensors"
+    record: dict[str, Any] = {"steps": 0, "stage": 0, "seconds": 0.0, "seeds": [], "curve": []}
+    record, tensors = read_checkpoint(checkpoint) if checkpoint.exists() else (record, {})
+    seed = episode_seeds(Purpose.TRAINING, settings.seed, len(record["seeds"]) + 1)[-1]
+    record["seeds"].append(seed)
+    began, judge = (
+        time.perf_counter() - record["seconds"],
+        Judge(settings._curriculum(), settings.selection_episodes),
+    )
+    log: Any = SummaryWriter(out / "tensorboard")  # type: ignore[no-untyped-call]
+    bar = tqdm(desc="training", total=settings.steps, initial=record["steps"], disable=not progress)
+    with _one_thread(), log, bar:
+        torch.manual_seed(seed)
+        learner: ValueLearner | SB3Learner
+        if settings.algorithm == "value":
+            learner = ValueLearner(settings, seed, record["steps"])
+        else:
+            learner = SB3Learner(settings, seed, record["steps"], out / "tensorboard")
+        best, learner.stage = restore(learner, tensors) if tensors else {}, record["stage"]
+        if best:
+            save_agent(out, best, run | record | {"seeds": record["seeds"][:-1]})
+        for pause in _pauses(settings):
+            if learner.steps >= pause:
+                continue
+            learner.train_until(pause)
+            gap = judge.gap(learner.policy)
+            if all(gap > point["gap_percent"] for point in record["curve"]):
+                best = snapshot(learner.network)
+            record["curve"].append(
+                {"steps": learner.steps, "stage": learner.stage, "gap_percent": gap}
+            )
+            log.add_scalar("selection/gap_to_alp_percent", gap, learner.steps)
+            log.add_scalar("curriculum/stage", learner.stage, learner.steps)
+            if learner.stage < len(settings.stages) - 1:
+                own_gap = partial(judge.gap, learner.policy, learner.stage)
+                learner.stage = schedule(learner.stage, learner.steps, own_gap)
+            record |= {
+                "steps": learner.steps,
+                "stage": learner.stage,
+                "seconds": time.perf_counter() - began,
+            }
+            save_checkpoint(checkpoint, learner, best, record)
+            save_agent(out, best, run | record)
+            bar.set_postfix_str(f"gap to ALP {gap:+.1f}%", refresh=False)
+            bar.update(min(learner.steps, settings.steps) - bar.n)
+    return out
+
+
+def train_task(settings: TrainSettings, folder: Path) -> Path:
+    """For workers, once the folder is claimed: a task that is run again picks up where it was."""
+    return train(settings, folder, resume=True)

@@ -1,0 +1,97 @@
+"""Policies for a team of nurses."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, Observation
+from ..compiled import model_of
+from ..kernels.workspace import INFINITY, check, workspace
+from ..policy import Policy
+from ..spaces import PRESENT, REGION, SERVICE, choices
+from ..team import own_x, team_shape, team_sizes, territories
+from .kernels import myopic
+from .kernels.calendar import new_calendar
+from .staffing import appoint
+
+
+class TeamPolicy(Policy):
+    """Rejects everything; subclasses book."""
+
+    def _action_sizes(self) -> Array:
+        return team_sizes(self.instance)
+
+    def _observation_shapes(self) -> dict[str, tuple[int, ...]]:
+        return {**super()._observation_shapes(), "x": team_shape(self.instance)}
+
+    def _booking(self, nurse: int, day: Any) -> Any:
+        return nurse * (choices(self.instance) - 1) + day
+
+    def decide(self, observations: Observation) -> Array:
+        return self._blank_actions(observations)
+
+
+class TeamALP(TeamPolicy):
+    """Each employed nurse, in turn, applies her ALP policy to the referrals that are left."""
+
+    def __init__(self, env: Any, update: str = "symmetric") -> None:
+        super().__init__(env)
+        self.appointments = appoint(self.instance, update)
+
+    def decide(self, observations: Observation) -> Array:
+        actions, rows = self._blank_actions(observations), observations["referrals"].astype(np.intp)
+        kind, region = rows[..., SERVICE], rows[..., REGION]
+        for nurse, _, _, _, policy in self.appointments:
+            if policy is None:
+                continue
+            territory = territories(self.instance)[nurse]
+            offered = (rows[..., PRESENT] > 0) & (actions == 0) & territory.covers[kind, region]
+            place = offered.cumsum(axis=1) - 1
+            i, n = np.nonzero(offered & (place < policy.instance.max_referrals))
+            y = np.zeros((len(rows), *policy.instance.arrival_rate.shape), np.int16)
+            np.add.at(y, (i, *territory.local[kind[i, n], region[i, n]].T), 1)
+            x = np.ascontiguousarray(own_x(observations["x"], nurse, territory))
+            days = policy.decide({"x": x, "y": y})[i, place[i, n]]
+            actions[i, n] = np.where(days > 0, self._booking(nurse, days), 0)
+        return actions
+
+
+class TeamMyopic(TeamPolicy):
+    """Algorithm 1 with every nurse's days to choose from. It takes no notice of wages."""
+
+    def decide(self, observations: Observation) -> Array:
+        team, actions, own = (
+            self.instance,
+            self._blank_actions(observations),
+            territories(self.instance),
+        )
+        models = [model_of(territory.instance, routes=True) for territory in own]
+        calendars = [new_calendar(territory.instance) for territory in own]
+        xs = [np.ascontiguousarray(own_x(observations["x"], m, t)) for m, t in enumerate(own)]
+        covers = np.stack([territory.covers for territory in own], axis=-1)
+        distance = (
+            team.travel_hours[[nurse.depot for nurse in team.nurses], 1:].min(axis=0).round(9)
+        )
+        for i, rows in enumerate(observations["referrals"].astype(np.intp)):
+            for model, calendar, x in zip(models, calendars, xs, strict=True):
+                check(myopic.open_calendar(workspace(), model, calendar, x[i]))
+            waiting = rows[rows[:, PRESENT] > 0]
+            for n in np.argsort(distance[waiting[:, REGION]], kind="stable"):
+                cell, least, best = (waiting[n, SERVICE], waiting[n, REGION]), INFINITY, None
+                for m in np.flatnonzero(covers[cell]).tolist():
+                    kind, region = own[m].local[cell].tolist()
+                    least, day = myopic.quote(models[m], calendars[m], kind, region, least)
+                    best = (m, day, kind, region) if day > 0 else best
+                if best:
+                    m, day, kind, region = best
+                    myopic.accept(models[m], calendars[m], day, kind, region)
+                    actions[i, n] = self._booking(m, day)
+        return actions
+
+
+TEAM_BUILDERS: dict[str, Callable[..., Policy]] = {
+    "alp": TeamALP,
+    "myopic": TeamMyopic,
+    "reject-all": TeamPolicy,
+}

@@ -1,0 +1,70 @@
+"""HRSPTeam-v0: several nurses, and the action also picks the nurse."""
+
+from typing import Any
+
+import gymnasium as gym
+
+from ..arrays import Observation
+from ..errors import check_options
+from ..instances import InstanceLike, load_instance
+from ..rendering.scene import Scene
+from ..simulator import episode_key
+from ..spaces import one_of, whole_numbers
+from ..state import COST_PARTS, Day
+from ..team import TeamSimulator, team_observation_space
+from .base import BaseEnv
+
+
+class HRSPTeamEnv(BaseEnv):
+    """See docs/teams.md. `territories[m]` maps nurse m's own indices to the team's."""
+
+    def __init__(
+        self, instance: InstanceLike = "team", render_mode: str | None = None, **misspelt: Any
+    ) -> None:
+        check_options(misspelt, ("instance", "render_mode", "max_episode_steps"))
+        super().__init__(render_mode)
+        self.instance = load_instance(instance)
+        self._simulator: TeamSimulator = TeamSimulator(self.instance, logged=True)
+        self.territories = self._simulator.territories
+        self.observation_space = team_observation_space(self.instance)
+        self.action_space = gym.spaces.MultiDiscrete(self._simulator.sizes)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        check_options(options or {}, (), "reset option")
+        super().reset(seed=seed)
+        self._simulator.reset(0, episode_key(self.np_random))
+        self._begin_episode()
+        return one_of(self._simulator.observe(), 0), {}
+
+    def _begin_episode(self) -> None:
+        self._simulator.last_steps = []
+        super()._begin_episode()
+
+    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        self._check_started()
+        simulator = self._simulator
+        costs = simulator.step(whole_numbers(action, simulator.sizes.shape)[None])[:, 0]
+        self._morning()
+        info = dict(zip(COST_PARTS, costs.tolist(), strict=True))
+        return one_of(simulator.observe(), 0), 0.0 - info["cost"], False, False, info
+
+    @property
+    def last_day(self) -> list[Day] | None:
+        """Each nurse's last day, in her own indices. Rejections belong to no nurse."""
+        steps = zip(self._simulator.nurses, self._simulator.last_steps, strict=False)
+        return [nurse.last_day(*step) for nurse, step in steps] or None
+
+    def _scenes(self) -> list[Scene]:
+        days, names = self.last_day, [nurse.name for nurse in self.instance.nurses] or [None]
+        return [
+            Scene(
+                nurse.instance,
+                self._days_elapsed,
+                days[m] if days else None,
+                nurse.observe()["x"][0],
+                names[m] or f"nurse {m + 1}",
+            )
+            for m, nurse in enumerate(self._simulator.nurses)
+        ]

@@ -1,0 +1,128 @@
+"""HRSPTeam-v0 as a PettingZoo environment, with one agent for each nurse."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from .arrays import Array, Observation
+from .envs import EPISODE_DAYS
+from .envs.base import RENDER_MODES
+from .envs.team import HRSPTeamEnv
+from .errors import InputError, check_count, check_options, require_extra
+from .instances import InstanceLike
+from .spaces import choices, whole_numbers
+
+require_extra("pettingzoo", "pettingzoo")
+
+from pettingzoo import ParallelEnv  # noqa: E402
+from pettingzoo.utils import parallel_to_aec  # noqa: E402
+
+__all__ = ["env", "parallel_env"]
+
+ByAgent = dict[str, Any]
+
+
+class _Team(ParallelEnv):  # type: ignore[misc]
+    metadata = {"name": "hrsp_team_v0", "render_modes": RENDER_MODES, "render_fps": 4}  # noqa: RUF012
+
+    def __init__(self, instance: InstanceLike, max_days: int, render_mode: str | None) -> None:
+        check_count("max_days", max_days)
+        self._team = team = HRSPTeamEnv(instance, render_mode)
+        self.instance, self.render_mode, self.max_days = team.instance, render_mode, max_days
+        self.possible_agents = [f"nurse_{m}" for m in range(len(team.territories))]
+        self.agents: list[str] = []
+        boxes: Any = team.observation_space
+        self._days, self._rows = choices(self.instance) - 1, self.instance.max_referrals
+        own = gym.spaces.Box(0, boxes["x"].high[0], dtype=np.int16)
+        self.observation_spaces = {
+            a: gym.spaces.Dict({**boxes, "x": own}) for a in self.possible_agents
+        }
+        self.action_spaces = {
+            a: gym.spaces.MultiDiscrete([self._days + 1] * self._rows) for a in self.possible_agents
+        }
+
+    def observation_space(self, agent: str) -> gym.Space[Any]:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> gym.Space[Any]:
+        return self.action_spaces[agent]
+
+    def _allowed(self) -> Array:
+        """(rows, nurses, days)"""
+        return (
+            self._team.action_masks()
+            .reshape(self._rows, -1)[:, 1:]
+            .reshape(self._rows, -1, self._days)
+        )
+
+    def _share(self, observation: Observation, info: dict[str, Any]) -> tuple[ByAgent, ByAgent]:
+        masks = np.pad(self._allowed(), ((0, 0), (0, 0), (1, 0)), constant_values=True).astype(
+            np.int8
+        )
+        agents = list(enumerate(self.possible_agents))
+        own = {
+            a: {
+                "x": observation["x"][m],
+                "y": observation["y"].copy(),
+                "referrals": observation["referrals"].copy(),
+            }
+            for m, a in agents
+        }
+        return own, {a: {**info, "action_mask": tuple(masks[:, m])} for m, a in agents}
+
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[ByAgent, ByAgent]:
+        """There are no options; PettingZoo asks that unknown ones be ignored."""
+        self.agents = list(self.possible_agents)
+        return self._share(*self._team.reset(seed=seed))
+
+    def step(self, actions: ByAgent) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
+        if not self.agents:
+            raise gym.error.ResetNeeded("call reset() before step()")
+        check_options(actions, self.agents, "agent")
+        if len(actions) < len(self.agents):
+            raise InputError(f"every one of {self.agents} needs an action")
+        bids = np.stack(
+            [whole_numbers(actions[agent], (self._rows,)) for agent in self.agents], axis=1
+        )
+        if bids.min() < 0 or bids.max() > self._days:
+            raise InputError(f"action entries must lie from 0 to {self._days}")
+        valid = (bids > 0) & self._allowed()[..., 0]
+        winner = valid.argmax(axis=1)
+        action = (winner * self._days + bids[np.arange(self._rows), winner]) * valid.any(axis=1)
+        observation, reward, _, _, info = self._team.step(action)
+        observations, infos = self._share(observation, info)
+        agents, over = self.agents, self._team._days_elapsed >= self.max_days
+        self.agents = [] if over else agents
+        return (
+            observations,
+            dict.fromkeys(agents, reward),
+            dict.fromkeys(agents, False),
+            dict.fromkeys(agents, over),
+            infos,
+        )
+
+    def render(self) -> Any:
+        return self._team.render()
+
+    def close(self) -> None:
+        self._team.close()
+
+
+def parallel_env(
+    instance: InstanceLike = "team", *, max_days: int = EPISODE_DAYS, render_mode: str | None = None
+) -> Any:
+    """Each nurse bids a day, or 0, for each referral. Of those who cover it, the first gets it.
+
+    A nurse sees her own `x` and all referrals. All get the team's reward.
+    """
+    return _Team(instance, max_days, render_mode)
+
+
+def env(
+    instance: InstanceLike = "team", *, max_days: int = EPISODE_DAYS, render_mode: str | None = None
+) -> Any:
+    """The same, with the turn-based (AEC) interface."""
+    return parallel_to_aec(_Team(instance, max_days, render_mode))

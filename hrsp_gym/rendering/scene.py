@@ -1,0 +1,55 @@
+"""What a picture of one nurse shows."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..instances import Instance
+from ..instances.area import positions
+from ..state import Day
+
+DAYS_AHEAD = 10
+
+
+class Scene(NamedTuple):
+    instance: Instance
+    days: int  # finished so far
+    day: Day | None
+    x: Array
+    title: str = ""
+
+
+@lru_cache(maxsize=32)
+def places(instance: Instance) -> Array:
+    """(L+1, 2) coordinates. A bare matrix is laid out by classical scaling."""
+    points = positions(instance.area)
+    if points is not None:
+        squeeze = np.cos(np.radians(points[0, 1])) if instance.area.metric == "haversine" else 1
+        return np.asarray(points * (squeeze, 1))
+    squares = ((instance.travel_hours + instance.travel_hours.T) / 2) ** 2
+    centred = squares - squares.mean(axis=0) - squares.mean(axis=1)[:, None] + squares.mean()
+    values, vectors = np.linalg.eigh(-centred / 2)
+    return np.asarray(vectors[:, :-3:-1] * np.sqrt(np.maximum(values[:-3:-1], 0)))
+
+
+def coming_hours(scene: Scene) -> tuple[Array, Array]:
+    """Hours of visits on each coming day: those booked, and the follow-ups expected on top."""
+    instance, hours = scene.instance, np.zeros((2, DAYS_AHEAD))
+    counts = scene.x.sum(axis=2)
+    for due, kind, done in np.argwhere(counts):
+        chances = instance.survival[kind, done:] / instance.survival[kind, done]
+        days = range(due, DAYS_AHEAD, instance.care_pattern_days[kind])
+        for day, chance in zip(days, chances, strict=False):
+            hours[int(day > due), day] += (
+                counts[due, kind, done] * chance * instance.visit_hours[kind]
+            )
+    return hours[0], hours[1]
+
+
+def headline(scene: Scene) -> str:
+    start, day = scene.title + (": " if scene.title[-1:].strip() else ""), scene.day
+    if day is None:
+        return f"{start}before day {scene.days + 1}"
+    return f"{start}day {scene.days}, cost {day.cost:.1f}, tour {day.tour_hours:.1f} h"

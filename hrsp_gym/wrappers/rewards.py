@@ -1,0 +1,97 @@
+"""Rewards that leave the best policy unchanged. `info["cost"]` always stays the true cost."""
+
+import math
+from collections.abc import Callable
+from typing import Any, SupportsFloat
+
+import gymnasium as gym
+import numpy as np
+
+from ..arrays import Observation
+from ..errors import InputError
+from ..policy import setting_of
+from ..state import COST_PARTS
+from ..workload import shaped_cost
+from .observations import Env, Step, plain_setting
+
+
+class ScaleReward(gym.RewardWrapper[Any, Any], gym.utils.RecordConstructorArgs):
+    """Multiplies every reward, and so every policy's value, by one positive constant."""
+
+    def __init__(self, env: Env, scale: float) -> None:
+        if not 0 < scale < math.inf:
+            raise InputError(f"scale must be a positive number, not {scale!r}")
+        gym.utils.RecordConstructorArgs.__init__(self, scale=scale)
+        gym.RewardWrapper.__init__(self, env)
+        self.scale = scale
+
+    def reward(self, reward: SupportsFloat) -> float:
+        return self.scale * float(reward)
+
+
+class PotentialShaping(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+    """Adds Φ(s) - γ·Φ(s') for an estimate Φ of the cost-to-go, such as `alp.parameters.value`.
+
+    The added terms sum to Φ of the start state, whatever the policy does.
+    """
+
+    def __init__(self, env: Env, potential: Callable[[Observation], Any]) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self, potential=potential, _disable_deepcopy=True)
+        gym.Wrapper.__init__(self, env)
+        plain_setting(env, self)
+        self._potential, self._before = potential, 0.0
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        observation, info = self.env.reset(seed=seed, options=options)
+        self._before = float(self._potential(observation))
+        return observation, info
+
+    def step(self, action: Any) -> Step:
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        discount = info.get("discount", setting_of(self).instance.costs.discount)
+        before, self._before = self._before, float(self._potential(observation))
+        return (
+            observation,
+            float(reward) + before - discount * self._before,
+            terminated,
+            truncated,
+            info,
+        )
+
+
+class WorkloadShaping(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+    """Charges a patient's expected work when she is accepted, and credits work when it is done.
+
+    This is potential shaping with the expectation of Φ(s') in place of its draw, which removes
+    the luck of arrivals and discharges from the reward.
+    """
+
+    def __init__(self, env: Env) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self)
+        gym.Wrapper.__init__(self, env)
+        if plain_setting(env, self).instance.nurses:
+            raise InputError("WorkloadShaping needs one nurse")
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        observation, info = self.env.reset(seed=seed, options=options)
+        self._rows = observation["referrals"].copy()
+        return observation, info
+
+    def step(self, action: Any) -> Step:
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        chosen = np.reshape(action, (1, -1))[:, : len(self._rows)].astype(np.intp)
+        costs = np.array([[info[part]] for part in COST_PARTS])
+        day_over = np.array(info.get("discount", 0) < 1)
+        rows, self._rows = self._rows[None, : chosen.shape[1]], observation["referrals"].copy()
+        shaped = shaped_cost(setting_of(self).instance, rows, chosen, costs, day_over)[0]
+        return (
+            observation,
+            float(reward) + info["cost"] - float(shaped),
+            terminated,
+            truncated,
+            info,
+        )

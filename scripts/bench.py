@@ -1,0 +1,38 @@
+"""hrsp bench"""
+
+import json as json_module
+from typing import Annotated
+
+from tqdm import tqdm
+from typer import Option
+
+from ..files import document
+from ..tables import format_table
+from . import options as o
+
+
+def run(
+    quick: Annotated[
+        bool, Option("--quick", help="A rough check of the main figures only.")
+    ] = False,
+    json: o.Json = False,
+) -> None:
+    """Measure speed and memory, in about three minutes. Leave the machine idle meanwhile."""
+    from ..baselines.benchmark import hardware, measure
+
+    rows = list(tqdm(measure(quick), "measuring", leave=False))
+    if json:
+        print(
+            json_module.dumps(document("bench", {"hardware": hardware(), "rows": rows}), indent=1)
+        )
+        return
+    shown = [
+        {
+            "what": row["what"],
+            "result": f"{row['value']:{',.0f' if row['value'] >= 100 else '.3g'}} {row['unit']}",
+            "peak MB": round(row["peak_mb"]) if "peak_mb" in row else None,
+            "note": row.get("note"),
+        }
+        for row in rows
+    ]
+    print(f"{hardware()}\n{format_table(shown)}")

@@ -1,0 +1,50 @@
+"""hrsp bound"""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from ..files import check_new
+from ..instances import load_instance
+from . import options as o
+
+
+def run(
+    instance: o.InstanceName = "base",
+    policies: o.Policies = "alp",
+    seed: o.Seed = 0,
+    episodes: o.Episodes = 25,
+    days: o.Days = 365,
+    penalty: Annotated[str, Option(help="workload, alp or none.")] = "workload",
+    horizon: Annotated[str, Option(help="fixed, or geometric as in the paper.")] = "fixed",
+    paths: Annotated[int, Option(help="Sample paths from each start state.")] = 1,
+    iterations: Annotated[
+        int, Option(help="More give a tighter bound; any number is valid.")
+    ] = 100,
+    json: o.Json = False,
+    out: Annotated[Path | None, Option(help="A JSON file to write.")] = None,
+    overwrite: o.Overwrite = False,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+) -> None:
+    """Bound the best possible cost from below, and give each policy's optimality gap."""
+    from ..baselines.bounds import lower_bound
+
+    check_new(out, overwrite)
+    report = lower_bound(
+        instance,
+        o.policies_for(o.split(policies), load_instance(instance)),
+        penalty=penalty,
+        horizon=horizon,
+        paths=paths,
+        iterations=iterations,
+        episodes=episodes,
+        days=days,
+        seed=seed,
+        **asdict(o.runner(workers, scheduler)),
+    )
+    print(report.to_json() if json else report)
+    if out:
+        report.save(out, overwrite=overwrite)

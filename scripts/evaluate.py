@@ -1,0 +1,51 @@
+"""hrsp evaluate"""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from ..errors import check_choice
+from ..files import check_new
+from ..instances import load_instance
+from . import options as o
+
+
+def run(
+    instance: o.InstanceName = "base",
+    policies: o.Policies = "alp,myopic",
+    reference: Annotated[str, Option(help="The policy that gaps are taken to.")] = "alp",
+    seed: o.Seed = 0,
+    episodes: o.Episodes = 25,
+    days: o.Days = 365,
+    warm_up_days: Annotated[int, Option(help="Days under Myopic first; 0 starts empty.")] = 20,
+    json: o.Json = False,
+    out: Annotated[
+        list[Path] | None, Option(help="A .json or .csv file to write; may repeat.")
+    ] = None,
+    plot: Annotated[Path | None, Option(help="A .png, .pdf or .svg file to draw.")] = None,
+    overwrite: o.Overwrite = False,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+) -> None:
+    """Score policies by the paper's protocol, on the same patients."""
+    from ..baselines import evaluate
+    from ..evaluation import Protocol
+
+    protocol = Protocol(episodes=episodes, warm_up_days=warm_up_days, days=days, seed=seed)
+    runner = o.runner(workers, scheduler)
+    for path in out or ():
+        check_choice("file type", path.suffix.lower(), (".json", ".csv"))
+        check_new(path, overwrite)
+    if plot:
+        from ..rendering.charts import check_plot_path
+
+        check_plot_path(plot, overwrite)
+    chosen = o.policies_for(o.split(f"{policies},{reference}"), load_instance(instance))
+    report = evaluate(chosen, instance, reference=reference, **asdict(protocol), **asdict(runner))
+    print(report.to_json() if json else report)
+    for path in out or ():
+        report.save(path, overwrite=overwrite)
+    if plot:
+        report.plot(plot, overwrite=overwrite)

@@ -1,0 +1,45 @@
+"""hrsp fit"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ..files import check_new
+from ..instances import save_instance
+from ..instances.io import to_toml
+from . import options as o
+
+
+def run(
+    log: Annotated[Path, Argument(help="A CSV file with date, region, service, visits, ongoing.")],
+    template: Annotated[
+        str, Option(help="The instance that gives the area, shift, costs and service types.")
+    ],
+    out: Annotated[Path | None, Option(help="The TOML file to write.  [default: print it]")] = None,
+    distribution: Annotated[str, Option(help="explicit (Kaplan-Meier) or poisson.")] = "explicit",
+    days: Annotated[
+        int | None, Option(help="Days the log covers.  [default: first to last date]")
+    ] = None,
+    date_order: Annotated[
+        str | None, Option(help="dmy, mdy or ymd, if dates are ambiguous.")
+    ] = None,
+    encoding: Annotated[str | None, Option(help="If not Unicode or Windows-1252.")] = None,
+    overwrite: o.Overwrite = False,
+) -> None:
+    """Estimate arrival rates and visit distributions from a log of referrals."""
+    from ..data.fit import fit_instance
+
+    check_new(out, overwrite)
+    fitted = fit_instance(
+        log,
+        template,
+        distribution=distribution,
+        days=days,
+        date_order=date_order,
+        encoding=encoding,
+    )
+    if out:
+        save_instance(fitted, out, overwrite=overwrite)
+    else:
+        print(to_toml(fitted), end="")

@@ -1,0 +1,66 @@
+"""The entry point."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from .. import __version__
+from ..errors import InputError, MissingExtraError, RoutingLimitError
+from . import (
+    bench,
+    bound,
+    curriculum,
+    dataset,
+    evaluate,
+    fit,
+    instances,
+    render,
+    reproduce,
+    train,
+    tune,
+)
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for _module in (
+    evaluate,
+    train,
+    curriculum,
+    bound,
+    reproduce,
+    tune,
+    instances,
+    fit,
+    render,
+    dataset,
+    bench,
+):
+    app.command(_module.__name__.rpartition(".")[2])(_module.run)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"hrsp-gym {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Dynamic home care routing and scheduling: evaluate, train and reproduce."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    try:
+        app(arguments, prog_name="hrsp")
+    except (InputError, MissingExtraError, RoutingLimitError, OSError) as error:
+        print(f"hrsp: error: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,55 @@
+"""Flags that several subcommands share, and what they mean."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from ..errors import InputError, unknown
+from ..instances import Instance
+from ..parallel import Runner
+from ..threads import usable_cores
+
+InstanceName = Annotated[str, Option(help="A name from 'hrsp instances', or a TOML file.")]
+Policies = Annotated[
+    str, Option(help="Baselines, shipped agents or run folders, with commas between.")
+]
+Seed = Annotated[int, Option(help="Picks the patients.")]
+Episodes = Annotated[int, Option(help="Number of start states.")]
+Days = Annotated[int, Option(help="Days in each episode.")]
+Json = Annotated[bool, Option("--json", help="Print JSON in place of the table.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace output files that exist.")]
+Resume = Annotated[bool, Option("--resume", help="Continue from the last checkpoint.")]
+Workers = Annotated[int | None, Option(help="Local processes.  [default: one for each core]")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+Settings = Annotated[str, Option(help="A TOML file of settings, or the name of a shipped recipe.")]
+Steps = Annotated[int | None, Option(help="Training steps, in place of those in the settings.")]
+
+
+def runner(workers: int | None, scheduler: str | None) -> Runner:
+    return Runner(usable_cores() if workers is None else workers, scheduler, progress=True)
+
+
+def split(text: str) -> list[str]:
+    return list(dict.fromkeys(part.strip() for part in text.split(",") if part.strip()))
+
+
+def given(**values: Any) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def policies_for(names: list[str], instance: Instance) -> dict[str, Any]:
+    """Each policy by its name. All names are checked before anything is tuned."""
+    from ..agents import AGENT_NAMES, load_agent
+    from ..baselines import POLICY_NAMES
+    from ..baselines.scoring import built
+
+    if not names:
+        raise InputError("name at least one policy")
+    for name in names:
+        if name not in POLICY_NAMES + AGENT_NAMES and not Path(name).exists():
+            raise unknown("policy or run folder", name, POLICY_NAMES + AGENT_NAMES)
+    return built(
+        {name: name if name in POLICY_NAMES else load_agent(name, instance) for name in names},
+        instance,
+    )

@@ -1,0 +1,30 @@
+"""hrsp render"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from ..errors import check_count
+from ..files import check_new
+from ..instances import load_instance
+from . import options as o
+
+
+def run(
+    instance: o.InstanceName = "base",
+    policies: o.Policies = "alp",
+    out: Annotated[Path, Option(help="The GIF to write.")] = Path("hrsp.gif"),
+    days: Annotated[int, Option(help="Days to show.")] = 30,
+    skip: Annotated[int, Option(help="Days to play before the first frame.")] = 20,
+    seed: o.Seed = 0,
+    overwrite: o.Overwrite = False,
+) -> None:
+    """Write a GIF of one policy, or of up to four side by side on the same patients."""
+    from ..rendering.animation import write_gif
+
+    check_new(out, overwrite)
+    check_count("the number of policies", len(o.split(policies)), most=4)
+    problem = load_instance(instance)
+    write_gif(out, problem, o.policies_for(o.split(policies), problem), days, skip, seed, overwrite)
+    print(out)

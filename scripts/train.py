@@ -1,0 +1,49 @@
+"""hrsp train"""
+
+import dataclasses
+import time
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from ..errors import InputError, check_count
+from . import options as o
+
+
+def run(
+    settings: o.Settings = "ppo",
+    out: Annotated[
+        Path | None, Option(help="The run's folder.  [default: a new one in runs/]")
+    ] = None,
+    instance: Annotated[str | None, Option(help="In place of the one in the settings.")] = None,
+    steps: o.Steps = None,
+    seed: Annotated[int | None, Option(help="In place of the one in the settings.")] = None,
+    seeds: Annotated[int, Option(help="Train this many seeds, each in a folder of its own.")] = 1,
+    resume: o.Resume = False,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+) -> None:
+    """Train an agent, with checkpoints and TensorBoard logs. By default it is MaskablePPO."""
+    from ..agents import TrainSettings, train
+
+    check_count("seeds", seeds)
+    if resume and out is None:
+        raise InputError("--resume needs --out, the folder of the run")
+    chosen = TrainSettings.load(settings, **o.given(instance=instance, steps=steps, seed=seed))
+    folder = out or Path("runs", time.strftime(f"{Path(settings).stem}-%Y%m%d-%H%M%S"))
+    if seeds == 1 and scheduler is None:
+        print(train(chosen, folder, resume=resume, progress=True))
+        return
+    from ..agents.training import claim, train_task
+
+    tasks = [
+        (
+            dataclasses.replace(chosen, seed=s),
+            (folder / f"seed-{s}" if seeds > 1 else folder).resolve(),
+        )
+        for s in range(chosen.seed, chosen.seed + seeds)
+    ]
+    for task in tasks:
+        claim(*task, resume)
+    print(*o.runner(workers, scheduler).map(train_task, tasks, "training"), sep="\n")
