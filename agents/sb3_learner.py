@@ -78,7 +78,7 @@ class SB3Learner:
             _network_class(settings),
             VecMonitor(env),
             learning_rate=lambda _: settings._rate(self.steps, rate),
-            gamma=settings.discount or env.instance.costs.discount,
+            gamma=settings.discount or env.get_attr("instance")[0].costs.discount,
             seed=seed % 2**32,
             device="cpu",
             **_options(settings),

@@ -1,4 +1,4 @@
-"""When a curriculum moves on. A schedule maps (stage, steps, a way to measure the gap) to a stage."""
+"""When a curriculum moves on: a schedule maps (stage, steps, a gap to call for) to a stage."""
 
 from bisect import bisect_right
 from collections.abc import Callable, Sequence

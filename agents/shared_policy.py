@@ -90,7 +90,7 @@ class SharedPolicy(MaskableActorCriticPolicy):
 
 
 class DailyDiscountBuffer(MaskableDictRolloutBuffer):
-    """A `rollout_buffer_class` for sequential `CompactFeatures`: γ and λ apply per day, not per step."""
+    """A `rollout_buffer_class` for sequential `CompactFeatures`: γ and λ apply once a day."""
 
     def compute_returns_and_advantage(self, last_values: Tensor, dones: Array) -> None:
         night = self.observations["context"][..., LAST_OF_DAY] > 0

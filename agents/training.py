@@ -102,7 +102,7 @@ def train(
         time.perf_counter() - record["seconds"],
         Judge(settings._curriculum(), settings.selection_episodes),
     )
-    log: Any = SummaryWriter(out / "tensorboard")  # type: ignore[no-untyped-call]
+    log: Any = SummaryWriter(out / "tensorboard")
     bar = tqdm(desc="training", total=settings.steps, initial=record["steps"], disable=not progress)
     with _one_thread(), log, bar:
         torch.manual_seed(seed)

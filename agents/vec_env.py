@@ -67,15 +67,15 @@ class HRSPVecEnv(VecEnv):
         if not 0 < reward_scale < np.inf:
             raise InputError(f"reward_scale must be a positive number, not {reward_scale!r}")
         self._rng, self.curriculum, self.stage = np.random.default_rng(0), curriculum, 0
-        self.instance = curriculum._draw(0, self._rng) if curriculum else load_instance(instance)
+        first = curriculum._draw(0, self._rng) if curriculum else load_instance(instance)
         self.diversion, self.sequential, self.max_days = diversion, sequential, max_days
         self._shaping, self._scale, self._threads = shaping, reward_scale, threads
-        setting = Setting(self.instance, diversion, sequential)
+        setting = Setting(first, diversion, sequential)
         self._view = VIEWS[observation](setting, max_referrals, max_wait_days)
         self._members = np.array_split(
             np.arange(num_envs), min(_GROUPS, num_envs) if curriculum else 1
         )
-        self._simulators = [self._simulator(self.instance, len(envs)) for envs in self._members]
+        self._simulators = [self._simulator(first, len(envs)) for envs in self._members]
         self._plain: list[Observation] = []
         self._generators = [np.random.default_rng() for _ in range(num_envs)]
         super().__init__(num_envs, self._view.observation_space, self._view.action_space)
@@ -201,6 +201,9 @@ class HRSPVecEnv(VecEnv):
         ]
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        if attr_name == "instance":
+            each = [simulator.instance for simulator in self._simulators for _ in range(simulator.size)]
+            return [each[i] for i in self._get_indices(indices)]
         return [getattr(self, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:

@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -174,7 +175,7 @@ def _decisions(count: int) -> Iterator[Row]:
 
 
 def measure(quick: bool = False) -> Iterator[Row]:
-    """Rows of what, value, unit, and perhaps peak memory and a note. `quick` is only a rough check."""
+    """Rows of what, value, unit, and perhaps peak memory and a note."""
     seconds = 0.05 if quick else 1.0
     _cartpole(seconds)
 
@@ -182,7 +183,8 @@ def measure(quick: bool = False) -> Iterator[Row]:
         # Three rounds, each beside CartPole, so that a busy moment spoils at most one ratio.
         code = (
             f"from {__name__} import {function}, _cartpole\n"
-            f"result = [({function}({seconds}, **{case!r}), _cartpole({seconds / 3})) for _ in range(3)]"
+            f"result = [({function}({seconds}, **{case!r}), _cartpole({seconds / 3}))"
+            " for _ in range(3)]"
         )
         rounds, peak, _ = _in_fresh_process(code)
         rate, cartpole = sorted(rounds, key=lambda pair: pair[0] / pair[1])[1]
@@ -203,7 +205,7 @@ def measure(quick: bool = False) -> Iterator[Row]:
     for name in ["base"] if quick else ["base", "k10"]:
         yield {
             "what": f"tuning the ALP on {name}",
-            "value": _timed(lambda: tune(load_instance(name))),
+            "value": _timed(partial(tune, load_instance(name))),
             "unit": "s",
         }
     for env_id in ["HRSP-v0"] if quick else ["HRSP-v0", "HRSP-Large-v0"]:

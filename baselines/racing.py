@@ -31,7 +31,7 @@ def race(
             break
         fresh = seeds[values.shape[1] :][:count]
         start = start_states(instance, fresh, Myopic(instance), Protocol().warm_up_days)
-        costs = [play(start, candidates[i], days)[1].discounted[0] for i in alive]
+        costs = [play(start, candidates[i], days)[1].discounted[0] for i in alive.tolist()]
         values = np.hstack([values, costs])
         leader = values.mean(axis=1).argmin()
         behind = values - values[leader]

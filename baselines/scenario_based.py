@@ -19,6 +19,10 @@ from .racing import race
 SCENARIOS = 100
 
 
+def scenario_key(seed: int, x: Array, y: Array) -> int:
+    return seed << 32 | zlib.crc32(x.data, zlib.crc32(y.data))
+
+
 class ScenarioBased(Policy):
     """Accepts a referral that at least `threshold` of the sampled futures accept.
 
@@ -35,7 +39,7 @@ class ScenarioBased(Policy):
     def decide(self, observations: Observation) -> Array:
         instance, x, y = self.instance, observations["x"], observations["y"]
         days, most = max(instance.state_shape[0], 5), instance.max_referrals
-        keys = [self._seed << 32 | zlib.crc32(a, zlib.crc32(b)) for a, b in zip(x, y, strict=True)]
+        keys = [scenario_key(self._seed, a, b) for a, b in zip(x, y, strict=True)]
         actions = self._blank_actions(observations)
         status = kernel.decide(
             workspace(),

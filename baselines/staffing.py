@@ -1,6 +1,7 @@
 """Algorithm EC.2: the order of the nurses, whom to employ, and each one's ALP parameters."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,11 +15,13 @@ from ..seeds import Purpose, episode_seeds
 from ..spaces import PRESENT, REGION, SERVICE
 from ..team import Territory, territories
 from ..workload import demand_hours
+from .alp.parameters import ALPParameters
 from .alp.policy import ALPPolicy
 from .alp.reduction import line_proxy
 from .myopic import Myopic
 from .tuned_store import tuned_alp
 
+Tuner = Callable[[Instance], tuple[ALPParameters, str]]
 UPDATES = ("symmetric", "asymmetric")
 
 
@@ -47,7 +50,7 @@ def _clusters(between: Array, demand: Array, count: int) -> tuple[Array, Array]:
 
 
 def nurse_order(team: Instance) -> list[int]:
-    """Start nearest to the densest cluster, then take the nearest of the better half of the rest."""
+    """Start nearest to the densest cluster; go on to the nearest of the rest's better half."""
     both, depots = (team.travel_hours + team.travel_hours.T) / 2, [n.depot for n in team.nurses]
     demand = (team.mean_visits * team.visit_hours) @ team.arrival_rate
     centres, cluster = _clusters(both[1:, 1:], demand, len(depots))
@@ -57,7 +60,7 @@ def nurse_order(team: Instance) -> list[int]:
     density = np.bincount(cluster, demand, len(centres)) / np.bincount(
         cluster, minlength=len(centres)
     ).clip(1)
-    distance = both[np.ix_(depots, centres + 1)]
+    distance = both[np.ix_(np.array(depots), centres + 1)]
     waiting = np.argsort(-(density / (radius + distance)).max(axis=1), kind="stable").tolist()
     order = [min(waiting, key=lambda nurse: distance[nurse, density.argmax()])]
     waiting.remove(order[0])
@@ -112,16 +115,20 @@ def _hours_from_followers(team: Instance, followers: list[int]) -> Array:
     return hours
 
 
-def _trial(territory: Territory, rates: Array) -> tuple[ALPPolicy, float, Array, Array]:
+def _trial(
+    territory: Territory, rates: Array, tuner: Tuner
+) -> tuple[ALPPolicy, float, Array, Array]:
     """Her policy, what she saves a day, her regions' rings, and the shares that she accepts."""
-    own = dataclasses.replace(territory.instance, demand=Demand(rates=rates.tolist()))
-    tuned, ring = tuned_alp(own), line_proxy(own)[1]
+    own = dataclasses.replace(territory.instance, demand=Demand(rates=rates.round(12).tolist()))
+    tuned, ring = tuner(own), line_proxy(own)[1]
     cost, accepted = _simulate(ALPPolicy(own, *tuned), ring)
     saving = own.costs.rejection * demand_hours(own).sum() - cost
     return ALPPolicy(territory.instance, *tuned), saving, ring, accepted
 
 
-def appoint(team: Instance, update: str = "symmetric") -> list[Appointment]:
+def appoint(
+    team: Instance, update: str = "symmetric", tuner: Tuner = tuned_alp
+) -> list[Appointment]:
     """One entry for each nurse, in the order in which they decide each day."""
     check_choice("update", update, UPDATES)
     rates, order, appointments = team.arrival_rate.copy(), nurse_order(team), []
@@ -129,7 +136,7 @@ def appoint(team: Instance, update: str = "symmetric") -> list[Appointment]:
         territory, policy, saving = territories(team)[nurse], None, 0.0
         cells = np.ix_(territory.services, territory.regions)
         if rates[cells].sum() > 1e-9:
-            trial, saving, ring, accepted = _trial(territory, rates[cells])
+            trial, saving, ring, accepted = _trial(territory, rates[cells], tuner)
             if saving > team.nurses[nurse].employment_cost:
                 hours = _hours_from_followers(team, order[place + 1 :])[cells]
                 rates[cells] = uncovered(

@@ -1,15 +1,14 @@
 """Tuned settings by the instance's content: shipped with the package, or cached after one run."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 from ..errors import InputError
 from ..files import cache_dir, read_document, write_document
 from ..instances import Instance
-from ..parallel import Runner
 from .alp.parameters import ALPParameters, from_prices
 from .alp.policy import ALPPolicy
 from .alp.tuning import tune, tune_as_paper
@@ -69,30 +68,16 @@ def _tuned(policy: str, instance: Instance, build: Callable[[Entry], T]) -> T:
     return build(entry)
 
 
-def retune(policy: str, instances: Sequence[Instance], folder: Path, runner: Runner) -> None:
-    """Tune afresh into `folder`, in the shipped format. What it holds already is kept."""
-    path = folder / f"{policy}.json"
-    entries = read_entries(path)
-    todo = [instance for instance in dict.fromkeys(instances) if instance.digest not in entries]
-    for i, entry in runner.finished(_tune, [(policy, instance) for instance in todo], policy):
-        entries[todo[i].digest] = entry
-        write_entries(path, entries)
-
-
-def _tune(policy: str, instance: Instance) -> Entry:
-    return TUNERS[policy](instance)
+def alp_from(instance: Instance, entry: Entry) -> tuple[ALPParameters, str]:
+    """The parameters and the tie rule."""
+    found = from_prices(
+        instance, entry["eta"], entry["visit_price"], entry["rho"], entry["epsilon"]
+    )
+    return found, ALPPolicy(instance, found, entry["ties"]).ties
 
 
 def tuned_alp(instance: Instance, policy: str = "alp") -> tuple[ALPParameters, str]:
-    """The parameters and the tie rule."""
-
-    def build(entry: Entry) -> tuple[ALPParameters, str]:
-        found = from_prices(
-            instance, entry["eta"], entry["visit_price"], entry["rho"], entry["epsilon"]
-        )
-        return found, ALPPolicy(instance, found, entry["ties"]).ties
-
-    return _tuned(policy, instance, build)
+    return _tuned(policy, instance, partial(alp_from, instance))
 
 
 def tuned_threshold(instance: Instance) -> int:

@@ -54,7 +54,7 @@ def checked_batch(
         )
         if array.shape != lead + shape or len(lead) > 1:
             raise InputError(
-                f"observation {name} has shape {array.shape}, and this policy's instance has {shape}"
+                f"observation {name} has shape {array.shape}; this policy's instance has {shape}"
             )
         batch[name] = (array if array.flags.writeable else array.copy()).reshape(-1, *shape)
     rows = shapes["referrals"][0]

@@ -1,6 +1,7 @@
 """Observation and action spaces, and the masks that go with them."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
@@ -28,7 +29,7 @@ DIVERSION_MODES = ("optimal", "agent")
 def referral_features(instance: Instance) -> Array:
     """(K, L, F) the row of `referrals` for each type and region."""
     service, region = np.indices(instance.arrival_rate.shape)
-    columns = [
+    columns: list[Any] = [
         np.ones_like(service),
         service,
         region,
@@ -99,7 +100,8 @@ def whole_numbers(action: object, shape: tuple[int, ...]) -> Array:
     array = np.array(action, order="C")
     if array.shape != shape or array.dtype.kind not in "iub":
         raise InputError(
-            f"action must be whole numbers of shape {shape}, not {array.dtype} of shape {array.shape}"
+            f"action must be whole numbers of shape {shape}, "
+            f"not {array.dtype} of shape {array.shape}"
         )
     return array.astype(np.int64, copy=False)
 

@@ -177,8 +177,9 @@ class TeamSimulator:
         accepted = present & (actions > 0) & self._covers[kind, region, chosen]
         rejected, instance = present & ~accepted, self.instance
         costs = np.zeros((6, self.size))
-        costs[0] = (instance.rejection_cost[kind] * rejected).sum(axis=1)
-        costs[1] = ((instance.mean_visits * instance.visit_hours)[kind] * rejected).sum(axis=1)
+        # Summed one by one, as in the kernel, so that a team of one agrees to the last bit.
+        parts = np.array([instance.rejection_cost, instance.mean_visits * instance.visit_hours])
+        costs[:2] = (parts[:, kind] * rejected).cumsum(axis=2)[..., -1]
         self.last_steps = []
         for m, (nurse, territory) in enumerate(zip(self.nurses, self.territories, strict=True)):
             mine, batch = accepted & (chosen == m), nurse.batch
@@ -189,7 +190,7 @@ class TeamSimulator:
             batch.referrals[...], batch.clock[:, DECIDED] = rows, 0
             batch.clock[:, REFERRALS] = count = mine.sum(axis=1)
             wage = self._wages[m] * (batch.clock[:, PATIENTS] + count > 0)
-            own = nurse.step(days)
+            own = nurse.step(np.minimum(days, nurse.sizes - 1))
             own[0] += wage
             costs += own
             self.last_steps.append((rows[0, : count[0]], days[0], own[:, 0]))

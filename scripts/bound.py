@@ -22,7 +22,7 @@ def run(
     paths: Annotated[int, Option(help="Sample paths from each start state.")] = 1,
     iterations: Annotated[
         int, Option(help="More give a tighter bound; any number is valid.")
-    ] = 100,
+    ] = 400,
     json: o.Json = False,
     out: Annotated[Path | None, Option(help="A JSON file to write.")] = None,
     overwrite: o.Overwrite = False,

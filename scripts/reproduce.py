@@ -14,9 +14,7 @@ def run(
     ),
     table: Annotated[
         str,
-        Option(
-            help="Only these of one-type, two-types, two-types-special, many-types, variants and figures."
-        ),
+        Option(help="Of one-type, two-types, two-types-special, many-types, variants and figures."),
     ] = "",
     row: Annotated[str, Option(help="Only these rows, such as demand-8,k2-07.")] = "",
     seed: o.Seed = 0,

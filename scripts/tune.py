@@ -14,17 +14,17 @@ def run(
     out: Annotated[Path, Option(help="The folder; entries that it holds are kept.")] = Path(
         "runs/tuned"
     ),
-    instances: Annotated[str, Option(help="Names or files.  [default: all with one nurse]")] = "",
+    instances: Annotated[str, Option(help="Names or files.  [default: all named ones]")] = "",
     policies: Annotated[str, Option(help="Which to tune.")] = "alp,alp-paper,sb",
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
 ) -> None:
     """Regenerate the tuned settings that ship with the package."""
-    from ..baselines.tuned_store import TUNERS, retune
+    from ..baselines.retuning import retune
+    from ..baselines.tuned_store import TUNERS
 
     check_options(o.split(policies), TUNERS, "policy")
-    named = [instance for instance in map(load_instance, instance_names()) if not instance.nurses]
-    chosen = [load_instance(name) for name in o.split(instances)] or named
+    chosen = [load_instance(name) for name in o.split(instances) or instance_names()]
     for policy in o.split(policies):
         retune(policy, chosen, out, o.runner(workers, scheduler))
     print(out)

@@ -15,7 +15,7 @@ def shortest_tour(travel, places):
 
 
 def serving_cost(instance, served, tours=None):
-    """Overtime and travel cost of making exactly these (K, L) visits; infinite if they do not fit."""
+    """Overtime and travel cost of exactly these (K, L) visits; infinite if they do not fit."""
     tours = {} if tours is None else tours
     places = tuple(np.flatnonzero(served.sum(axis=0)) + 1)
     if places not in tours:

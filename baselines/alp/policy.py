@@ -74,7 +74,7 @@ class ALPPolicy(Policy):
 
     def behaviour(self) -> bytes:
         """Equal for parameters that act alike."""
-        return self._fallback.tobytes() + (np.maximum(self._prize, 0).round(4) + 0.0).tobytes()
+        return np.array([self._fallback, np.maximum(self._prize, 0).round(4) + 0.0]).tobytes()
 
     def decide(self, observations: Observation) -> Array:
         actions, x, y = self._blank_actions(observations), observations["x"], observations["y"]

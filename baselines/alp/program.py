@@ -22,6 +22,7 @@ class Program:
     def __init__(self, instance: Instance, one_dimensional: bool, two_index: bool) -> None:
         self.instance, self.two_index = instance, two_index
         regions = np.arange(instance.area.regions)
+        self.ring: Array
         self.proxy, self.ring = line_proxy(instance) if one_dimensional else (instance, regions)
         self._shape = shape = self.proxy.state_shape
         self._reachable = np.broadcast_to(reachable_cells(instance)[:, :, None], shape)

@@ -97,10 +97,11 @@ class _Solution:
                 *tables, self.starts, np.ascontiguousarray(self.part), self.rest, chance, expected
             )
             change = returning @ expected.T - after
-            # MacQueen's bounds: the limit lies within the extremes of the change, extrapolated.
-            reach = discount / (1 - discount)
-            after = after + change + reach * (change.max() + change.min()) / 2
-            if reach * np.ptp(change) < 1e-9 * max(after.max(), 1):
+            # The common part of the change is extrapolated at once. The rest is damped, because
+            # full and empty days tend to alternate. Its spread bounds the error (MacQueen).
+            middle = (change.max() + change.min()) / 2
+            after = after + 0.75 * (change - middle) + middle / (1 - discount)
+            if np.ptp(change) / (1 - discount) < 1e-8 * max(after.max(), 1):
                 break
         self.split_costs = self._split_costs(after)
 

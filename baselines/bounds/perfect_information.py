@@ -20,6 +20,9 @@ from ...simulator import Simulator
 from ...spaces import choices
 from ..kernels.lagrangian import Visits, price_days
 
+# Where a local search can move the prices, days are solved exactly only this often.
+_EXACT_EVERY = 5
+
 
 class Path(NamedTuple):
     patients: Array  # (n, 4) type, region, visits left, day of the next
@@ -99,15 +102,17 @@ def path_bound(instance: Instance, path: Path, visit_price: Array, iterations: i
     )
     ceiling = instance.diversion_cost[visits.kind]
     scale = np.minimum(instance.costs.rejection * instance.visit_hours[visits.kind], ceiling)
-    prices, direction = np.where(visits.certain, ceiling, 0.8 * scale), np.zeros(len(days))
+    prices, direction = np.where(visits.certain, ceiling, 0.7 * scale), np.zeros(len(days))
     served, values, best = np.zeros(len(days), np.int64), np.zeros(len(weights)), -np.inf
-    for step in np.geomspace(0.3, 0.004, iterations):
-        check(price_days(workspace(), model, visits, prices, served, values))
+    kept = np.zeros(len(weights), np.int64)
+    for turn, step in enumerate(np.geomspace(0.2, 0.003, iterations)):
+        exact = not len(model.table) or (iterations - 1 - turn) % _EXACT_EVERY == 0
+        check(price_days(workspace(), model, visits, prices, turn, exact, kept, served, values))
         totals = costs + (brings @ (prices * weights[days])).reshape(costs.shape)
-        best = max(best, weights @ values + totals.min(axis=1).sum())
+        if exact:
+            best = max(best, weights @ values + totals.min(axis=1).sum())
         chosen = np.arange(costs.shape[1]) == totals.argmin(axis=1)[:, None]
-        direction += 0.5 * (chosen.ravel() @ brings - served - direction)
-        prices = np.where(
-            visits.certain, ceiling, np.clip(prices + step * scale * direction, 0, ceiling)
-        )
+        direction += 0.7 * (chosen.ravel() @ brings - served - direction)
+        moved = np.clip(prices + step * scale * direction, 0, ceiling)
+        prices = np.where(visits.certain, ceiling, moved)
     return float(best)

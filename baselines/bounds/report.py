@@ -57,15 +57,18 @@ class BoundReport:
             {
                 "policy": name,
                 "cost": f"{p['value']:.1f} ± {p['value_se']:.1f}",
-                "optimality gap %, at most": f"{p['optimality_gap_percent']:.2f} ± {p['optimality_gap_se']:.2f}",
+                "optimality gap %, at most": p["optimality_gap_percent"],
+                "SE": p["optimality_gap_se"],
             }
             for name, p in self.policies.items()
         ]
         return (
             f"{self.instance}: {self.protocol.episodes} start states × {self.paths} path(s), "
             f"{self.horizon} horizon, {self.seconds:.0f} s. All ± are standard errors.\n"
-            f"Perfect-information bound (penalty: {self.penalty}): {self.bound:.1f} ± {self.bound_se:.1f}\n"
-            f"The ALP's own bound: {self.alp_bound:.1f} ± {self.alp_bound_se:.1f}\n{format_table(rows)}"
+            f"Perfect-information bound (penalty: {self.penalty}): "
+            f"{self.bound:.1f} ± {self.bound_se:.1f}\n"
+            f"The ALP's own bound: {self.alp_bound:.1f} ± {self.alp_bound_se:.1f}\n"
+            + format_table(rows)
         )
 
     def to_json(self) -> str:
@@ -85,7 +88,8 @@ def penalty_prices(instance: Instance, penalty: str) -> Array:
     if penalty == "alp":
         return np.asarray(tuned_alp(instance)[0].visit_price)
     hours = np.broadcast_to(instance.visit_hours[:, None], instance.arrival_rate.shape)
-    return hours * min(instance.costs.rejection, instance.costs.diversion) * (penalty == "workload")
+    price = min(instance.costs.rejection, instance.costs.diversion) if penalty == "workload" else 0
+    return np.asarray(price * hours)
 
 
 def _branch(start: Simulator, seeds: list[int], paths: int) -> Simulator:
@@ -132,7 +136,7 @@ def lower_bound(
     penalty: str = "workload",
     horizon: str = "fixed",
     paths: int = 1,
-    iterations: int = 100,
+    iterations: int = 400,
     episodes: int = 25,
     days: int = 365,
     seed: int = 0,

@@ -1,4 +1,4 @@
-"""The calendar on which Myopic and SB plan: a route for each coming day (the paper's Appendix A)."""
+"""The calendar on which Myopic and SB plan: a route for each coming day (Appendix A)."""
 
 from typing import NamedTuple
 
@@ -136,7 +136,7 @@ def best_choice(
 def book(
     rules: Record, travel: Array, calendar: Calendar, first: int, kind: int, region: int
 ) -> None:
-    """Insert the planned visits from day `first` on. One that does not fit is left off the route."""
+    """Insert the planned visits from day `first` on, leaving out those that do not fit."""
     for visit in range(calendar.planned[kind]):
         day = first + visit * rules.care_pattern[kind]
         length, route = calendar.length[day] + rules.visit_hours[kind], calendar.route[day]

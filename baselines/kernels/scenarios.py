@@ -19,7 +19,7 @@ def _copy(source: Calendar, target: Calendar) -> None:
             target.detour[day, region] = source.detour[day, region]
 
 
-@inner
+@kernel
 def draw_future(model: Model, key: int, days: int, rows: Array, count: int) -> int:
     """Append (type, region, day) rows for the referrals of the next days; return the new count."""
     for day in range(1, days + 1):

@@ -112,7 +112,7 @@ def read_solomon(path: PathLike, speed: Any = None, encoding: str | None = None)
     try:
         with warnings.catch_warnings(action="ignore"):
             count = len(parse_solomon(text, compute_edge_weights=False)["node_coord"])
-        # vrplib turns decimals and damaged numbers into other whole numbers, so they are read again.
+        # vrplib turns decimals and damaged numbers into whole ones, so they are read again.
         rows = [line.split() for line in text.splitlines() if line.strip()[:1] not in ("", "#")]
         points = np.array([row[1:3] for row in rows[-count:]], float)
     except (RuntimeError, ValueError, IndexError) as error:

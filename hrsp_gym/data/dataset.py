@@ -89,7 +89,7 @@ def record_dataset(
                 buffers,
                 env=env,
                 algorithm_name=type(policy).__name__,
-                description=f"hrsp-gym dataset, format_version {FORMAT_VERSION}, instance {problem.digest}",
+                description=f"hrsp-gym format_version {FORMAT_VERSION}, instance {problem.digest}",
             )
     except BaseException:
         shutil.rmtree(get_dataset_path(dataset_id), ignore_errors=True)

@@ -123,7 +123,8 @@ def _matrix(
     for line, cells in rows:
         if len(cells) != count + labelled:
             raise InputError(
-                f"{path}, line {line}: {len(cells)} cells, in a matrix of {count} rows; it must be square"
+                f"{path}, line {line}: {len(cells)} cells, in a matrix of {count} rows; "
+                "it must be square"
             )
     if len(header) not in (0, count, count + labelled):
         raise InputError(f"{path}: the header has {len(header)} names, and the matrix {count} rows")

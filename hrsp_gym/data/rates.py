@@ -38,4 +38,4 @@ def read_rates(
         if not np.isnan(rates[tuple(pair)]):
             raise cell.error("is a second rate for this region and service")
         rates[tuple(pair)] = value
-    return np.nan_to_num(rates)
+    return np.where(np.isnan(rates), 0.0, rates)

@@ -36,7 +36,7 @@ class ReferralLog(NamedTuple):
     ongoing: Array
 
     def by_day(self, instance: Instance) -> list[Array]:
-        """Each day's rows for `Simulator.set_referrals`. A referral never served has its total drawn."""
+        """Each day's rows for `Simulator.set_referrals`, which draws the unknown totals."""
         most = (instance.survival > 0).sum(axis=1)[self.kind]
         for i in np.flatnonzero(self.visits + self.ongoing > most):
             raise InputError(

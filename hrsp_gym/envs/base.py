@@ -6,14 +6,14 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from ..arrays import Array, Observation
+from ..arrays import Array
 from ..errors import check_choice
 from ..rendering.scene import Scene
 
 RENDER_MODES = ["rgb_array", "human", "ansi"]
 
 
-class BaseEnv(gym.Env[Observation, Any]):
+class BaseEnv(gym.Env[Any, Any]):
     metadata = {"render_modes": RENDER_MODES, "render_fps": 4}  # noqa: RUF012
     diversion = "optimal"
     sequential = False

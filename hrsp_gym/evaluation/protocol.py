@@ -14,7 +14,7 @@ from .episodes import Outcome, play, start_states
 from .report import Report, score
 from .settings import Protocol
 
-__all__ = ["Protocol", "compare", "outcomes"]
+
 
 # Episodes in one task. It is fixed, so that results do not depend on the number of workers.
 _CHUNK = 25
@@ -27,7 +27,7 @@ def _task(
     return play(start, policy, protocol.days)[1]
 
 
-def outcomes(
+def _outcomes(
     instance: Instance,
     policies: Sequence[Any],
     warm_up: Any,
@@ -67,7 +67,7 @@ def compare(
     check_choice("reference", reference, policies)
     problem, protocol = load_instance(instance), protocol or Protocol()
     runner = Runner(workers, scheduler, progress)
-    results = outcomes(
+    results = _outcomes(
         problem, list(policies.values()), warm_up, protocol, Purpose.EVALUATION, runner
     )
     by_name = dict(zip(policies, results, strict=True))

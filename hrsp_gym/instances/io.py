@@ -19,7 +19,7 @@ _ARRAYS = {"service": "services", "nurse": "nurses"}
 
 
 def load_instance(source: InstanceLike) -> Instance:
-    """The instance with this name or in this TOML file. It also takes an `Instance` or its fields."""
+    """The instance with this name, in this TOML file, or with this dict of fields."""
     if isinstance(source, Instance):
         return source
     if isinstance(source, dict):

@@ -54,7 +54,7 @@ class Visits:
             raise ValueError(f"mean must be a whole number for {self.distribution!r}")
         if not self.mean <= self._most <= MAX_VISITS:
             raise ValueError(
-                f"the maximum number of visits, {self._most}, must lie from the mean to {MAX_VISITS}"
+                f"the maximum of visits, {self._most}, must lie from the mean to {MAX_VISITS}"
             )
 
     @property

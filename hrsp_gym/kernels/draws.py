@@ -3,10 +3,10 @@
 import numpy as np
 
 from ..arrays import Array
-from .jit import inner
+from .jit import inner, kernel
 
 
-@inner
+@kernel
 def mix(key: int, counter: int) -> int:
     """A new key from a key and a counter, by the SplitMix64 finaliser."""
     z = np.uint64(key) + np.uint64(counter + 1) * np.uint64(0x9E3779B97F4A7C15)

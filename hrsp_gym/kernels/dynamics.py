@@ -119,8 +119,8 @@ def serve(w: Record, model: Model, batch: Batch, i: int, diversions: Array, cost
     overtime = min(tour, rules.longest) - rules.regular if tour > rules.regular + TOLERANCE else 0.0
     costs[DIVERTED, i], costs[OVERTIME, i] = diverted, overtime
     costs[TRAVEL, i], costs[TOUR, i] = w.travel, tour
-    costs[COST, i] += diverted * rules.diversion_weight + overtime * rules.overtime_cost
-    costs[COST, i] += w.travel * rules.travel_cost
+    working = overtime * rules.overtime_cost + w.travel * rules.travel_cost
+    costs[COST, i] += diverted * rules.diversion_weight + working
 
 
 @kernel

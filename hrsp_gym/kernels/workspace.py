@@ -87,7 +87,7 @@ _local = threading.local()
 
 
 def workspace() -> Array:
-    """This thread's workspace, an array of one record. Pages that are never touched take no memory."""
+    """This thread's workspace, an array of one record. Untouched pages take no memory."""
     space: Array | None = getattr(_local, "space", None)
     if space is None:
         space = _local.space = np.zeros(1, WORKSPACE)

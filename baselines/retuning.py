@@ -1,0 +1,36 @@
+"""Regenerate the tuned settings that ship with the package."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..instances import Instance
+from ..parallel import Runner
+from .alp.parameters import ALPParameters
+from .staffing import UPDATES, appoint
+from .tuned_store import TUNERS, Entry, alp_from, read_entries, write_entries
+
+
+def _tune(policy: str, instance: Instance) -> dict[str, Entry]:
+    """A team has one entry for each problem that Algorithm EC.2 poses to a nurse."""
+    if not instance.nurses:
+        return {instance.digest: TUNERS[policy](instance)}
+    entries: dict[str, Entry] = {}
+
+    def tuner(own: Instance) -> tuple[ALPParameters, str]:
+        if own.digest not in entries:
+            entries[own.digest] = TUNERS[policy](own)
+        return alp_from(own, entries[own.digest])
+
+    for update in UPDATES if policy == "alp" else ():
+        appoint(instance, update, tuner)
+    return entries
+
+
+def retune(policy: str, instances: Sequence[Instance], folder: Path, runner: Runner) -> None:
+    """Tune afresh into `folder`, in the shipped format. What it holds already is kept."""
+    path = folder / f"{policy}.json"
+    entries = read_entries(path)
+    todo = [(policy, i) for i in dict.fromkeys(instances) if i.digest not in entries]
+    for _, found in runner.finished(_tune, todo, policy):
+        entries |= found
+        write_entries(path, entries)

@@ -1,0 +1,97 @@
+"""What only shows in a fresh interpreter, or in several processes at once."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+
+from hrsp_gym import load_instance, tour_table
+
+STEP = """
+import gymnasium as gym
+env = gym.make("hrsp_gym:HRSP-Small-v0")
+env.reset(seed=0)
+print(sum(env.step(env.action_space.nvec * 0 + 1)[1] for _ in range(30)))
+"""
+
+
+def start(code, folder, **environment):
+    path = folder / f"script{len(list(folder.glob('*.py')))}.py"
+    path.write_text(code)
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen(
+        [sys.executable, path], cwd=folder, env=os.environ | environment, **pipes
+    )
+
+
+def finish(process):
+    try:
+        out, err = process.communicate(timeout=280)
+    finally:
+        process.kill()
+    assert process.returncode == 0, err
+    return out, err
+
+
+def test_making_an_environment_loads_no_solver_and_no_torch(tmp_path):
+    code = (
+        STEP + "import sys; print({'cvxpy', 'torch', 'highspy', 'matplotlib'} & set(sys.modules))"
+    )
+    assert finish(start(code, tmp_path))[0].endswith("set()\n")
+
+
+def test_cold_caches_and_unwritable_ones(tmp_path):
+    """Two workers race on one empty cache. For a third, no folder can be written, as root too."""
+    cold = {"HRSP_CACHE_DIR": str(tmp_path / "cache"), "NUMBA_CACHE_DIR": ""}
+    read_only = """
+import os, pathlib
+def refuse(*args, **kwargs): raise PermissionError(13, "read-only")
+pathlib.Path.mkdir = os.makedirs = refuse
+"""
+    workers = [start(STEP, tmp_path, **cold) for _ in range(2)]
+    workers.append(start(read_only + STEP, tmp_path, HRSP_CACHE_DIR=str(tmp_path / "never")))
+    results = [finish(worker) for worker in workers]
+    warm = finish(start(STEP, tmp_path, **cold))
+    assert {out for out, _ in results} == {warm[0]}
+    assert all("compiling" in err for _, err in results) and "compiling" not in warm[1]
+    assert not (tmp_path / "never").exists()
+
+
+def test_workers_after_solves_and_threads(tmp_path):
+    code = """
+import gymnasium as gym
+from hrsp_gym.baselines import make_policy
+from hrsp_gym.baselines.alp import solve_alp
+
+def in_child():
+    env = gym.make_vec("HRSP-v0", 4, threads=2)
+    env.reset(seed=0)
+    env.step(env.action_space.sample())
+    make_policy("alp", "small", epsilon=0.2)
+    return gym.make("hrsp_gym:HRSP-v0", instance="k2-07")
+
+if __name__ == "__main__":
+    solve_alp("small", 0.1)
+    in_child()
+    for context in ("fork", "spawn"):
+        envs = gym.vector.AsyncVectorEnv([in_child] * 2, context=context)
+        envs.reset(seed=0)
+        print(envs.step(envs.action_space.sample())[0]["y"].shape)
+        envs.close()
+"""
+    assert finish(start(code, tmp_path))[0] == "(2, 2, 24)\n" * 2
+
+
+def test_a_damaged_tour_table_is_rebuilt(tmp_path, monkeypatch):
+    monkeypatch.setenv("HRSP_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(tour_table, "_WORTH_STORING", 0)
+
+    def table():
+        tour_table._stored_table.cache_clear()
+        return tour_table.tour_table(load_instance("small").travel_hours, 0.125)
+
+    good = table()
+    (path,) = tmp_path.glob("tours/*")
+    path.write_bytes(b"\x63" + path.read_bytes()[1:])
+    assert len(good) == 2**12 and np.array_equal(table(), good)

@@ -1,0 +1,137 @@
+import csv
+import json
+import subprocess
+import sys
+import time
+
+import pytest
+from PIL import Image
+
+from cases import FIXTURES
+from hrsp_gym import load_instance
+from hrsp_gym.baselines.bounds import BoundReport
+from hrsp_gym.evaluation import Report
+from hrsp_gym.scripts.main import main
+
+TOWN = FIXTURES / "town"
+COMMAND = [sys.executable, "-c", "from hrsp_gym.scripts.main import main; main()"]
+
+
+@pytest.fixture
+def hrsp(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, *more, status=0):
+        with pytest.raises(SystemExit) as ended:
+            main([*line.split(), *map(str, more)])
+        printed = capsys.readouterr()
+        assert ended.value.code == status, printed.err
+        return printed.err if status else printed.out
+
+    return run
+
+
+@pytest.mark.parametrize("instance", ["k2-07", "illustration", "team"])
+def test_evaluate(hrsp, instance):
+    line = f"evaluate --instance {instance} --policies alp,myopic --reference myopic --days 60 --episodes 4 --workers 1"
+    scores = json.loads(hrsp(f"{line} --json --out a.json --out a.csv --plot a.png"))["policies"]
+    assert scores["myopic"]["gap_percent"] == 0 and scores["alp"]["gap_se"] > 0
+    assert Report.load("a.json").policies["alp"].value == scores["alp"]["value"]
+    assert Image.open("a.png").width > 500
+    assert f"{scores['alp']['value']:.1f}" in hrsp(line)
+    assert "exists already" in hrsp(f"{line} --out a.csv", status=2)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("evaluate --instance bass", "Did you mean 'base'"),
+        ("evaluate --policies myopc", "Did you mean 'myopic'"),
+        ("evaluate --episodes 1", "episodes"),
+        ("evaluate --seed -1", "seed"),
+        ("evaluate --workers 0", "workers"),
+        ("evaluate --out a.xlsx", ".json"),
+        ("evaluate --policies .", "agent.json"),
+        ("evaluate --instance team --policies sb", "team policy"),
+        ("evaluate --policies optimal", "like 'tiny'"),
+        ("evaluate --scheduler nonsense://x", "no Dask scheduler"),
+        ("bound --penalty big", "workload"),
+        ("reproduce --row k2-7", "k2-07"),
+        ("train --settings pop", "recipe"),
+        ("train --steps 0", "steps"),
+        ("train --resume", "--out"),
+        ("curriculum --seeds 2", "at least 3"),
+        ("fit absent.csv --template base", "absent.csv"),
+        ("render --out a.mp4", ".gif"),
+        ("dataset ../a-v0", "dataset id"),
+        ("tune --policies myopic", "alp-paper"),
+    ],
+)
+def test_mistakes_get_one_line_and_leave_nothing(hrsp, tmp_path, line, message):
+    error = hrsp(line, status=2).splitlines()[-1]
+    assert error.startswith("hrsp: error: ") and message in error
+    assert not list(tmp_path.iterdir())
+
+
+def test_bound(hrsp):
+    result = json.loads(hrsp("bound --instance small --policies alp,myopic --seed 1 --episodes 3 --days 50 --json --out b.json --workers 1"))
+    scored = json.loads(hrsp("evaluate --instance small --seed 1 --episodes 3 --days 50 --json --workers 1"))
+    for name, policy in result["policies"].items():
+        assert policy["value"] == pytest.approx(scored["policies"][name]["value"])
+        assert 0 < policy["optimality_gap_percent"] == pytest.approx(100 * (1 - result["bound"] / policy["value"]))
+    assert BoundReport.load("b.json").bound_se == result["bound_se"] > 0
+
+
+def test_instances_fit_and_tune(hrsp, tmp_path):
+    assert "illustration" in hrsp("instances")
+    hrsp("instances k2-07 --out k.toml")
+    assert load_instance("k.toml") == load_instance("k2-07")
+    hrsp("fit --out fitted.toml --template", TOWN / "town.toml", TOWN / "log.csv")
+    assert load_instance("fitted.toml").arrival_rate.sum() == pytest.approx(9 / 20)
+    hrsp("tune --instances fitted.toml --policies alp --out tuned")
+    assert list(json.loads((tmp_path / "tuned/alp.json").read_text())["instances"]) == [load_instance("fitted.toml").digest]
+
+
+def test_render_and_dataset(hrsp, tmp_path, monkeypatch):
+    hrsp("render --policies alp,myopic-paper --days 3 --skip 2")
+    with Image.open("hrsp.gif") as gif:
+        assert (gif.n_frames, gif.size) == (3, (800, 560))
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    assert "2 episodes, 10 steps" in hrsp("dataset hrsp/a-v0 --policy myopic-paper --episodes 2 --days 5")
+
+
+def test_train_and_curriculum(hrsp, tmp_path):
+    quick = 'algorithm = "value"\nenvs = 2\nrollout_steps = 4\ncheckpoints = 2\nselection_episodes = 2\nsteps = 32\n'
+    (tmp_path / "quick.toml").write_text(quick)
+    hrsp("train --settings quick.toml --instance tiny --out run --seeds 2 --workers 1")
+    assert "run/seed-1" in hrsp("evaluate --instance tiny --policies run/seed-1 --days 9 --workers 1")
+    assert "not empty" in hrsp("train --settings quick.toml --out run --seeds 2", status=2)
+    stages = "stage_steps = [16]\n[[stages]]\nrings = [1, 1]\nservices = [1, 1]\n[[stages]]\nrings = [2, 2]\nservices = [1, 1]\n"
+    (tmp_path / "stages.toml").write_text(quick + stages)
+    assert "12 regions" in hrsp("curriculum --settings stages.toml --out c --instances 1 --episodes 2 --workers 1")
+    runs = [json.loads(path.read_text()) for path in sorted(tmp_path.glob("c/*/agent.json"))]
+    assert [(run["steps"], run["stage"]) for run in runs] == [(32, 1)] * 3 + [(32, 0)] * 3
+    assert Image.open("c/curriculum.png").width > 500
+
+
+def test_reproduce_resumes_after_a_kill(hrsp, tmp_path):
+    line = "reproduce --row demand-8,demand-8.5,poisson-8,k2-07,k3,variants-01,choices,epsilon --days 25 --episodes 2 --out r"
+    process = subprocess.Popen([*COMMAND, *line.split(), "--workers", "2"], stderr=subprocess.DEVNULL)
+    while not list(tmp_path.glob("r/rows/[!.]*")) and process.poll() is None:
+        time.sleep(0.01)
+    process.kill(), process.wait()
+    kept = {path: path.stat().st_mtime_ns for path in tmp_path.glob("r/rows/[!.]*")}
+    assert 0 < len(kept) < 8
+    assert "28.6 ± 1.0" in hrsp(f"{line} --workers 1")
+    assert kept == {path: path.stat().st_mtime_ns for path in kept}
+    with open("r/one-type.csv") as file:
+        rows = {(row["instance"], row["policy"]): row for row in csv.DictReader(file)}
+    assert len(rows) == 15 and rows["demand-8.5", "sb"]["value"] == rows["poisson-8", "sb"]["value"]
+    assert len(list(tmp_path.glob("r/*.png"))) == 3 and len(list(tmp_path.glob("r/*.tex"))) == 4
+    assert "choose another" in hrsp(f"{line} --seed 1", status=2)
+
+
+def test_bench_reports_every_main_figure(hrsp):
+    rows = json.loads(hrsp("bench --quick --json"))["rows"]
+    assert len(rows) == 9 and all(row["value"] > 0 for row in rows)
+    assert sum("peak_mb" in row for row in rows) == 5

@@ -1,0 +1,72 @@
+"""Samples of every stored format, written by release 1.0. They must open in all later ones."""
+
+import csv
+import json
+import shutil
+
+import gymnasium as gym
+import pytest
+
+from cases import FIXTURES
+from hrsp_gym import load_instance
+from hrsp_gym.agents import TrainSettings, load_agent, train
+from hrsp_gym.baselines import evaluate, make_policy
+from hrsp_gym.baselines.bounds import BoundReport
+from hrsp_gym.baselines.paper.reproduce import reproduce
+from hrsp_gym.baselines.tuned_store import alp_from, read_entries
+from hrsp_gym.evaluation import Protocol, Report
+from hrsp_gym.parallel import Runner
+
+V1 = FIXTURES / "v1"
+
+
+def test_instances():
+    assert load_instance(V1 / "base.toml") == load_instance("base")
+    assert load_instance(V1 / "team.toml") == load_instance("team")
+
+
+def test_parameters():
+    policy = make_policy("alp", "tiny", parameters=V1 / "alp-parameters.json")
+    tuned, _ = alp_from(policy.instance, read_entries(V1 / "tuned.json")[policy.instance.digest])
+    assert policy.parameters.tau == pytest.approx(tuned.tau) and tuned.tau.any()
+
+
+def test_results_open_and_the_same_seeds_still_give_them():
+    """If this fails, the dynamics or the random streams changed, which needs a new version suffix."""
+    stored = Report.load(V1 / "evaluation.json")
+    fresh = evaluate(list(stored.policies), stored.instance, **vars(stored.protocol))
+    with (V1 / "evaluation.csv").open() as file:
+        for row in csv.DictReader(file):
+            assert fresh.policies[row["policy"]].values == pytest.approx(stored.policies[row["policy"]].values)
+            assert float(row["value"]) == stored.policies[row["policy"]].value
+    assert 0 < BoundReport.load(V1 / "bound.json").policies["alp"]["optimality_gap_percent"] < 100
+
+
+@pytest.mark.parametrize("name", ["run", "ppo-run"])
+def test_agents_load_and_checkpoints_resume(name, tmp_path):
+    folder = shutil.copytree(V1 / name, tmp_path / name)
+    env = gym.make("HRSP-Tiny-v0")
+    assert load_agent(folder, env).predict(env.reset(seed=0)[0])[0] in env.action_space
+    (folder / "weights.safetensors").unlink()
+    train(TrainSettings(**json.loads((folder / "run.json").read_text())["settings"]), folder, resume=True)
+    assert (folder / "weights.safetensors").read_bytes() == (V1 / name / "weights.safetensors").read_bytes()
+
+
+def test_reproductions_resume(tmp_path):
+    folder = shutil.copytree(V1 / "reproduction", tmp_path / "r")
+    assert "k2-07" in reproduce(folder, [], ["k2-07"], Protocol(episodes=2, days=10), Runner())
+    assert (folder / "rows/k2-07.json").read_bytes() == (V1 / "reproduction/rows/k2-07.json").read_bytes()
+
+
+def test_datasets(monkeypatch):
+    import minari
+
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(V1 / "minari"))
+    (episode,) = minari.load_dataset("sample-v0")
+    assert len(episode.infos["action_mask"]) == len(episode.rewards) + 1 == 4
+
+
+@pytest.mark.parametrize(("name", "field"), [("bench", "rows"), ("curriculum", "gap_percent")])
+def test_plain_json_results(name, field):
+    body = json.loads((V1 / f"{name}.json").read_text())
+    assert (body["format"], body["format_version"]) == (f"hrsp-gym/{name}", 1) and body[field]
