@@ -1,9 +1,8 @@
 """Learned policies and the tools to train them. All but the settings need the `rl` extra."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from ..errors import require_extra as _require_extra
+from ..lazy import lazy_names
 
 if TYPE_CHECKING:
     from .curriculum import CurriculumCallback
@@ -14,7 +13,7 @@ if TYPE_CHECKING:
 
 from .schedules import GapSchedule, StepSchedule
 from .settings import TrainSettings
-from .store import AGENT_NAMES, RL_MODULES, load_agent
+from .store import AGENT_NAMES, load_agent, require_rl
 
 __all__ = [
     "AGENT_NAMES",
@@ -39,9 +38,4 @@ _NEED_TORCH = {
     "train": "training",
 }
 
-
-def __getattr__(name: str) -> Any:
-    if name not in _NEED_TORCH:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    _require_extra("rl", *RL_MODULES)
-    return getattr(importlib.import_module(f".{_NEED_TORCH[name]}", __name__), name)
+__getattr__ = lazy_names(__name__, _NEED_TORCH, require_rl)

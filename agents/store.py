@@ -10,8 +10,11 @@ from ..policy import Policy, setting_of
 from .settings import TrainSettings
 
 AGENT_NAMES = ("ppo", "value", "generalist")
-RL_MODULES = ("torch", "safetensors", "stable_baselines3", "sb3_contrib", "tensorboard")
 SHIPPED = Path(__file__).parent / "shipped"
+
+
+def require_rl() -> None:
+    require_extra("rl", "torch", "safetensors", "stable_baselines3", "sb3_contrib", "tensorboard")
 
 
 def save_agent(folder: Path, weights: dict[str, Any], record: dict[str, Any]) -> None:
@@ -44,7 +47,7 @@ def load_agent(name_or_path: PathLike, env: Any, **options: Any) -> Policy:
     Value agents take `beam_width`, the number of partial plans that their look-ahead keeps.
     """
     folder = agent_folder(name_or_path)
-    require_extra("rl", *RL_MODULES)
+    require_rl()
     import torch
     from safetensors import SafetensorError
     from safetensors.torch import load

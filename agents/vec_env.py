@@ -202,7 +202,9 @@ class HRSPVecEnv(VecEnv):
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         if attr_name == "instance":
-            each = [simulator.instance for simulator in self._simulators for _ in range(simulator.size)]
+            each = [
+                simulator.instance for simulator in self._simulators for _ in range(simulator.size)
+            ]
             return [each[i] for i in self._get_indices(indices)]
         return [getattr(self, attr_name) for _ in self._get_indices(indices)]
 

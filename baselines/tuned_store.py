@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from ..errors import InputError
-from ..files import cache_dir, read_document, write_document
+from ..files import cache_dir, read_document, trim_cache, write_document
 from ..instances import Instance
 from .alp.parameters import ALPParameters, from_prices
 from .alp.policy import ALPPolicy
@@ -65,6 +65,7 @@ def _tuned(policy: str, instance: Instance, build: Callable[[Entry], T]) -> T:
     entry = TUNERS[policy](instance)
     with suppress(OSError):
         write_entries(path, {instance.digest: entry})
+        trim_cache(path.parent, keep=2000)
     return build(entry)
 
 

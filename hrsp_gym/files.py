@@ -21,6 +21,12 @@ def cache_dir() -> Path:
     return Path(os.environ.get("HRSP_CACHE_DIR") or platformdirs.user_cache_dir("hrsp-gym"))
 
 
+def trim_cache(folder: Path, keep: int) -> None:
+    """Delete all but the newest files of one of the cache's folders."""
+    for path in sorted(folder.glob("[!.]*"), key=lambda path: path.stat().st_mtime)[:-keep]:
+        path.unlink(missing_ok=True)
+
+
 def check_new(path: PathLike | None, overwrite: bool = False) -> None:
     """Refuse a target that exists; call this before long work."""
     if path is None:

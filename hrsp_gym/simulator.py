@@ -12,14 +12,16 @@ from .arrays import Array, Observation
 from .compiled import model_of
 from .errors import InputError, check_count
 from .instances.instance import Instance
-from .kernels import dynamics
-from .kernels.dynamics import BAD_ACTION, DAY, DECIDED, FULL, PATIENTS, REFERRALS, Batch
+from .kernels import dynamics, stepping
+from .kernels.dynamics import DAY, DECIDED, PATIENTS, REFERRALS, Batch
 from .kernels.jit import bind
+from .kernels.observation import observe, write_masks
+from .kernels.stepping import BAD_ACTION, FULL
 from .kernels.workspace import check, workspace
 from .limits import MAX_BATCH_CELLS
 from .routing import shortest_route
 from .state import Day, State
-from .threads import in_chunks
+from .threads import in_background
 
 
 def episode_key(rng: np.random.Generator) -> int:
@@ -65,23 +67,12 @@ class Simulator:
     def _bind(self) -> None:
         self._model = model = model_of(self.instance)
         actions, costs = np.zeros((1, 1), np.int64), np.zeros((6, 1))
-        self._precheck = bind(dynamics.precheck, self.batch, actions, self.sizes)
-        self._step = bind(
-            dynamics.step,
-            workspace(),
-            model,
-            self.batch,
-            actions,
-            1,
-            True,
-            self._everyone,
-            costs,
-            0,
-            1,
-        )
-        self._observe = bind(
-            dynamics.observe, self.batch, self._features, *self.buffers(0).values(), 0, 1
-        )
+        self._precheck = bind(stepping.precheck, self.batch, actions, self.sizes)
+        self._nowhere = self.buffers(0)
+        written = self._features, *self._nowhere.values()
+        moving = self.batch, actions, 1, True, self._everyone, costs
+        self._step = bind(stepping.step, workspace(), model, *moving, *written, self.sizes, True)
+        self._observe = bind(observe, self.batch, *written, 0, 1)
 
     def __getstate__(self) -> dict[str, Any]:
         local = ("_model", "_precheck", "_step", "_observe")
@@ -176,27 +167,12 @@ class Simulator:
         `out`, from `buffers`, receives the next observations.
         """
         self.check_actions(actions)
-        costs, batch = np.empty((6, self.size)), self.batch
-        moving = self._everyone if active is None else active
-
-        def work(first: int, last: int) -> int:
-            status: int = self._step(
-                workspace(),
-                self._model,
-                batch,
-                actions,
-                self._most,
-                advance,
-                moving,
-                costs,
-                first,
-                last,
-            )
-            if out:
-                self._observe(batch, self._features, *out.values(), first, last)
-            return status
-
-        status = in_chunks(work, self.size, self.threads)
+        costs, moving = np.empty((6, self.size)), self._everyone if active is None else active
+        written = self._features, *(out or self._nowhere).values(), np.zeros(3, np.int64)
+        shared = self._model, self.batch, actions, self._most, advance, moving, costs, *written
+        for _ in range(self.threads - 1):
+            in_background(lambda: self._step(workspace(), *shared, False))
+        status = self._step(workspace(), *shared, True)
         if status:
             check(status)
         return costs
@@ -210,7 +186,7 @@ class Simulator:
         if self.diversion == "agent":
             return spaces.action_masks(self.instance, observation or self.observe(), "agent")
         masks = np.empty((self.size, self._most, self.sizes[0]), bool)
-        dynamics.write_masks(self._model.rules, self.batch, masks)
+        write_masks(self._model.rules, self.batch, masks)
         return masks.reshape(self.size, -1)
 
     def last_day(self, referrals: Array, action: Array, costs: Array) -> Day:

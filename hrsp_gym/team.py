@@ -16,6 +16,7 @@ from .instances import Area, Demand, Instance, Nurse
 from .instances.area import positions
 from .kernels import dynamics
 from .kernels.dynamics import DAY, DECIDED, PATIENTS, REFERRALS, REGION, TYPE, Batch
+from .kernels.observation import observe
 from .simulator import Simulator
 
 
@@ -145,9 +146,7 @@ class TeamSimulator:
     def observe(self, out: Observation | None = None) -> Observation:
         out = out or self.buffers(self.size)
         nobody = np.zeros((self.size, 1, 1, 1, 1), np.int16)
-        dynamics.observe(
-            self._desk, self._features, nobody, out["y"], out["referrals"], 0, self.size
-        )
+        observe(self._desk, self._features, nobody, out["y"], out["referrals"], 0, self.size)
         for m, (nurse, territory) in enumerate(zip(self.nurses, self.territories, strict=True)):
             own_x(out["x"], m, territory)[...] = nurse.observe(self._own_buffers[m])["x"]
         return out

@@ -14,7 +14,7 @@ from functools import lru_cache
 import numpy as np
 
 from .arrays import Array
-from .files import atomic, cache_dir
+from .files import atomic, cache_dir, trim_cache
 
 _MAX_REGIONS = 24
 _WORTH_STORING = 20
@@ -64,6 +64,7 @@ def _stored_table(links: bytes, places: int) -> Array:
     if places > _WORTH_STORING:
         with suppress(OSError), atomic(path, overwrite=True) as scratch:
             scratch.write_bytes(table.tobytes() + zlib.crc32(table.data).to_bytes(4))
+            trim_cache(path.parent, keep=8)
     return table
 
 

@@ -5,7 +5,6 @@ from typing import Annotated
 
 from typer import Option
 
-from ..errors import require_extra
 from . import options as o
 
 
@@ -23,9 +22,9 @@ def run(
     scheduler: o.Scheduler = None,
 ) -> None:
     """Train with a curriculum, and directly on its last stage; plot the gap to the ALP by size."""
-    from ..agents.store import RL_MODULES
+    from ..agents.store import require_rl
 
-    require_extra("rl", *RL_MODULES)
+    require_rl()
     from ..agents import TrainSettings
     from ..agents.experiment import compare_with_direct
 

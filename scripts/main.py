@@ -1,5 +1,6 @@
 """The entry point."""
 
+import io
 import sys
 from typing import Annotated
 
@@ -59,6 +60,9 @@ def _root(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Redirected output may be a TOML file, which must be UTF-8 whatever the locale is.
+        sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")
     try:
         app(arguments, prog_name="hrsp")
     except (InputError, MissingExtraError, RoutingLimitError, OSError) as error:

@@ -32,12 +32,14 @@ def test_parameters():
 
 
 def test_results_open_and_the_same_seeds_still_give_them():
-    """If this fails, the dynamics or the random streams changed, which needs a new version suffix."""
+    """If this fails, the dynamics or random streams changed: that needs a new version suffix."""
     stored = Report.load(V1 / "evaluation.json")
     fresh = evaluate(list(stored.policies), stored.instance, **vars(stored.protocol))
     with (V1 / "evaluation.csv").open() as file:
         for row in csv.DictReader(file):
-            assert fresh.policies[row["policy"]].values == pytest.approx(stored.policies[row["policy"]].values)
+            assert fresh.policies[row["policy"]].values == pytest.approx(
+                stored.policies[row["policy"]].values
+            )
             assert float(row["value"]) == stored.policies[row["policy"]].value
     assert 0 < BoundReport.load(V1 / "bound.json").policies["alp"]["optimality_gap_percent"] < 100
 
@@ -48,14 +50,22 @@ def test_agents_load_and_checkpoints_resume(name, tmp_path):
     env = gym.make("HRSP-Tiny-v0")
     assert load_agent(folder, env).predict(env.reset(seed=0)[0])[0] in env.action_space
     (folder / "weights.safetensors").unlink()
-    train(TrainSettings(**json.loads((folder / "run.json").read_text())["settings"]), folder, resume=True)
-    assert (folder / "weights.safetensors").read_bytes() == (V1 / name / "weights.safetensors").read_bytes()
+    train(
+        TrainSettings(**json.loads((folder / "run.json").read_text())["settings"]),
+        folder,
+        resume=True,
+    )
+    assert (folder / "weights.safetensors").read_bytes() == (
+        V1 / name / "weights.safetensors"
+    ).read_bytes()
 
 
 def test_reproductions_resume(tmp_path):
     folder = shutil.copytree(V1 / "reproduction", tmp_path / "r")
     assert "k2-07" in reproduce(folder, [], ["k2-07"], Protocol(episodes=2, days=10), Runner())
-    assert (folder / "rows/k2-07.json").read_bytes() == (V1 / "reproduction/rows/k2-07.json").read_bytes()
+    assert (folder / "rows/k2-07.json").read_bytes() == (
+        V1 / "reproduction/rows/k2-07.json"
+    ).read_bytes()
 
 
 def test_datasets(monkeypatch):

@@ -12,11 +12,18 @@ import pytest
 
 from cases import FIXTURES, ROOT
 
-FOLDERS = {"hrsp_gym": "hrsp_gym", **{name: f"hrsp_gym/{name}" for name in ("baselines", "agents", "scripts")}}
+FOLDERS = {
+    "hrsp_gym": "hrsp_gym",
+    **{name: f"hrsp_gym/{name}" for name in ("baselines", "agents", "scripts")},
+}
 
 
 def sources(folder):
-    return [path for path in (ROOT / folder).rglob("*") if path.is_file() and "__pycache__" not in path.parts]
+    return [
+        path
+        for path in (ROOT / folder).rglob("*")
+        if path.is_file() and "__pycache__" not in path.parts
+    ]
 
 
 def test_a_wheel_built_from_the_sdist_holds_everything(tmp_path):
@@ -24,10 +31,19 @@ def test_a_wheel_built_from_the_sdist_holds_everything(tmp_path):
         shutil.copytree(ROOT / name, tmp_path / name)
     for name in ("setup.cfg", "pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, tmp_path)
-    subprocess.run([sys.executable, "-m", "build", "--no-isolation", "-x"], cwd=tmp_path, check=True, capture_output=True)
+    subprocess.run(
+        [sys.executable, "-m", "build", "--no-isolation", "-x"],
+        cwd=tmp_path,
+        check=True,
+        capture_output=True,
+    )
     with zipfile.ZipFile(next(tmp_path.glob("dist/*.whl"))) as wheel:
         packed = {name for name in wheel.namelist() if ".dist-info/" not in name}
-    assert packed == {f"{target}/{path.relative_to(ROOT / folder).as_posix()}" for folder, target in FOLDERS.items() for path in sources(folder)}
+    assert packed == {
+        f"{target}/{path.relative_to(ROOT / folder).as_posix()}"
+        for folder, target in FOLDERS.items()
+        for path in sources(folder)
+    }
 
 
 @pytest.mark.parametrize(
@@ -57,14 +73,22 @@ def test_public_names_are_exactly_the_promised_ones():
 def test_without_extras_baselines_work_and_the_rest_says_what_to_install(tmp_path):
     code = """
 import sys
-sys.modules.update(dict.fromkeys(["torch", "stable_baselines3", "sb3_contrib", "safetensors", "minari", "distributed"]))
+extras = ["torch", "stable_baselines3", "sb3_contrib", "safetensors", "minari", "distributed"]
+sys.modules.update(dict.fromkeys(extras))
 from hrsp_gym.scripts.main import main
-for line in ("evaluate --days 5 --workers 1", "evaluate --policies ppo", "train", "curriculum", "dataset a-v0", "bound --days 5 --scheduler x"):
+for line in ("evaluate --days 5 --workers 1", "evaluate --policies ppo", "train", "curriculum",
+             "dataset a-v0", "bound --days 5 --scheduler x"):
     try:
         main(line.split())
     except SystemExit as ended:
         print("status", ended.code)
 """
-    done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
-    assert [line[-1] for line in done.stdout.splitlines() if line.startswith("status")] == list("022222")
-    assert [done.stderr.count(f'pip install ".[{extra}]"') for extra in ("rl", "minari", "dask")] == [3, 1, 1]
+    done = subprocess.run(
+        [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert [line[-1] for line in done.stdout.splitlines() if line.startswith("status")] == list(
+        "022222"
+    )
+    assert [
+        done.stderr.count(f'pip install ".[{extra}]"') for extra in ("rl", "minari", "dask")
+    ] == [3, 1, 1]

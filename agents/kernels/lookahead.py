@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array, Record
-from ...kernels.dynamics import list_referrals
 from ...kernels.jit import inner, kernel, vectorised
 from ...kernels.model import Model
+from ...kernels.observation import list_referrals
 from ...kernels.outlook import (
     DISTANCE,
     LOAD,

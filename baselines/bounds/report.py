@@ -157,6 +157,7 @@ def lower_bound(
     check_choice("penalty", penalty, PENALTIES)
     check_choice("horizon", horizon, HORIZONS)
     check_count("paths", paths, most=10_000)
+    check_count("episodes × paths × days", episodes * paths * days, most=10_000_000)
     check_count("iterations", iterations, most=100_000)
     if problem.nurses:
         raise InputError("bounds are for one nurse, and this instance has a team")

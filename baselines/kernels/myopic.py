@@ -1,9 +1,9 @@
 """Algorithm 1, and the diversion rule of `myopic-paper`."""
 
 from ...arrays import Array
-from ...kernels.dynamics import list_referrals
 from ...kernels.jit import kernel
 from ...kernels.model import Model
+from ...kernels.observation import list_referrals
 from ...kernels.routes import find_route
 from ...kernels.workspace import INFINITY, OK, TOLERANCE
 from .calendar import Calendar, best_choice, book, fill

@@ -2,9 +2,9 @@
 
 from ...arrays import Array, Record
 from ...kernels.draws import mix, pick, uniform
-from ...kernels.dynamics import list_referrals
 from ...kernels.jit import inner, kernel
 from ...kernels.model import Model
+from ...kernels.observation import list_referrals
 from ...kernels.workspace import INFINITY, OK, TOLERANCE
 from .calendar import Calendar, best_choice, book, cheapest_insertion, fill
 

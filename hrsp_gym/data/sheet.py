@@ -153,8 +153,10 @@ def numbers(
 
 
 def whole_number(cell: Cell) -> int | None:
-    match = re.fullmatch(r"\+?(\d{1,9})([.,]0{1,2})?", cell.text, re.ASCII)
-    return int(match[1]) if match else None
+    text = cell.text.replace(",", ".")
+    if not _NUMBER.fullmatch(text) or _EITHER.fullmatch(text):
+        return None
+    return int(value) if (value := float(text)).is_integer() and value >= 0 else None
 
 
 def _spelling(text: str) -> str:

@@ -24,7 +24,11 @@ def _encodings(data: bytes) -> list[str]:
     head = data[:200]
     if head.count(0) > len(head) // 4:
         return ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
-    return ["utf-8", "cp1252"]
+    # UTF-8 with a stray byte must not pass for Windows-1252, which would garble the rest.
+    loose = data.decode(errors="replace")
+    stray = loose.count("\ufffd")
+    mostly_utf8 = len(re.findall(r"[^\x00-\x7f]", loose)) > 2 * stray
+    return ["utf-8"] if mostly_utf8 else ["utf-8", "cp1252"]
 
 
 def read_text(path: PathLike, encoding: str | None = None) -> str:

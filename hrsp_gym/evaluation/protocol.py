@@ -14,8 +14,6 @@ from .episodes import Outcome, play, start_states
 from .report import Report, score
 from .settings import Protocol
 
-
-
 # Episodes in one task. It is fixed, so that results do not depend on the number of workers.
 _CHUNK = 25
 

@@ -125,15 +125,30 @@ def _call_address(context: Any, address: Any, record: Any) -> Any:
 call_address: Callable[[int, Any], None] = intrinsic(_call_address)
 
 
-def _start(listener: Any, compilation: Any) -> None:
-    if not listener.told and compilation.data["dispatcher"].py_func.__module__.startswith(
-        "hrsp_gym"
-    ):
-        listener.told = True
-        print("hrsp-gym: compiling kernels; later runs reuse them.", file=sys.stderr)
+def _fetch_add(context: Any, array: Any, index: Any, amount: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        return builder.atomic_rmw("add", builder.gep(data, [arguments[1]]), arguments[2], "seq_cst")
+
+    return numba.int64(array, numba.int64, numba.int64), generate
 
 
-_Note = type(
-    "_Note", (event.Listener,), {"told": False, "on_start": _start, "on_end": lambda *_: None}
-)
-event.register("numba:compile", _Note())
+# Atomically add to an entry of an int64 vector, and return what it held.
+fetch_add: Callable[[Any, int, int], int] = intrinsic(_fetch_add)
+
+
+class _CompilingNote(event.Listener):  # type: ignore[misc]
+    """Says once why the first run is slow."""
+
+    told = False
+
+    def on_start(self, compilation: Any) -> None:
+        if not self.told and compilation.data["dispatcher"].__module__.startswith("hrsp_gym"):
+            self.told = True
+            print("hrsp-gym: compiling kernels; later runs reuse them.", file=sys.stderr)
+
+    def on_end(self, compilation: Any) -> None:
+        """numba's interface asks for this method."""
+
+
+event.register("numba:compile", _CompilingNote())

@@ -62,6 +62,14 @@ def test_instance_files_in_other_encodings(encoding, tmp_path):
     assert load_instance(written(tmp_path, text, encoding)) == load_instance("base")
 
 
+def test_a_stray_byte_does_not_change_the_encoding(tmp_path):
+    (tmp_path / "places.csv").write_bytes(
+        (TOWN / "places.csv").read_bytes() + "Öd,1,1\n".encode() + b"\xe9,2,2"
+    )
+    with pytest.raises(InputError, match="line 9: cannot be decoded"):
+        read_area(tmp_path / "places.csv", speed=30)
+
+
 def test_distances_worked_by_hand(tmp_path):
     planar = written(tmp_path, "name,x,y\nA,3,4\nDepot,0,0\n")
     assert read_area(planar, speed=10).names == ("Depot", "A")

@@ -33,7 +33,8 @@ def hrsp(capsys, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("instance", ["k2-07", "illustration", "team"])
 def test_evaluate(hrsp, instance):
-    line = f"evaluate --instance {instance} --policies alp,myopic --reference myopic --days 60 --episodes 4 --workers 1"
+    line = f"evaluate --instance {instance} --policies alp,myopic --reference myopic"
+    line += " --days 60 --episodes 4 --workers 1"
     scores = json.loads(hrsp(f"{line} --json --out a.json --out a.csv --plot a.png"))["policies"]
     assert scores["myopic"]["gap_percent"] == 0 and scores["alp"]["gap_se"] > 0
     assert Report.load("a.json").policies["alp"].value == scores["alp"]["value"]
@@ -74,11 +75,22 @@ def test_mistakes_get_one_line_and_leave_nothing(hrsp, tmp_path, line, message):
 
 
 def test_bound(hrsp):
-    result = json.loads(hrsp("bound --instance small --policies alp,myopic --seed 1 --episodes 3 --days 50 --json --out b.json --workers 1"))
-    scored = json.loads(hrsp("evaluate --instance small --seed 1 --episodes 3 --days 50 --json --workers 1"))
+    result = json.loads(
+        hrsp(
+            "bound --instance small --policies alp,myopic --seed 1 --episodes 3 --days 50"
+            " --json --out b.json --workers 1"
+        )
+    )
+    scored = json.loads(
+        hrsp("evaluate --instance small --seed 1 --episodes 3 --days 50 --json --workers 1")
+    )
     for name, policy in result["policies"].items():
         assert policy["value"] == pytest.approx(scored["policies"][name]["value"])
-        assert 0 < policy["optimality_gap_percent"] == pytest.approx(100 * (1 - result["bound"] / policy["value"]))
+        assert (
+            0
+            < policy["optimality_gap_percent"]
+            == pytest.approx(100 * (1 - result["bound"] / policy["value"]))
+        )
     assert BoundReport.load("b.json").bound_se == result["bound_se"] > 0
 
 
@@ -89,7 +101,9 @@ def test_instances_fit_and_tune(hrsp, tmp_path):
     hrsp("fit --out fitted.toml --template", TOWN / "town.toml", TOWN / "log.csv")
     assert load_instance("fitted.toml").arrival_rate.sum() == pytest.approx(9 / 20)
     hrsp("tune --instances fitted.toml --policies alp --out tuned")
-    assert list(json.loads((tmp_path / "tuned/alp.json").read_text())["instances"]) == [load_instance("fitted.toml").digest]
+    assert list(json.loads((tmp_path / "tuned/alp.json").read_text())["instances"]) == [
+        load_instance("fitted.toml").digest
+    ]
 
 
 def test_render_and_dataset(hrsp, tmp_path, monkeypatch):
@@ -97,26 +111,37 @@ def test_render_and_dataset(hrsp, tmp_path, monkeypatch):
     with Image.open("hrsp.gif") as gif:
         assert (gif.n_frames, gif.size) == (3, (800, 560))
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
-    assert "2 episodes, 10 steps" in hrsp("dataset hrsp/a-v0 --policy myopic-paper --episodes 2 --days 5")
+    assert "2 episodes, 10 steps" in hrsp(
+        "dataset hrsp/a-v0 --policy myopic-paper --episodes 2 --days 5"
+    )
 
 
 def test_train_and_curriculum(hrsp, tmp_path):
-    quick = 'algorithm = "value"\nenvs = 2\nrollout_steps = 4\ncheckpoints = 2\nselection_episodes = 2\nsteps = 32\n'
+    quick = 'algorithm = "value"\nenvs = 2\nrollout_steps = 4\nsteps = 32\n'
+    quick += "checkpoints = 2\nselection_episodes = 2\n"
     (tmp_path / "quick.toml").write_text(quick)
     hrsp("train --settings quick.toml --instance tiny --out run --seeds 2 --workers 1")
-    assert "run/seed-1" in hrsp("evaluate --instance tiny --policies run/seed-1 --days 9 --workers 1")
+    assert "run/seed-1" in hrsp(
+        "evaluate --instance tiny --policies run/seed-1 --days 9 --workers 1"
+    )
     assert "not empty" in hrsp("train --settings quick.toml --out run --seeds 2", status=2)
-    stages = "stage_steps = [16]\n[[stages]]\nrings = [1, 1]\nservices = [1, 1]\n[[stages]]\nrings = [2, 2]\nservices = [1, 1]\n"
+    stages = "stage_steps = [16]\n"
+    stages += "".join(f"[[stages]]\nrings = [{r}, {r}]\nservices = [1, 1]\n" for r in (1, 2))
     (tmp_path / "stages.toml").write_text(quick + stages)
-    assert "12 regions" in hrsp("curriculum --settings stages.toml --out c --instances 1 --episodes 2 --workers 1")
+    assert "12 regions" in hrsp(
+        "curriculum --settings stages.toml --out c --instances 1 --episodes 2 --workers 1"
+    )
     runs = [json.loads(path.read_text()) for path in sorted(tmp_path.glob("c/*/agent.json"))]
     assert [(run["steps"], run["stage"]) for run in runs] == [(32, 1)] * 3 + [(32, 0)] * 3
     assert Image.open("c/curriculum.png").width > 500
 
 
 def test_reproduce_resumes_after_a_kill(hrsp, tmp_path):
-    line = "reproduce --row demand-8,demand-8.5,poisson-8,k2-07,k3,variants-01,choices,epsilon --days 25 --episodes 2 --out r"
-    process = subprocess.Popen([*COMMAND, *line.split(), "--workers", "2"], stderr=subprocess.DEVNULL)
+    line = "reproduce --row demand-8,demand-8.5,poisson-8,k2-07,k3,variants-01,choices,epsilon"
+    line += " --days 25 --episodes 2 --out r"
+    process = subprocess.Popen(
+        [*COMMAND, *line.split(), "--workers", "2"], stderr=subprocess.DEVNULL
+    )
     while not list(tmp_path.glob("r/rows/[!.]*")) and process.poll() is None:
         time.sleep(0.01)
     process.kill(), process.wait()
