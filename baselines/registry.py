@@ -14,7 +14,7 @@ from .alp.policy import TIE_RULES, ALPPolicy
 from .myopic import Myopic, PaperMyopic
 from .rules import AcceptAll, RandomChoice, RejectAll
 from .scenario_based import SCENARIOS, ScenarioBased
-from .tuned_store import tuned_alp, tuned_threshold
+from .tuned_store import tuned_alp, tuned_scenario_based
 
 
 def _alp(
@@ -45,12 +45,19 @@ def _alp(
 
 
 def _scenario_based(
-    env: Setting, threshold: int | None = None, scenarios: int = SCENARIOS, seed: int = 0
+    env: Setting,
+    threshold: int | None = None,
+    scenarios: int = SCENARIOS,
+    seed: int = 0,
+    must_fit: bool | None = None,
 ) -> Policy:
     if threshold is None:
+        if must_fit is not None:
+            raise InputError("must_fit is tuned along with the threshold; give both or neither")
         ScenarioBased(env, 0, scenarios, seed)  # Wrong options are refused before tuning.
-        threshold = round(tuned_threshold(env.instance) * scenarios / SCENARIOS)
-    return ScenarioBased(env, threshold, scenarios, seed)
+        tuned = tuned_scenario_based(env.instance)
+        threshold, must_fit = round(tuned.threshold * scenarios / SCENARIOS), tuned.must_fit
+    return ScenarioBased(env, threshold, scenarios, seed, must_fit or False)
 
 
 def _optimal(env: Setting) -> Policy:

@@ -12,7 +12,7 @@ from ..instances import Instance
 from .alp.parameters import ALPParameters, from_prices
 from .alp.policy import ALPPolicy
 from .alp.tuning import tune, tune_as_paper
-from .scenario_based import ScenarioBased, tune_threshold
+from .scenario_based import ScenarioBased, tune_scenario_based
 
 T = TypeVar("T")
 Entry = dict[str, Any]
@@ -31,10 +31,14 @@ def _alp_entry(policy: ALPPolicy) -> Entry:
     }
 
 
+def _sb_entry(policy: ScenarioBased) -> Entry:
+    return {"threshold": policy.threshold, "must_fit": policy.must_fit}
+
+
 TUNERS: dict[str, Callable[[Instance], Entry]] = {
     "alp": lambda instance: _alp_entry(tune(instance)),
     "alp-paper": lambda instance: _alp_entry(tune_as_paper(instance)),
-    "sb": lambda instance: {"threshold": tune_threshold(instance)},
+    "sb": lambda instance: _sb_entry(tune_scenario_based(instance)),
 }
 
 
@@ -81,7 +85,5 @@ def tuned_alp(instance: Instance, policy: str = "alp") -> tuple[ALPParameters, s
     return _tuned(policy, instance, partial(alp_from, instance))
 
 
-def tuned_threshold(instance: Instance) -> int:
-    return _tuned(
-        "sb", instance, lambda entry: ScenarioBased(instance, entry["threshold"]).threshold
-    )
+def tuned_scenario_based(instance: Instance) -> ScenarioBased:
+    return _tuned("sb", instance, lambda entry: ScenarioBased(instance, **entry))

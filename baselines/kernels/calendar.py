@@ -21,9 +21,10 @@ class Calendar(NamedTuple):
     visited: Array  # (H, L) scratch
     discount: Array  # (H,)
     planned: Array  # (K,) the mean number of visits, rounded
+    overflow: Array  # (K,) the cost of a visit that does not fit
 
 
-def new_calendar(instance: Instance, extra_days: int = 0) -> Calendar:
+def new_calendar(instance: Instance, extra_days: int = 0, must_fit: bool = False) -> Calendar:
     planned = np.floor(instance.mean_visits + 0.5).astype(np.int64)
     span = instance.wait_target_days + instance.care_pattern_days * (planned - 1)
     days, regions = int(span.max()) + extra_days, instance.area.regions
@@ -35,6 +36,7 @@ def new_calendar(instance: Instance, extra_days: int = 0) -> Calendar:
         np.zeros((days, regions), np.int64),
         instance.costs.discount ** np.arange(days),
         planned,
+        np.where(must_fit, np.inf, instance.diversion_cost),
     )
 
 
@@ -99,7 +101,7 @@ def _visit_cost(
         if after + detour <= rules.longest + TOLERANCE:
             overtime = max(after + detour - max(before, rules.regular), 0.0)
             return float(rules.travel_cost * detour + rules.overtime_cost * overtime)
-    return float(rules.diversion_cost[kind])
+    return float(calendar.overflow[kind])
 
 
 @hot

@@ -129,6 +129,20 @@ def test_sb_follows_algorithm_2():
         assert list(action[: len(real)]) == list(expected)
 
 
+def test_must_fit_rejects_rather_than_plan_a_diversion():
+    instance = line(
+        services=[service(wait=1, probabilities=(0, 0, 0, 1))], demand={"rates": [1e-6, 0]}
+    )
+    x = np.zeros(instance.state_shape)
+    x[0, 0, 0, 3] = 2
+    # Today is full. One diversion costs 10, and rejecting all four visits costs 20.
+    observation = observe(instance, (x, [[1, 0]]))
+    policies = (
+        make_policy("sb", instance, threshold=50, must_fit=strict) for strict in (False, True)
+    )
+    assert [policy.predict(observation)[0][0] for policy in policies] == [1, 0]
+
+
 def test_myopic_paper_diverts_from_the_end_of_the_full_tour():
     one_way = {"shape": "matrix", "travel_hours": [[0, 0.3, 0.1], [0.1, 0, 0.3], [0.3, 0.1, 0]]}
     instance = line(area=one_way, services=[service(1.2)])
