@@ -45,7 +45,9 @@ def sample_paths(start: Simulator, weights: Array) -> list[Path]:
         patients = np.column_stack([booked[:, TYPE], booked[:, REGION], left, booked[:, DUE]])
         paths.append(
             Path(
-                patients, np.array(rows, np.int64).reshape(-1, 4), np.trim_zeros(weights[:, i], "b")
+                patients,
+                np.array(rows, np.int64).reshape(-1, 4),
+                np.trim_zeros(weights[:, i], "b").copy(),
             )
         )
     return paths

@@ -57,7 +57,7 @@ def test_evaluate(hrsp, instance):
         ("evaluate --policies optimal", "like 'tiny'"),
         ("evaluate --scheduler nonsense://x", "no Dask scheduler"),
         ("bound --penalty big", "workload"),
-        ("reproduce --row k2-7", "k2-07"),
+        ("reproduce --row k2_07", "k2-07"),
         ("train --settings pop", "recipe"),
         ("train --steps 0", "steps"),
         ("train --resume", "--out"),
