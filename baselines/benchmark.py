@@ -76,8 +76,11 @@ def _rate(env: Any, actions: Any, seconds: float) -> float:
 
 def _actions(env: Any, accepted: float) -> Any:
     """Each referral is accepted with this chance, on a random day."""
-    rng, sizes = np.random.default_rng(0), env.action_space.nvec
-    shape = (101, *sizes.shape)
+    rng, sizes = (
+        np.random.default_rng(0),
+        getattr(env, "single_action_space", env.action_space).nvec,
+    )
+    shape = (101, *env.action_space.shape)
     return rng.integers(1, sizes, shape) * (rng.random(shape) < accepted)
 
 

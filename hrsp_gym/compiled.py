@@ -7,9 +7,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, Record
 from .instances.instance import Instance, poisson_cdf
 from .kernels.model import RULES, Model
+from .kernels.workspace import TOLERANCE
 from .tour_table import tour_table
 
 
@@ -27,6 +28,17 @@ def common_measure(values: Array) -> float:
     multiples = np.rint(distinct / grain)
     exact = np.abs(multiples * grain - distinct).max() < 1e-12 and multiples[-1] <= 10_000
     return grain if exact else 0.0
+
+
+def _describe_one_type(instance: Instance, rules: Record) -> None:
+    costs, shift, hours = instance.costs, instance.shift, instance.visit_hours[0]
+    # Its closed form serves all that fits, and needs travel to have a price.
+    rules["one_type"] = costs.diversion >= costs.overtime and costs.travel >= 1e-3
+    trip = instance.round_trip_hours.max()
+    saving = costs.travel * trip + costs.overtime * (trip + hours) * (shift.overtime_hours > 0)
+    rules["always_serves"] = costs.diversion * hours >= saving
+    room = shift.longest_hours - rules["travel_grain"] * np.arange(len(rules["fitting"]))
+    rules["fitting"] = np.floor((room + TOLERANCE) / hours)
 
 
 @lru_cache(maxsize=128)
@@ -63,11 +75,14 @@ def _model(instance: Instance) -> Model:
         rules[name] = value
     for name, column in per_type.items():
         rules[name][0, : len(column)] = column
+    table = tour_table(travel, float(rules["travel_grain"][0]))
+    if len(table) and len(instance.services) == 1:
+        _describe_one_type(instance, rules[0])
     cumulative = np.cumsum(instance.arrival_rate)
     return Model(
         rules=rules,
         travel=travel,
-        table=tour_table(travel, float(rules["travel_grain"][0])),
+        table=table,
         count_cdf=poisson_cdf(float(instance.arrival_rate.sum())),
         cell_cdf=cumulative / cumulative[-1],
         survival=instance.survival.copy(),

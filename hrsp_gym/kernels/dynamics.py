@@ -8,8 +8,9 @@ from typing import NamedTuple
 from ..arrays import Array, Record
 from . import day
 from .draws import draw_total, mix, pick, uniform
-from .jit import inner, kernel
+from .jit import hot, inner, kernel
 from .model import Model
+from .one_type import best_regions
 from .workspace import OK, TOLERANCE
 
 # Columns of `Batch.clock`, of `Batch.patients` and `Batch.referrals`, and rows of the costs.
@@ -25,7 +26,7 @@ class Batch(NamedTuple):
     log: Array  # (B, K, L, 2) int32 visits served and diverted on the last day; or empty
 
 
-@inner
+@hot
 def _draw_referrals(model: Model, batch: Batch, i: int) -> None:
     key, rows = mix(batch.clock[i, KEY], batch.clock[i, DAY]), batch.referrals[i]
     count = pick(model.count_cdf, uniform(key, 0))
@@ -59,7 +60,7 @@ def start(model: Model, batch: Batch, i: int, arrivals: bool) -> None:
             row[TOTAL] = draw_total(survival, -int(row[TOTAL]), uniform(key, 2 * n + 1))
 
 
-@inner
+@hot
 def decide(rules: Record, batch: Batch, i: int, choice: int, costs: Array) -> None:
     """Reject the next referral (0), or book its first visit on day `choice`."""
     referral = batch.referrals[i, batch.clock[i, DECIDED]]
@@ -96,25 +97,63 @@ def _pose_today(w: Record, rules: Record, batch: Batch, i: int, diversions: Arra
 
 
 @inner
-def serve(w: Record, model: Model, batch: Batch, i: int, diversions: Array, costs: Array) -> None:
-    """Route today at least cost. With the agent's `diversions`, the rest is served if it fits."""
-    rules = model.rules[0]
-    diverted = _pose_today(w, rules, batch, i, diversions)
-    fits = False
+def _route(w: Record, model: Model, batch: Batch, i: int, diversions: Array) -> tuple[float, float]:
+    """The hours served and diverted. Travel is left in `w.travel`."""
+    served, diverted, fits = 0.0, _pose_today(w, model.rules[0], batch, i, diversions), False
     if len(diversions) and w.status == OK and w.total_hours <= w.longest + TOLERANCE:
         day.serve_all(w, day.shortest_tour(w, model, day.all_stops(w)))
         fits = w.total_hours + w.travel <= w.longest + TOLERANCE
     if not fits:
         day.solve(w, model)
-    tour = w.travel
     for item in range(w.items if w.status == OK else 0):
         left = w.item_count[item] - w.served[item]
         diverted += left * w.item_hours[item]
-        tour += w.served[item] * w.item_hours[item]
+        served += w.served[item] * w.item_hours[item]
         if len(batch.log):
             entry = batch.log[i, w.item_type[item], w.region[w.item_stop[item]] - 1]
             entry[0] = w.served[item]
             entry[1] += left
+    return served, diverted
+
+
+@hot
+def _route_one_type(
+    w: Record, rules: Record, table: Array, batch: Batch, i: int
+) -> tuple[float, float]:
+    """As `_route`, or negative hours if the day is too large for this solver."""
+    for region in range(rules.regions):
+        w.visits_in[region] = 0
+    regions = total = 0
+    for n in range(batch.clock[i, PATIENTS]):
+        region, due = int(batch.patients[i, n, REGION]), int(batch.patients[i, n, DUE] == 0)
+        w.visits_in[region] += due
+        regions |= due << region
+        total += due
+    kept = best_regions(w, rules, table, regions, total)
+    if kept < 0:
+        return -1.0, -1.0
+    w.status, w.travel = OK, table[kept] * rules.travel_grain
+    room, served = rules.fitting[table[kept]], 0
+    for region in range(rules.regions):
+        made = min(w.visits_in[region] * (kept >> region & 1), room - served)
+        served += made
+        if len(batch.log):
+            batch.log[i, 0, region, 0], batch.log[i, 0, region, 1] = (
+                made,
+                w.visits_in[region] - made,
+            )
+    return served * rules.visit_hours[0], (total - served) * rules.visit_hours[0]
+
+
+@hot
+def serve(w: Record, model: Model, batch: Batch, i: int, diversions: Array, costs: Array) -> None:
+    """Route today at least cost. With the agent's `diversions`, the rest is served if it fits."""
+    rules, served, diverted = model.rules[0], -1.0, -1.0
+    if rules.one_type and len(diversions) == 0:
+        served, diverted = _route_one_type(w, rules, model.table, batch, i)
+    if served < 0:
+        served, diverted = _route(w, model, batch, i, diversions)
+    tour = served + w.travel
     overtime = min(tour, rules.longest) - rules.regular if tour > rules.regular + TOLERANCE else 0.0
     costs[DIVERTED, i], costs[OVERTIME, i] = diverted, overtime
     costs[TRAVEL, i], costs[TOUR, i] = w.travel, tour

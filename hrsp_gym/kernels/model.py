@@ -24,6 +24,11 @@ RULES = np.dtype(
         *[(name, np.float64, _PER_TYPE) for name in ("rejection_cost", "diversion_cost")],
         # `size` ranks a type's visit length among the distinct ones, the longest first.
         *[(name, np.int64, _PER_TYPE) for name in ("care_pattern", "wait_target", "size")],
+        # For one_type.py: whether it applies, whether no diversion can pay on a day that fits,
+        # and how many visits fit beside a tour of each length in the table.
+        ("one_type", np.int64),
+        ("always_serves", np.int64),
+        ("fitting", np.int64, (64,)),
     ],
     align=True,
 )

@@ -19,6 +19,7 @@ MOST_SERVED = int(MAX_SHIFT_HOURS / MIN_VISIT_HOURS) + 2
 LP_ROWS = 640
 LP_COLUMNS = NODES * NODES + ITEMS
 LP_DEPTH = 1024
+FRONTIER = 1024
 ROUTE_SLOTS = 1 << 15
 TOLERANCE = 1e-9
 INFINITY = 1e300
@@ -64,6 +65,9 @@ WORKSPACE = np.dtype(
         *_fields(_I, "at_route at_stop", NODES, NODES),
         *_fields(_F, "at_detour distance", NODES, NODES),
         *_fields(_I, "symmetric"),
+        # one_type.py
+        *_fields(_I, "visits_in", NODES),
+        *_fields(_I, "frontier", 2, FRONTIER),
         # simplex.py and branch_cut.py
         *_fields(_I, "rows columns edges pivots integers"),
         *_fields(_I, "basic", LP_ROWS),

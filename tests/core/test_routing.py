@@ -80,6 +80,21 @@ def test_table_and_search_agree(name):
         check_record(instance, day, state["x"][0].sum(axis=-1))
 
 
+def test_the_one_type_solver_agrees_with_the_general_one():
+    """A second service type, never used, takes the same day to the general solver."""
+    rng, area = np.random.default_rng(0), load_instance("base").area
+    for _ in range(40):
+        services = [service(rng.choice([0.25, 0.37, 1]))]
+        one = random_instance(rng, shift=6, area=area, services=services)
+        two = dataclasses.replace(one, services=services * 2)
+        for patients in rng.integers(50, size=10):
+            state = random_state(rng, one, patients, today=True)
+            wider = np.pad(state["x"], [(0, 0), (0, 1), (0, 0), (0, 0)]), np.zeros((2, 24))
+            _, day = apply_decision(one, state, nothing(one))
+            assert day.cost == pytest.approx(apply_decision(two, wider, nothing(two))[1].cost)
+            check_record(one, day, state["x"][0].sum(axis=-1))
+
+
 def test_table_equals_brute_force():
     instance, rng = load_instance("base"), np.random.default_rng(0)
     table = model_of(instance).table
