@@ -18,10 +18,13 @@ import numpy as np
 
 from ..evaluation.episodes import start_states
 from ..instances import Area, Demand, load_instance
+from ..instances.area import positions
 from ..spaces import one_of
 from ..threads import usable_cores
+from .alp.policy import choice_costs
 from .alp.tuning import tune
 from .registry import make_policy
+from .tuned_store import tuned_alp
 
 Row = dict[str, Any]
 _PEAK = """
@@ -113,8 +116,6 @@ def step_rate(
 
 def team_rate(seconds: float, nurses: int) -> float:
     """Nurses along a strip, each with the same territory and demand, under random legal actions."""
-    from ..instances.area import positions
-
     base = load_instance("base")
     area = Area(
         shape="rectangular", rows=4, columns=5 * nurses, diameter_hours=(4 + 5 * nurses) / 12
@@ -153,6 +154,8 @@ def _timed(work: Callable[[], object]) -> float:
 
 
 def _decisions(count: int) -> Iterator[Row]:
+    from .alp.mip import decision_mip
+
     base, alp = load_instance("base"), make_policy("alp", "base")
     batch = start_states(base, range(count), alp, 30).observe()
     states = [one_of(batch, i) for i in range(count)]
@@ -163,12 +166,16 @@ def _decisions(count: int) -> Iterator[Row]:
             count * repeats
         )
 
-    fast, slow = each(alp, 50), each(make_policy("alp", base, decision_solver="mip"), 1)
+    costs = choice_costs(base, *tuned_alp(base))
+    decision_mip(base, states[0]["x"], states[0]["y"], costs)
+    began = time.perf_counter()
+    solving = sum(decision_mip(base, s["x"], s["y"], costs).solver_seconds for s in states) / count
+    slow, fast = (time.perf_counter() - began) / count, each(alp, 50)
     yield {
         "what": "ALP decision, compiled against MIP",
         "value": slow / fast,
         "unit": "× faster",
-        "note": f"{1e6 * fast:.0f} µs, {1e3 * slow:.0f} ms",
+        "note": f"{1e6 * fast:.0f} µs; {1e3 * slow:.0f} ms, of which {1e3 * solving:.0f} in HiGHS",
     }
     yield {
         "what": "SB decision on base",

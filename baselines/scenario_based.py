@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array, Observation
 from ..compiled import model_of
-from ..errors import check_choice, check_count
+from ..errors import InputError, check_count
 from ..instances import Instance
 from ..kernels.workspace import check, workspace
 from ..policy import Policy
@@ -43,7 +43,8 @@ class ScenarioBased(Policy):
         check_count("threshold", threshold, 0, scenarios)
         check_count("seed", seed, 0, 2**31 - 1)
         self.threshold, self.scenarios, self._seed = int(threshold), int(scenarios), seed
-        check_choice("must_fit", must_fit, (False, True))
+        if must_fit not in (False, True):
+            raise InputError(f"must_fit must be True or False, not {must_fit!r}")
         self.must_fit = must_fit
 
     def decide(self, observations: Observation) -> Array:

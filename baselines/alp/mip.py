@@ -1,6 +1,6 @@
 """The daily decision and the pricing problem as MIPs in CVXPY, in the paper's symbols."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -39,17 +39,21 @@ def _day(instance: Instance, visits: Any, most: Array, regions: Array) -> tuple[
     return instance.costs.overtime * u + instance.costs.travel * q, constraints
 
 
-def decision_mip(
-    instance: Instance, x: Array, y: Array, choice_costs: Array
-) -> tuple[Array, float]:
-    """The greedy action: how many referrals get each choice (choices, K, L), and the objective.
+class Decision(NamedTuple):
+    counts: Array  # (choices, K, L) how many referrals get each choice
+    objective: float
+    solver_seconds: float  # inside HiGHS, without CVXPY's building of the problem
+
+
+def decision_mip(instance: Instance, x: Array, y: Array, choice_costs: Array) -> Decision:
+    """The greedy action.
 
     `choice_costs[0]` is R, and `choice_costs[t]` the discounted value of a booking on day t.
     """
     counts, booked = np.zeros(choice_costs.shape, np.int64), x[0].sum(axis=-1)
     regions = np.flatnonzero((booked + y).any(axis=0))
     if len(regions) == 0:
-        return counts, 0.0
+        return Decision(counts, 0.0, 0.0)
     booked, y, costs = booked[:, regions], y[:, regions], choice_costs[:, :, regions]
     allowed = np.isfinite(costs)
     r, *n = choices = [cp.Variable(y.shape, integer=True) for _ in costs]
@@ -61,9 +65,9 @@ def decision_mip(
     for count, cost, may in zip(choices, costs, allowed, strict=True):
         constraints += [count >= 0, count <= y * may]
         objective += cp.sum(cp.multiply(np.where(may, cost, 0), count))
-    value = solve_cvxpy(cp.Problem(cp.Minimize(objective), constraints))
+    value = solve_cvxpy(problem := cp.Problem(cp.Minimize(objective), constraints))
     counts[:, :, regions] = np.rint([count.value for count in choices])
-    return counts, value
+    return Decision(counts, value, problem.solver_stats.solve_time)
 
 
 def pricing_mip(instance: Instance, gain: Array) -> tuple[Array, float]:

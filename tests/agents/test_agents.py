@@ -76,7 +76,11 @@ def test_the_value_learner_comes_close_to_the_exact_optimum(tmp_path):
         {"imitate": "myopic", "imitation_steps": 300, "batch_size": 16},
         {"algorithm": "a2c", "observation": "flat", "sequential": False},
         {"algorithm": "dqn", "observation": "plain", "steps": 512},
-        {"stages": [{"rings": (1, 1)}] * 2, "promotion_gap": -1e6, "batch_size": 16},
+        {
+            "stages": [{"rings": (1, 1), "services": (1, 1)}] * 2,
+            "promotion_gap": -1e6,
+            "batch_size": 16,
+        },
     ],
 )
 def test_training_resumes_after_a_crash(changes, tmp_path, monkeypatch):

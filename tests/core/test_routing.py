@@ -54,7 +54,7 @@ def test_large_days_equal_the_mip(seed):
     instance = random_instance(rng, 28, shift=8, services=services, costs={})
     state = random_state(rng, instance, 34 - 8 * (seed % 2), today=True)
     _, day = apply_decision(instance, state, nothing(instance))
-    _, optimum = decision_mip(instance, state["x"], state["y"], np.zeros((2, *state["y"].shape)))
+    _, optimum, _ = decision_mip(instance, state["x"], state["y"], np.zeros((2, *state["y"].shape)))
     assert day.cost == pytest.approx(optimum, abs=1e-6)
     check_record(instance, day, state["x"][0].sum(axis=-1))
 
