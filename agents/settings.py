@@ -44,6 +44,10 @@ class TrainSettings:
     imitate: str | None = None
     imitation_steps: Count = 100_000
 
+    # For the value algorithm.
+    beam_width: Annotated[Count, Field(le=1024)] = 16
+    warm_up_days: Annotated[Seed, Field(le=1000)] = 0
+
     # With stages, `instance` is not used.
     stages: tuple[InstanceGenerator, ...] = ()
     stage_steps: tuple[Count, ...] = ()

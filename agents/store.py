@@ -79,6 +79,7 @@ def load_agent(name_or_path: PathLike, env: Any, **options: Any) -> Policy:
             from .value_network import ValueNetwork
             from .value_policy import ValuePolicy
 
+            options.setdefault("beam_width", settings.beam_width)
             return ValuePolicy(setting, filled(ValueNetwork()).tables(setting.instance), **options)
         from .sb3_learner import sb3_policy
 

@@ -1,10 +1,13 @@
 """Fit the value network by TD(λ) on the days that its own policy plays."""
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 import torch
 
+from ..baselines.myopic import Myopic
+from ..evaluation.episodes import play
 from ..instances import Instance
 from ..policy import Policy
 from ..seeds import Purpose, episode_seeds
@@ -39,14 +42,20 @@ class ValueLearner:
         self._groups: list[_Group | None] = [None] * (settings.envs // self._size)
 
     def policy(self, instance: Instance) -> Policy:
-        return ValuePolicy(instance, self.network.tables(instance))
+        return ValuePolicy(instance, self.network.tables(instance), self.settings.beam_width)
 
     def _new_group(self) -> _Group:
-        simulator = Simulator(self._curriculum._draw(self.stage, self._rng), self._size)
+        instance, days = self._curriculum._draw(self.stage, self._rng), self.settings.warm_up_days
         seeds = episode_seeds(Purpose.TRAINING, int(self._rng.integers(2**62)), self._size)
+        simulator = Simulator(instance, self._size)
         for i, seed in enumerate(seeds):
             simulator.reset(i, seed)
-        return _Group(simulator, int(self._rng.integers(4, 12)))
+        if not days:
+            return _Group(simulator, int(self._rng.integers(4, 12)))
+        # Short lives, most from Myopic's over-full calendars, give the first days their weight.
+        if self._rng.random() < 0.8:
+            simulator = cast(Simulator, play(simulator, Myopic(instance), days)[0])
+        return _Group(simulator, int(self._rng.integers(1, 4)))
 
     def _rollout(self, simulator: Simulator) -> tuple[Instance, torch.Tensor, torch.Tensor]:
         """The instance, and the network's inputs and targets."""

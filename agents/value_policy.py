@@ -16,7 +16,7 @@ from .kernels.lookahead import INPUTS, Beam, Tables, search
 class ValuePolicy(Policy):
     """Minimises rejections, today's exact cost and the value of what is left, by beam search."""
 
-    def __init__(self, env: Any, tables: Tables, beam_width: int = 16) -> None:
+    def __init__(self, env: Any, tables: Tables, beam_width: int) -> None:
         super().__init__(env)
         check_count("beam_width", beam_width, most=1024)
         self._tables, self.beam_width = tables, beam_width

@@ -1,3 +1,4 @@
+import functools
 import itertools
 
 import numpy as np
@@ -13,7 +14,7 @@ from hrsp_gym.baselines.bounds import OptimalPolicy, lower_bound
 from hrsp_gym.baselines.bounds.perfect_information import choice_costs, path_bound, sample_paths
 from hrsp_gym.baselines.bounds.report import PENALTIES, penalty_prices
 from hrsp_gym.evaluation.episodes import start_states
-from hrsp_gym.planning import observe
+from hrsp_gym.planning import apply_decision, observe
 from hrsp_gym.seeds import Purpose, episode_seeds
 
 
@@ -128,6 +129,45 @@ def test_the_relaxation_is_just_below_the_enumerated_optimum():
             pairs.append((path_bound(instance, path, prices, 100), optimum))
     bounds, optima = np.transpose(pairs)
     assert (bounds <= optima + 1e-7).all() and (optima - bounds).sum() < 0.15 * np.abs(optima).sum()
+
+
+def test_on_appendix_b_the_relaxation_is_within_three_percent_of_the_papers_recursion():
+    instance, days = load_instance("appendix-b"), 60
+    start = start_states(instance, range(6), make_policy("myopic", instance), 20)
+
+    @functools.cache
+    def day_cost(regions):
+        x = np.zeros(instance.state_shape)
+        x[0, 0, :, 1] = np.bincount(np.array(regions, int), minlength=24)
+        return apply_decision(instance, (x, np.zeros((1, 24))), [0] * instance.max_referrals)[
+            1
+        ].cost
+
+    def cheapest(pairs):
+        return dict(sorted(pairs, key=lambda pair: -pair[1]))
+
+    exact = relaxed = 0
+    for path in sample_paths(start, np.ones((days, 6))):
+        # A state lists each patient's region and visits left.
+        costs = {tuple(sorted((l, n) for _, l, n, _ in path.patients.tolist())): 0}
+        for day in range(days):
+            for _, l, n, _ in path.referrals[path.referrals[:, 3] == day].tolist():
+                accepted = [
+                    (tuple(sorted([*state, (l, n)])), cost) for state, cost in costs.items()
+                ]
+                costs = cheapest(
+                    [*accepted, *((state, cost + 20) for state, cost in costs.items())]
+                )
+            costs = cheapest(
+                (
+                    tuple((l, n - 1) for l, n in state if n > 1),
+                    cost + day_cost(tuple(l for l, _ in state)),
+                )
+                for state, cost in costs.items()
+            )
+        exact += min(costs.values())
+        relaxed += path_bound(instance, path, np.zeros((1, 24)), 400)
+    assert 0.97 * exact < relaxed <= exact
 
 
 def test_paths_are_the_episodes_and_penalties_have_mean_zero():
