@@ -36,10 +36,11 @@ except OSError:
 print(json.dumps([result, peak]))
 """
 _FIRST_STEP = """
-import gymnasium, hrsp_gym
+import time, gymnasium, hrsp_gym
 env = gymnasium.make(%r)
 env.reset(seed=0)
-result = env.step(env.action_space.sample())[1]
+env.step(env.action_space.sample())
+result = time.time()
 """
 
 
@@ -52,12 +53,12 @@ def hardware() -> str:
     return f"{name}, {usable_cores()} cores, Python {platform.python_version()}"
 
 
-def _in_fresh_process(code: str, **environment: str) -> tuple[Any, float, float]:
-    """The code's `result`, its peak memory in MB, and the seconds that the process took."""
-    began, command = time.perf_counter(), [sys.executable, "-c", code + _PEAK]
+def _in_fresh_process(code: str, **environment: str) -> tuple[Any, float]:
+    """The code's `result`, and its peak memory in MB."""
+    command = [sys.executable, "-c", code + _PEAK]
     done = subprocess.run(command, env=os.environ | environment, capture_output=True, check=True)
     result, peak = json.loads(done.stdout)
-    return result, peak, time.perf_counter() - began
+    return result, peak
 
 
 def _rate(env: Any, actions: Any, seconds: float) -> float:
@@ -196,7 +197,7 @@ def measure(quick: bool = False) -> Iterator[Row]:
             f"result = [({function}({seconds}, **{case!r}), _cartpole({seconds / 3}))"
             " for _ in range(3)]"
         )
-        rounds, peak, _ = _in_fresh_process(code)
+        rounds, peak = _in_fresh_process(code)
         rate, cartpole = sorted(rounds, key=lambda pair: pair[0] / pair[1])[1]
         return {
             "what": what,
@@ -212,6 +213,7 @@ def measure(quick: bool = False) -> Iterator[Row]:
     yield relative("HRSP-Large-v0", instance="illustration")
     yield relative("HRSP-v0, accepting everything", accepted=1)
     yield from _decisions(3 if quick else 100)
+    tune(load_instance("small"))  # Compiling stays out of the times.
     for name in ["base"] if quick else ["base", "k10"]:
         yield {
             "what": f"tuning the ALP on {name}",
@@ -222,10 +224,11 @@ def measure(quick: bool = False) -> Iterator[Row]:
         with tempfile.TemporaryDirectory() as empty:
             folders = {} if quick else {"HRSP_CACHE_DIR": empty, "NUMBA_CACHE_DIR": empty}
             for cache in ["warm"] if quick else ["cold", "warm"]:
-                _, peak, took = _in_fresh_process(_FIRST_STEP % env_id, **folders)
+                began = time.time()
+                stepped, peak = _in_fresh_process(_FIRST_STEP % env_id, **folders)
                 yield {
                     "what": f"start to first step, {env_id}, {cache} cache",
-                    "value": took,
+                    "value": stepped - began,
                     "unit": "s",
                     "peak_mb": peak,
                 }

@@ -68,10 +68,13 @@ class Simulator:
         self._model = model = model_of(self.instance)
         actions, costs = np.zeros((1, 1), np.int64), np.zeros((6, 1))
         self._precheck = bind(stepping.precheck, self.batch, actions, self.sizes)
+        self._started = np.zeros(1, np.int64)
         self._nowhere = self.buffers(0)
         written = self._features, *self._nowhere.values()
         moving = self.batch, actions, 1, True, self._everyone, costs
-        self._step = bind(stepping.step, workspace(), model, *moving, *written, self.sizes, True)
+        self._step = bind(
+            stepping.step, workspace(), model, *moving, *written, self.sizes, self._started, True
+        )
         self._observe = bind(observe, self.batch, *written, 0, 1)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -168,11 +171,11 @@ class Simulator:
         """
         self.check_actions(actions)
         costs, moving = np.empty((6, self.size)), self._everyone if active is None else active
-        written = self._features, *(out or self._nowhere).values(), np.zeros(3, np.int64)
+        written = self._features, *(out or self._nowhere).values(), np.zeros(4, np.int64)
         shared = self._model, self.batch, actions, self._most, advance, moving, costs, *written
         for _ in range(self.threads - 1):
-            in_background(lambda: self._step(workspace(), *shared, False))
-        status = self._step(workspace(), *shared, True)
+            in_background(lambda: self._step(workspace(), *shared, self._started, False))
+        status = self._step(workspace(), *shared, self._started, True)
         if status:
             check(status)
         return costs

@@ -17,7 +17,7 @@ def run(
     ] = False,
     json: o.Json = False,
 ) -> None:
-    """Measure speed and memory, in about three minutes. Leave the machine idle meanwhile."""
+    """Measure speed and memory, in about four minutes. Leave the machine idle meanwhile."""
     from ..baselines.benchmark import hardware, measure
 
     rows = list(tqdm(measure(quick), "measuring", leave=False))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ..arrays import Array, Record
 from . import day
 from .draws import draw_total, mix, pick, uniform
-from .jit import hot, inner, kernel
+from .jit import hot, inlined, inner, kernel
 from .model import Model
 from .one_type import best_regions
 from .workspace import OK, TOLERANCE
@@ -96,7 +96,7 @@ def _pose_today(w: Record, rules: Record, batch: Batch, i: int, diversions: Arra
     return diverted
 
 
-@inner
+@inlined
 def _route(w: Record, model: Model, batch: Batch, i: int, diversions: Array) -> tuple[float, float]:
     """The hours served and diverted. Travel is left in `w.travel`."""
     served, diverted, fits = 0.0, _pose_today(w, model.rules[0], batch, i, diversions), False
@@ -145,7 +145,7 @@ def _route_one_type(
     return served * rules.visit_hours[0], (total - served) * rules.visit_hours[0]
 
 
-@hot
+@inlined
 def serve(w: Record, model: Model, batch: Batch, i: int, diversions: Array, costs: Array) -> None:
     """Route today at least cost. With the agent's `diversions`, the rest is served if it fits."""
     rules, served, diverted = model.rules[0], -1.0, -1.0

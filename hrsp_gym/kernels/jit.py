@@ -90,7 +90,10 @@ def hot(function: F) -> F:
 
 
 def inlined(function: F) -> F:
-    """An inner kernel that is pasted into its callers, which lets it return a view."""
+    """An inner kernel that is pasted into its callers, which lets it return a view.
+
+    It also saves compiling all that it calls once more.
+    """
     return _inner(function, inline="always")
 
 

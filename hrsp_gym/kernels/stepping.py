@@ -8,8 +8,11 @@ from .observation import observe
 from .workspace import OK
 
 BAD_ACTION, FULL = -1, -2
-# Entries of `progress`: agencies claimed, agencies finished, and a status other than OK.
-_CLAIMED, _FINISHED, _STATUS = range(3)
+# Entries of `progress`: agencies claimed and finished, a status other than OK, the step's number.
+_CLAIMED, _FINISHED, _STATUS, _NUMBER = range(4)
+# A sleeping core takes a good part of a step to wake. So helpers look out for the next step this
+# many times, some tenths of a millisecond, before they sleep.
+_PATIENCE = 150_000
 _CHUNK = 8
 
 
@@ -39,15 +42,19 @@ def step(
     y: Array,
     rows: Array,
     progress: Array,
-    wait: bool,
+    started: Array,
+    caller: bool,
 ) -> int:
     """Decide up to `most` referrals of each active agency, and close the days with none left.
 
     Columns of `actions` past `most` are the agent's diversions. Observations are written unless
     `x` is empty. Threads that share `progress`, which starts at 0, claim a few agencies at a
-    time, so one that wakes late holds nobody up. The caller must `wait` for their last chunks.
+    time, so one that wakes late holds nobody up. The `caller` waits for their last chunks, and
+    counts its steps in `started`.
     """
     w, size = space[0], len(actions)
+    if caller:
+        progress[_NUMBER] = fetch_add(started, 0, 1) + 1
     first = fetch_add(progress, _CLAIMED, _CHUNK)
     while first < size:
         last = min(first + _CHUNK, size)
@@ -70,7 +77,10 @@ def step(
             observe(batch, features, x, y, rows, first, last)
         fetch_add(progress, _FINISHED, last - first)
         first = fetch_add(progress, _CLAIMED, _CHUNK)
-    finished = 0 if wait else size
+    for _ in range(0 if caller else _PATIENCE):
+        if fetch_add(started, 0, 0) != progress[_NUMBER]:
+            break
+    finished = 0 if caller else size
     while finished < size:
         finished = fetch_add(progress, _FINISHED, 0)
     return int(progress[_STATUS])
