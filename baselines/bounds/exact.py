@@ -21,6 +21,7 @@ from ...policy import Policy, checked_batch
 from ..kernels.exact import expect_best
 
 _MOST_WORK = 1e9
+_MOST_SWEEPS = 500
 
 
 def _vectors(regions: int, total: int) -> Array:
@@ -90,7 +91,7 @@ class _Solution:
         """`after[a, w]` is tomorrow's expected value after a first visits today and w booked."""
         discount = self.instance.costs.discount
         after, expected = np.zeros((len(large), len(small))), np.zeros((len(small), len(large)))
-        while True:
+        for _ in range(_MOST_SWEEPS):
             later = np.minimum.reduceat(self._split_costs(after), self.starts[:-1], axis=1)
             tables = self.day_cost, np.ascontiguousarray(later), self.index, small, large
             expect_best(
@@ -103,6 +104,8 @@ class _Solution:
             after = after + 0.75 * (change - middle) + middle / (1 - discount)
             if np.ptp(change) / (1 - discount) < 1e-8 * max(after.max(), 1):
                 break
+        else:
+            raise RuntimeError(f"value iteration did not converge in {_MOST_SWEEPS} sweeps")
         self.split_costs = self._split_costs(after)
 
     def best(self, x: Array, y: Array) -> tuple[float, list[int]]:
