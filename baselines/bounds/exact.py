@@ -21,6 +21,7 @@ from ...policy import Policy, checked_batch
 from ..kernels.exact import expect_best
 
 _MOST_WORK = 1e9
+_MOST_CODES = 5_000_000
 _MOST_SWEEPS = 500
 
 
@@ -43,7 +44,7 @@ def _check_tiny(instance: Instance) -> None:
         * math.comb(2 * n + regions, regions)
         * math.comb(n + 2 * regions, n)
     )
-    if work > _MOST_WORK:
+    if work > _MOST_WORK or (4 * n + 1) ** regions > _MOST_CODES:
         raise InputError("this instance has too many regions or referrals to solve exactly")
 
 
@@ -53,8 +54,9 @@ class _Solution:
 
         _check_tiny(instance)
         self.instance, most, rates = instance, instance.max_referrals, instance.arrival_rate[0]
-        vectors = _vectors(len(rates), 3 * most)
-        self.digits = (3 * most + 1) ** np.arange(len(rates))
+        # The fullest day has the first visits of two days' referrals, and as many second ones.
+        vectors = _vectors(len(rates), 4 * most)
+        self.digits = (4 * most + 1) ** np.arange(len(rates))
         codes, sums = vectors @ self.digits, vectors.sum(axis=1)
         self.small, large = vectors[sums <= most], vectors[sums <= 2 * most]
         self.index = np.zeros(codes.max() + 1, np.int64)

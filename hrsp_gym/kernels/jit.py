@@ -30,9 +30,10 @@ def _cache_folder(source_folder: Path) -> str | None:
     """A writable folder named after all sources that a kernel can call into.
 
     numba itself watches only a kernel's own file, and would run stale code after an update.
+    Nor does it keep code with index checks apart from code without.
     """
     here = Path(__file__).parent
-    digest = hashlib.sha256()
+    digest = hashlib.sha256(b"checked" if numba.config.BOUNDSCHECK else b"")
     for path in [
         *sorted({*here.glob("*.py"), *source_folder.glob("*.py")}),
         here.parent / "limits.py",

@@ -2,8 +2,6 @@ import dataclasses
 import itertools
 import json
 import shutil
-import subprocess
-import sys
 
 import gymnasium as gym
 import numpy as np
@@ -64,12 +62,11 @@ def test_the_value_learner_comes_close_to_the_exact_optimum(tmp_path):
     settings = TrainSettings(
         algorithm="value", instance="tiny", steps=200_000, checkpoints=1, final_learning_rate=0
     )
-    run = str(train(settings, tmp_path))
-    line = "evaluate --instance tiny --reference optimal --episodes 50 --workers 1 --json"
-    command = [sys.executable, "-c", "from hrsp_gym.scripts.main import main; main()"]
-    printed = subprocess.check_output([*command, *line.split(), "--policies", f"{run},alp"])
-    scores = json.loads(printed)["policies"]
-    assert scores["alp"]["gap_percent"] < scores[run]["gap_percent"] > -2
+    agent = load_agent(train(settings, tmp_path), "tiny")
+    scores = evaluate(
+        {"agent": agent, "alp": "alp"}, "tiny", reference="optimal", episodes=50
+    ).policies
+    assert scores["alp"].gap_percent < scores["agent"].gap_percent > -2
 
 
 @pytest.mark.parametrize(

@@ -59,6 +59,23 @@ def test_values_satisfy_bellmans_equation():
         )
     with pytest.raises(InputError, match="like 'tiny'"):
         OptimalPolicy("base")
+    wide = {"shape": "rectangular", "rows": 2, "columns": 5, "diameter_hours": 1}
+    with pytest.raises(InputError, match="too many regions"):
+        OptimalPolicy(line(area=wide, demand={"daily_hours": 1e-3}))
+
+
+def test_the_fullest_day_has_its_true_cost():
+    """Two days' referrals come for a second visit, and one day's for their first."""
+    instance = line(demand={"rates": [0.1, 0.06]}, shift={"regular_hours": 2})
+    policy, most = OptimalPolicy(instance), instance.max_referrals
+    for region in range(2):
+        values = []
+        for second in (2 * most - 1, 2 * most):
+            x, y = np.zeros(instance.state_shape), np.zeros((1, 2))
+            x[0, 0, region], y[0, region] = (most, second), most
+            values.append(policy.value(observe(instance, (x, y))))
+        # The day is full either way, and a second visit is the last: one more is one diversion.
+        assert values[1] - values[0] == pytest.approx(10)
 
 
 def test_bounds_optimum_and_policies_are_in_order_on_tiny():

@@ -42,8 +42,15 @@ def test_making_an_environment_loads_no_solver_and_no_torch(tmp_path):
 
 
 def test_cold_caches_and_unwritable_ones(tmp_path):
-    """Two workers race on one empty cache. For a third, no folder can be written, as root too."""
-    cold = {"HRSP_CACHE_DIR": str(tmp_path / "cache"), "NUMBA_CACHE_DIR": ""}
+    """Two workers race on one empty cache. For a third, no folder can be written, as root too.
+
+    The two compile as users do, without index checks, and must agree with the third.
+    """
+    cold = {
+        "HRSP_CACHE_DIR": str(tmp_path / "cache"),
+        "NUMBA_CACHE_DIR": "",
+        "NUMBA_BOUNDSCHECK": "0",
+    }
     read_only = """
 import os, pathlib
 def refuse(*args, **kwargs): raise PermissionError(13, "read-only")
