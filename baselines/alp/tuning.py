@@ -12,6 +12,12 @@ from .parameters import ALPParameters
 from .policy import TIE_RULES, ALPPolicy
 
 
+def _beats(theta: Array, other: Array, objective: Array, margin: float) -> bool:
+    """By more than `margin`, and by more than rounding, which grows with the cost weights."""
+    rounding = 1e-11 * np.abs(objective) @ np.maximum(np.abs(theta), np.abs(other))
+    return bool(objective @ (theta - other) > max(margin, rounding))
+
+
 def epsilon_pieces(instance: InstanceLike) -> list[tuple[float, ALPParameters]]:
     """Every optimal solution of ALP-1D-2I, each with the ε from which it holds.
 
@@ -22,17 +28,18 @@ def epsilon_pieces(instance: InstanceLike) -> list[tuple[float, ALPParameters]]:
     generator = ColumnGeneration(load_instance(instance))
     program = generator.program
     solutions = [generator.optimise(program.objective(LEAST_EPSILON))]
-    starts, pending = [0.0], [generator.optimise(program.objective(1e4))]
+    # ε enters the objective times 1 - γ, so the last piece moves out as γ nears 1.
+    beyond_all = max(1e4, 100 / (1 - program.instance.costs.discount))
+    starts, pending = [0.0], [generator.optimise(program.objective(beyond_all))]
     while pending:
-        step: Array = pending[-1] - solutions[-1]
-        rise = program.per_epsilon @ step
-        if rise <= 1e-9:
+        if not _beats(pending[-1], solutions[-1], program.per_epsilon, 1e-9):
             pending.pop()
             continue
-        crossing = max(float(-(program.at_zero @ step) / rise), starts[-1])
+        step: Array = pending[-1] - solutions[-1]
+        crossing = max(float(-(program.at_zero @ step) / (program.per_epsilon @ step)), starts[-1])
         objective = program.objective(crossing)
         between = generator.optimise(objective)
-        if objective @ between > max(objective @ solutions[-1], objective @ pending[-1]) + 1e-8:
+        if all(_beats(between, known, objective, 1e-8) for known in (solutions[-1], pending[-1])):
             pending.append(between)
         else:
             solutions.append(pending.pop())

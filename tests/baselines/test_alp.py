@@ -260,6 +260,23 @@ def test_the_pieces_hold_all_that_the_papers_search_visits(name):
         assert [start for start, _ in pieces[1:4]] == pytest.approx([0.33, 0.57, 0.69], abs=0.01)
 
 
+def test_the_pieces_are_found_at_the_largest_cost_weights():
+    instance = line(
+        costs={"rejection": 1e6, "diversion": 1e6, "overtime": 0, "discount": 0.9999},
+        shift={"overtime_hours": 2},
+        demand={"daily_hours": 8},
+        services=[
+            service(0.25, 7, 1, (0, 0, 0, 0, 1)),
+            service(0.5, 1, 5),
+            service(0.5, 7, 5, (0, 0, 1)),
+        ],
+    )
+    pieces = [piece for _, piece in epsilon_pieces(instance)]
+    for epsilon in np.geomspace(1, 1e6, 13):
+        best = objective(instance, solve_alp(instance, epsilon, **FAST), epsilon)
+        assert max(objective(instance, p, epsilon) for p in pieces) == pytest.approx(best)
+
+
 def test_tuning_happens_once_for_each_content(tmp_path, monkeypatch):
     monkeypatch.setenv("HRSP_CACHE_DIR", str(tmp_path))
     calls, tuner = [], tuned_store.TUNERS["alp"]
