@@ -1,5 +1,6 @@
 """Everything that resuming needs, in one safetensors file that is replaced atomically."""
 
+import hashlib
 import json
 from pathlib import Path
 from typing import Any
@@ -20,24 +21,36 @@ def snapshot(network: torch.nn.Module) -> Weights:
     }
 
 
+def _checksum(record: str, tensors: Weights) -> str:
+    digest = hashlib.sha256(record.encode())
+    for name, tensor in sorted(tensors.items()):
+        digest.update(f"{name} {list(tensor.shape)} {tensor.dtype}".encode())
+        digest.update(tensor.reshape(-1).view(torch.uint8).numpy().tobytes())
+    return digest.hexdigest()
+
+
 def save_checkpoint(path: Path, learner: Any, best: Weights, record: dict[str, Any]) -> None:
     tensors = {f"network/{name}": tensor for name, tensor in snapshot(learner.network).items()}
     tensors |= {f"best/{name}": tensor for name, tensor in best.items()}
     for index, state in learner.optimizer.state_dict()["state"].items():
         tensors |= {f"optimizer/{index}/{name}": value for name, value in state.items()}
+    text = json.dumps(document("checkpoint", record))
     with atomic(path, overwrite=True) as scratch:
-        save_file(tensors, scratch, {"record": json.dumps(document("checkpoint", record))})
+        save_file(tensors, scratch, {"record": text, "sha256": _checksum(text, tensors)})
 
 
 def read_checkpoint(path: Path) -> tuple[dict[str, Any], Weights]:
     try:
         with safe_open(path, "pt") as file:
-            record = json.loads(file.metadata()["record"])
+            metadata = file.metadata()
             tensors = {name: file.get_tensor(name).clone() for name in file.keys()}  # noqa: SIM118
+        record = json.loads(metadata["record"])
         del record["format"]
     except (SafetensorError, OSError, KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path}: damaged checkpoint ({error})") from None
     check_version(record.pop("format_version", None), path)
+    if metadata.get("sha256") != _checksum(metadata["record"], tensors):
+        raise InputError(f"{path}: damaged checkpoint (its checksum does not match)")
     return record, tensors
 
 

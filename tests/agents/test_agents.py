@@ -147,6 +147,24 @@ def test_recipes_load():
     assert TrainSettings.load("curriculum", steps=4000).stage_steps == (1000, 2000)
 
 
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda data: data[:-1] + bytes([data[-1] ^ 1]),
+        lambda data: data.replace(b"curve", b"curvy"),
+        lambda data: data[: len(data) // 2],
+    ],
+)
+def test_a_damaged_checkpoint_is_refused_and_the_agent_kept(damage, tmp_path):
+    folder = shutil.copytree(FIXTURES / "v1" / "run", tmp_path / "run")
+    checkpoint, weights = folder / "checkpoint.safetensors", folder / "weights.safetensors"
+    checkpoint.write_bytes(damage(checkpoint.read_bytes()))
+    settings = TrainSettings(**json.loads((folder / "run.json").read_text())["settings"])
+    with pytest.raises(InputError, match="damaged checkpoint"):
+        train(settings, folder, resume=True)
+    assert weights.read_bytes() == (FIXTURES / "v1" / "run" / weights.name).read_bytes()
+
+
 def test_damaged_agents_and_pickles_are_refused(tmp_path):
     folder = shutil.copytree(FIXTURES / "v1" / "run", tmp_path / "run")
     weights = (folder / "weights.safetensors").read_bytes()
