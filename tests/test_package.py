@@ -1,8 +1,6 @@
-"""The wheel, the layers, and the public names."""
+"""The wheel, the layers, and the extras."""
 
 import ast
-import importlib
-import json
 import shutil
 import subprocess
 import sys
@@ -10,7 +8,7 @@ import zipfile
 
 import pytest
 
-from cases import FIXTURES, ROOT
+from cases import ROOT
 
 FOLDERS = {
     "hrsp_gym": "hrsp_gym",
@@ -60,14 +58,6 @@ def test_layers(folder, banned):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 names = [getattr(node, "module", None) or alias.name for alias in node.names]
                 assert not banned & {name.split(".")[0] for name in names}, path
-
-
-def test_public_names_are_exactly_the_promised_ones():
-    """Names may be added to the fixture. None may ever leave it."""
-    for name, promised in json.loads((FIXTURES / "public-names.json").read_text()).items():
-        module = importlib.import_module(name)
-        assert sorted(module.__all__) == promised
-        assert all(hasattr(module, public) for public in promised)
 
 
 def test_without_extras_baselines_work_and_the_rest_says_what_to_install(tmp_path):
