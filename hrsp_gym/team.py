@@ -118,6 +118,8 @@ class TeamSimulator:
         self._own_buffers = [nurse.buffers(size) for nurse in self.nurses]
         # Each nurse's referrals, actions and cost parts of the last step.
         self.last_steps: list[tuple[Array, Array, Array]] = []
+        # The types and regions of the referrals that it rejected.
+        self.last_rejected = np.zeros((2, 0), np.int16)
 
     def fork(self, diversion: str) -> "TeamSimulator":
         return copy.deepcopy(self)
@@ -179,7 +181,7 @@ class TeamSimulator:
         # Summed one by one, as in the kernel, so that a team of one agrees to the last bit.
         parts = np.array([instance.rejection_cost, instance.mean_visits * instance.visit_hours])
         costs[:2] = (parts[:, kind] * rejected).cumsum(axis=2)[..., -1]
-        self.last_steps = []
+        self.last_steps, self.last_rejected = [], np.array([kind[0], region[0]])[:, rejected[0]]
         for m, (nurse, territory) in enumerate(zip(self.nurses, self.territories, strict=True)):
             mine, batch = accepted & (chosen == m), nurse.batch
             rows = np.concatenate(

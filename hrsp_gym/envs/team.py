@@ -1,8 +1,10 @@
 """HRSPTeam-v0: several nurses, and the action also picks the nurse."""
 
+import dataclasses
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
 from ..arrays import Observation
 from ..errors import check_options
@@ -56,13 +58,19 @@ class HRSPTeamEnv(BaseEnv):
         steps = zip(self._simulator.nurses, self._simulator.last_steps, strict=False)
         return [nurse.last_day(*step) for nurse, step in steps] or None
 
+    def _with_rejections(self, day: Day, nurse: int) -> Day:
+        """A rejected referral is drawn on the map of each nurse who covers it."""
+        territory, cells = self.territories[nurse], tuple(self._simulator.last_rejected)
+        rejected = np.pad(territory.local[cells][territory.covers[cells]], ((0, 0), (0, 1)))
+        return dataclasses.replace(day, decisions=np.vstack([day.decisions, rejected]))
+
     def _scenes(self) -> list[Scene]:
         days, names = self.last_day, [nurse.name for nurse in self.instance.nurses] or [None]
         return [
             Scene(
                 nurse.instance,
                 self._days_elapsed,
-                days[m] if days else None,
+                self._with_rejections(days[m], m) if days else None,
                 nurse.observe()["x"][0],
                 names[m] or f"nurse {m + 1}",
             )

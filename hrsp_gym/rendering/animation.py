@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from PIL import Image
+import numpy as np
+from PIL import Image, ImageColor
 from tqdm import tqdm
 
 from ..envs.day import HRSPEnv
@@ -14,7 +15,16 @@ from ..evaluation.episodes import actor, diversion_of
 from ..files import PathLike, atomic
 from ..instances import Instance
 from ..spaces import as_batch
+from .charts import BLUE, GREEN, ORANGE, RED
 from .picture import picture
+
+
+def _palette() -> Image.Image:
+    """Each colour's tints. A palette fitted to the frame would lose those of the small marks."""
+    inks = np.array([ImageColor.getrgb(ink) for ink in ("black", BLUE, GREEN, ORANGE, RED)])
+    palette = Image.new("P", (1, 1))
+    palette.putpalette(np.linspace(255, inks, 16).round().astype(np.uint8).tobytes())
+    return palette
 
 
 def write_gif(
@@ -40,7 +50,7 @@ def write_gif(
         )
         runs.append((env, actor(policy, env._simulator)))
     observations = [env.reset(seed=seed)[0] for env, _ in runs]
-    frames, totals = [], [0.0] * len(runs)
+    frames, totals, palette = [], [0.0] * len(runs), _palette()
     for day in tqdm(range(-skip, days), "drawing", leave=False):
         scenes = []
         for i, (name, (env, act)) in enumerate(zip(policies, runs, strict=True)):
@@ -50,6 +60,7 @@ def write_gif(
                 label = f"{name} (cost so far {totals[i]:.0f})\n"
                 scenes += [scene._replace(title=label + scene.title) for scene in env._scenes()]
         if scenes:
-            frames.append(Image.fromarray(picture(scenes)).quantize(64, dither=Image.Dither.NONE))
+            frame = Image.fromarray(picture(scenes))
+            frames.append(frame.quantize(palette=palette, dither=Image.Dither.NONE))
     with atomic(path, overwrite) as scratch:
         frames[0].save(scratch, save_all=True, append_images=frames[1:], duration=700, loop=0)

@@ -1,9 +1,12 @@
 import gymnasium as gym
 import numpy as np
 import pytest
+from PIL import Image
 
 from cases import line
+from hrsp_gym.baselines import make_policy
 from hrsp_gym.rendering import charts
+from hrsp_gym.rendering.animation import write_gif
 
 
 def busy_day(mode):
@@ -38,6 +41,25 @@ def test_the_map_shows_each_kind_of_event():
             for frame in (before, after)
         ]
         assert shown == [False, True]
+
+
+def test_a_gif_keeps_the_colours_of_the_legend(tmp_path):
+    write_gif(tmp_path / "a.gif", line(), {"a": make_policy("myopic", line())}, 1, 0, 0, False)
+    with Image.open(tmp_path / "a.gif") as gif:
+        shown = {"#" + bytes(rgb).hex().upper() for _, rgb in gif.convert("RGB").getcolors()}
+    assert {"#FFFFFF", charts.BLUE, charts.GREEN, charts.RED, charts.ORANGE} <= shown
+
+
+def test_a_teams_rejections_are_shown_to_the_nurses_who_cover_them():
+    team = line(demand={"rates": [0, 9]}, nurses=[{"reach_hours": 0.3}, {}])
+    env = gym.make("HRSPTeam-v0", instance=team, render_mode="ansi")
+    waiting = env.reset(seed=0)[0]["y"].sum()
+    env.step(0 * env.action_space.nvec)
+    assert [row for row in env.render().splitlines() if row.startswith("rejected")] == [
+        "rejected: none",
+        "rejected: " + ", ".join(["region 2"] * waiting),
+    ]
+    assert [len(day.decisions) for day in env.unwrapped.last_day] == [0, 0]
 
 
 @pytest.mark.filterwarnings("ignore:.*non-interactive")
