@@ -17,16 +17,14 @@ from ..seeds import Purpose
 from ..tables import format_csv, format_table
 from .settings import TrainSettings
 from .store import load_agent
-from .training import train
+from .training import TrainingTask
 
 _ARMS = {"curriculum": BLUE, "direct": ORANGE}
 
 
-def _run(
-    settings: TrainSettings, folder: Path, tests: list[list[Instance]], episodes: int
-) -> list[float]:
+def _run(run: TrainingTask, tests: list[list[Instance]], episodes: int) -> list[float]:
     """Train, and return the mean gap to the ALP at each size."""
-    train(settings, folder, resume=True)
+    folder = run.run()
 
     def gap(instance: Instance) -> float:
         report = evaluate({"agent": load_agent(folder, instance)}, instance, episodes=episodes)
@@ -93,11 +91,12 @@ def compare_with_direct(
     tests = [
         curriculum._held_out(i, Purpose.EVALUATION, instances) for i in range(len(settings.stages))
     ]
-    tasks = [
-        (dataclasses.replace(base, seed=seed), folder.resolve() / f"{arm}-{seed}", tests, episodes)
+    runs = [
+        TrainingTask.claimed(dataclasses.replace(base, seed=seed), folder / f"{arm}-{seed}", resume)
         for arm, base in zip(_ARMS, (settings, direct), strict=True)
         for seed in range(settings.seed, settings.seed + seeds)
     ]
+    tasks = [(run, tests, episodes) for run in runs]
     gaps, sizes = (
         np.reshape(runner.map(_run, tasks, "training"), (2, seeds, -1)),
         list(map(_size, settings.stages)),

@@ -1,11 +1,11 @@
 """The training loop: checkpoints, resuming, the curriculum, and the choice of the best weights."""
 
-import platform
+import shutil
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import partial
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -13,49 +13,16 @@ import torch
 from torch.utils.tensorboard import SummaryWriter
 from tqdm import tqdm
 
-from .. import __version__
-from ..errors import InputError
-from ..files import PathLike, read_document, write_document
-from ..instances import load_instance
+from ..files import PathLike
 from ..seeds import Purpose, episode_seeds
-from ..validation import plain
 from .checkpoint import read_checkpoint, restore, save_checkpoint, snapshot
 from .judge import Judge
+from .run_folder import CHECKPOINT, LOGS, claim
 from .sb3_learner import SB3Learner
 from .schedules import GapSchedule, Schedule, StepSchedule
 from .settings import TrainSettings
 from .store import save_agent
 from .value_learner import ValueLearner
-
-_PACKAGES = ("gymnasium", "numpy", "numba", "torch", "stable-baselines3", "sb3-contrib")
-
-
-def claim(settings: TrainSettings, folder: Path, resume: bool) -> dict[str, Any]:
-    """Record the run in a new folder, or check that it is the run that is to be resumed."""
-    instance = load_instance(settings.instance)
-    if instance.nurses:
-        raise InputError(
-            "hrsp train is for one nurse; train on HRSPTeam-v0 with MaskablePPO itself"
-        )
-    versions = {"hrsp-gym": __version__, "python": platform.python_version()}
-    versions |= {name: version(name) for name in _PACKAGES}
-    run = {"settings": plain(settings), "instance_digest": instance.digest, "versions": versions}
-    path = folder / "run.json"
-    if resume and path.exists():
-        with read_document(path, "run") as earlier:
-            stored = TrainSettings(**earlier["settings"])
-            changed = [
-                name for name, value in vars(settings).items() if getattr(stored, name) != value
-            ]
-            if changed or earlier["instance_digest"] != instance.digest:
-                raise InputError(
-                    f"this run was started with another {', '.join(changed) or 'instance'}"
-                )
-        return run
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise InputError(f"{folder} is not empty; choose another folder, or resume the run in it")
-    write_document(path, "run", run)
-    return run
 
 
 @contextmanager
@@ -93,7 +60,7 @@ def train(
     `resume` continues from the last checkpoint, with fresh episodes, and starts if there is none.
     """
     out, schedule = Path(folder), _schedule(settings)
-    run, checkpoint = claim(settings, out, resume), out / "checkpoint.safetensors"
+    run, checkpoint = claim(settings, out, resume), out / CHECKPOINT
     record: dict[str, Any] = {"steps": 0, "stage": 0, "seconds": 0.0, "seeds": [], "curve": []}
     record, tensors = read_checkpoint(checkpoint) if checkpoint.exists() else (record, {})
     seed = episode_seeds(Purpose.TRAINING, settings.seed, len(record["seeds"]) + 1)[-1]
@@ -102,7 +69,7 @@ def train(
         time.perf_counter() - record["seconds"],
         Judge(settings._curriculum(), settings.selection_episodes),
     )
-    log: Any = SummaryWriter(out / "tensorboard")
+    log: Any = SummaryWriter(out / LOGS)
     bar = tqdm(desc="training", total=settings.steps, initial=record["steps"], disable=not progress)
     with _one_thread(), log, bar:
         torch.manual_seed(seed)
@@ -110,7 +77,7 @@ def train(
         if settings.algorithm == "value":
             learner = ValueLearner(settings, seed, record["steps"])
         else:
-            learner = SB3Learner(settings, seed, record["steps"], out / "tensorboard")
+            learner = SB3Learner(settings, seed, record["steps"], out / LOGS)
         best, learner.stage = restore(learner, tensors) if tensors else {}, record["stage"]
         if best:
             save_agent(out, best, run | record | {"seeds": record["seeds"][:-1]})
@@ -141,6 +108,22 @@ def train(
     return out
 
 
-def train_task(settings: TrainSettings, folder: Path) -> Path:
-    """For workers, once the folder is claimed: a task that is run again picks up where it was."""
-    return train(settings, folder, resume=True)
+@dataclass(frozen=True)
+class TrainingTask:
+    """A run for a worker, which may die, so that another is given the task again."""
+
+    settings: TrainSettings
+    folder: Path
+    is_new: bool
+
+    @classmethod
+    def claimed(cls, settings: TrainSettings, folder: Path, resume: bool) -> "TrainingTask":
+        claim(settings, folder, resume)
+        return cls(settings, folder.resolve(), not (folder / CHECKPOINT).exists())
+
+    def run(self) -> Path:
+        """A new run starts over: resuming a lost attempt would give other weights."""
+        if self.is_new:
+            (self.folder / CHECKPOINT).unlink(missing_ok=True)
+            shutil.rmtree(self.folder / LOGS, ignore_errors=True)
+        return train(self.settings, self.folder, resume=True)

@@ -35,15 +35,10 @@ def run(
     if seeds == 1 and scheduler is None:
         print(train(chosen, folder, resume=resume, progress=True))
         return
-    from ..agents.training import claim, train_task
+    from ..agents.training import TrainingTask
 
-    tasks = [
-        (
-            dataclasses.replace(chosen, seed=s),
-            (folder / f"seed-{s}" if seeds > 1 else folder).resolve(),
-        )
-        for s in range(chosen.seed, chosen.seed + seeds)
-    ]
-    for task in tasks:
-        claim(*task, resume)
-    print(*o.runner(workers, scheduler).map(train_task, tasks, "training"), sep="\n")
+    runner, tasks = o.runner(workers, scheduler), []
+    for s in range(chosen.seed, chosen.seed + seeds):
+        own = folder / f"seed-{s}" if seeds > 1 else folder
+        tasks.append((TrainingTask.claimed(dataclasses.replace(chosen, seed=s), own, resume),))
+    print(*runner.map(TrainingTask.run, tasks, "training"), sep="\n")

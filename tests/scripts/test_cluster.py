@@ -2,7 +2,7 @@
 
 import json
 import threading
-import time
+from contextlib import contextmanager
 
 import psutil
 import pytest
@@ -22,54 +22,74 @@ def cluster():
         yield running
 
 
-def run(line, capsys):
-    with pytest.raises(SystemExit) as ended:
-        main(line.split())
-    printed = capsys.readouterr()
-    assert ended.value.code == 0, printed.err
-    return printed.out
+@pytest.fixture
+def both(cluster, capsys, tmp_path):
+    """What a command prints in this process, and on the cluster. `{}` is a folder of its own."""
+
+    def run(line):
+        with pytest.raises(SystemExit) as ended:
+            main(line.split())
+        printed = capsys.readouterr()
+        assert ended.value.code == 0, printed.err
+        return printed.out
+
+    places = {"local": "--workers 1", "dask": f"--scheduler {cluster.scheduler_address}"}
+    return lambda line: [
+        run(f"{line.format(tmp_path / name)} {where}") for name, where in places.items()
+    ]
 
 
-def kill_a_busy_worker(cluster, killed):
-    deadline = time.monotonic() + 60
-    while not killed and time.monotonic() < deadline:
-        busy = {
-            state.address for state in list(cluster.scheduler.workers.values()) if state.processing
-        }
-        for nanny in cluster.workers.values():
-            if nanny.worker_address in busy and not killed:
-                killed.append(nanny.pid)
-                psutil.Process(nanny.pid).kill()
-        time.sleep(0.01)
+@contextmanager
+def busy_workers_killed(cluster, when=lambda: True):
+    killed, over = [], threading.Event()
+
+    def watch():
+        while not killed and not over.wait(0.01):
+            states = list(cluster.scheduler.workers.values()) if when() else []
+            busy = {state.address for state in states if state.processing}
+            killed.extend(n.pid for n in cluster.workers.values() if n.worker_address in busy)
+        for pid in killed:
+            psutil.Process(pid).kill()
+
+    watcher = threading.Thread(target=watch)
+    watcher.start()
+    try:
+        yield
+    finally:
+        over.set(), watcher.join()
+    assert killed
 
 
-def test_results_are_identical(cluster, capsys, tmp_path):
-    def both(line):
-        places = {"local": "--workers 1", "dask": f"--scheduler {cluster.scheduler_address}"}
-        return [
-            run(f"{line.format(tmp_path / name)} {where}", capsys) for name, where in places.items()
-        ]
-
-    killed = []
-    killer = threading.Thread(target=kill_a_busy_worker, args=(cluster, killed))
-    killer.start()
-    reports = both("evaluate --policies myopic,random --episodes 100 --json")
-    killer.join()
+def test_evaluation_with_a_worker_killed(cluster, both):
+    with busy_workers_killed(cluster):
+        reports = both("evaluate --policies myopic,random --episodes 100 --json")
     local, remote = (
         {name: p["values"] for name, p in json.loads(text)["policies"].items()} for text in reports
     )
-    assert killed and local == remote
+    assert local == remote
 
+
+def test_bounds(both):
     local, remote = (
         json.loads(text) | {"seconds": 0}
         for text in both("bound --instance small --episodes 3 --days 30 --json")
     )
     assert local == remote
 
-    both("reproduce --row demand-8,k2-07 --days 10 --episodes 2 --out {}/paper")
-    (tmp_path / "s.toml").write_text(
-        'algorithm = "value"\ninstance = "tiny"\nenvs = 4\nsteps = 300\ncheckpoints = 2'
-    )
-    both(f"train --settings {tmp_path}/s.toml --seeds 2 --out {{}}/run")
-    for name in ("paper/one-type.csv", "paper/two-types.csv", "run/seed-1/weights.safetensors"):
+
+def test_reproduction(both, tmp_path):
+    both("reproduce --row demand-8,k2-07 --days 10 --episodes 2 --out {}")
+    for name in ("one-type.csv", "two-types.csv"):
         assert (tmp_path / "local" / name).read_bytes() == (tmp_path / "dask" / name).read_bytes()
+
+
+def test_training_with_a_worker_killed_after_a_checkpoint(cluster, both, tmp_path):
+    settings = 'algorithm = "value"\ninstance = "tiny"\nenvs = 4\nsteps = 1024\ncheckpoints = 8'
+    (tmp_path / "s.toml").write_text(settings)
+    with busy_workers_killed(cluster, lambda: any(tmp_path.glob("dask/*/checkpoint.safetensors"))):
+        both(f"train --settings {tmp_path}/s.toml --seeds 2 --out {{}}")
+    for seed in ("seed-0", "seed-1"):
+        local, remote = (tmp_path / place / seed for place in ("local", "dask"))
+        records = [json.loads((run / "agent.json").read_text()) for run in (local, remote)]
+        assert records[0] | {"seconds": 0} == records[1] | {"seconds": 0}
+        assert len(list(remote.glob("tensorboard/*"))) == 1

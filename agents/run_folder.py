@@ -1,0 +1,44 @@
+"""The folder of a training run, which belongs to one set of settings."""
+
+import platform
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from .. import __version__
+from ..errors import InputError
+from ..files import read_document, write_document
+from ..instances import load_instance
+from ..validation import plain
+from .settings import TrainSettings
+
+CHECKPOINT, LOGS = "checkpoint.safetensors", "tensorboard"
+_PACKAGES = ("gymnasium", "numpy", "numba", "torch", "stable-baselines3", "sb3-contrib")
+
+
+def claim(settings: TrainSettings, folder: Path, resume: bool) -> dict[str, Any]:
+    """Record the run in a new folder, or check that it is the run that is to be resumed."""
+    instance = load_instance(settings.instance)
+    if instance.nurses:
+        raise InputError(
+            "hrsp train is for one nurse; train on HRSPTeam-v0 with MaskablePPO itself"
+        )
+    versions = {"hrsp-gym": __version__, "python": platform.python_version()}
+    versions |= {name: version(name) for name in _PACKAGES}
+    run = {"settings": plain(settings), "instance_digest": instance.digest, "versions": versions}
+    path = folder / "run.json"
+    if resume and path.exists():
+        with read_document(path, "run") as earlier:
+            stored = TrainSettings(**earlier["settings"])
+            changed = [
+                name for name, value in vars(settings).items() if getattr(stored, name) != value
+            ]
+            if changed or earlier["instance_digest"] != instance.digest:
+                raise InputError(
+                    f"this run was started with another {', '.join(changed) or 'instance'}"
+                )
+        return run
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{folder} is not empty; choose another folder, or resume the run in it")
+    write_document(path, "run", run)
+    return run
