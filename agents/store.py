@@ -38,7 +38,11 @@ def agent_folder(source: PathLike) -> Path:
         )
     if not path.exists():
         raise unknown("agent or folder", str(source), AGENT_NAMES)
-    return path if path.is_dir() else path.parent
+    if path.is_dir():
+        return path
+    if path.name not in ("agent.json", "weights.safetensors"):
+        raise InputError(f"{path} is no agent; give the folder of a run")
+    return path.parent
 
 
 def load_agent(name_or_path: PathLike, env: Any, **options: Any) -> Policy:

@@ -28,13 +28,18 @@ def trim_cache(folder: Path, keep: int) -> None:
 
 
 def check_new(path: PathLike | None, overwrite: bool = False) -> None:
-    """Refuse a target that exists; call this before long work."""
+    """Refuse a target that exists or cannot be written; call this before long work."""
     if path is None:
         return
     if Path(path).is_dir():
         raise InputError(f"{path} is a folder; give a file name")
     if not overwrite and Path(path).exists():
         raise InputError(f"{path} exists already; choose another name, or ask to overwrite it")
+    above = next(folder for folder in Path(path).absolute().parents if folder.exists())
+    if not above.is_dir():
+        raise NotADirectoryError(f"{path} cannot be written: {above} is not a folder")
+    if not os.access(above, os.W_OK):
+        raise PermissionError(f"{path} cannot be written: {above} is read-only")
 
 
 @contextmanager

@@ -28,15 +28,22 @@ Seed = Annotated[Whole, Field(ge=0)]
 
 
 def _explain(error: pydantic.ValidationError) -> InputError:
+    # pydantic leaves wrong entries out of a list, and may then find the list too short as well.
+    causes = [p for p in error.errors() if p["type"] != "too_short"] or error.errors()
     lines = []
-    for problem in error.errors()[:3]:
+    for problem in causes[:3]:
         where = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in problem["loc"])
         if problem["type"] == "value_error":
             text = str(problem["ctx"]["error"])
         elif problem["type"].startswith("missing"):
             text = "is required"
+        elif problem["type"] == "too_short":
+            text = f"needs {problem['ctx']['min_length']} or more entries"
+        elif problem["type"] == "too_long":
+            text = f"may have at most {problem['ctx']['max_length']:,} entries"
         else:
-            text = f"{problem['msg'].replace('Input should', 'must')}, not {problem['input']!r:.60}"
+            rule = problem["msg"].replace("Input should", "must").replace("valid tuple", "list")
+            text = f"{rule}, not {problem['input']!r:.60}"
         lines.append(f"{where.lstrip('.')}: {text}" if where else text)
     return InputError("; ".join(lines))
 

@@ -35,6 +35,9 @@ def load_instance(source: InstanceLike) -> Instance:
     check_version(fields.pop("format_version", FORMAT_VERSION), path)
     try:
         check_options(fields, ["area", "shift", "costs", "demand", *_ARRAYS], "table")
+        for name in _ARRAYS:
+            if isinstance(fields.get(name), dict):
+                raise InputError(f"write [[{name}]] with two brackets, even for one {name}")
         fields = {_ARRAYS.get(name, name): value for name, value in fields.items()}
         _read_linked_files(fields, path.parent)
         return Instance(**fields)

@@ -171,6 +171,8 @@ def test_damaged_agents_and_pickles_are_refused(tmp_path):
     (folder / "weights.safetensors").write_bytes(weights[:-1] + bytes([weights[-1] ^ 1]))
     with pytest.raises(InputError, match="damaged"):
         load_agent(folder, "tiny")
+    with pytest.raises(InputError, match="folder of a run"):
+        load_agent(folder / "checkpoint.safetensors", "tiny")
     with pytest.raises(InputError, match="pickles"):
         load_agent(tmp_path / "model.zip", "tiny")
     with pytest.raises(InputError, match="Did you mean 'generalist'"):

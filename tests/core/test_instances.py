@@ -106,7 +106,7 @@ def test_instances_are_immutable_and_validated_on_change():
         ({"demand": {"daily_hours": 1e5}}, "referrals a day; the limit is 200"),
         ({"demand": {"daily_hours": 3, "rates": "random"}}, "seed is required"),
         ({"demand": {"rates": [1, float("inf")]}}, "demand.rates: must be finite"),
-        ({"services": []}, "services"),
+        ({"services": []}, "services: needs 1 or more"),
         ({"services": [service()] * 33}, "at most 32"),
         ({"services": [service(wait=61)]}, "services[0].wait_target_days"),
         ({"services": [service(pattern=1.5)]}, "services[0].care_pattern_days"),
@@ -117,8 +117,9 @@ def test_instances_are_immutable_and_validated_on_change():
     ],
 )
 def test_wrong_values_name_the_field(change, message):
-    with pytest.raises(InputError, match=re.escape(message)):
+    with pytest.raises(InputError, match=re.escape(message)) as refusal:
         line(**change)
+    assert "; services" not in str(refusal.value)
 
 
 def test_wrong_sources(tmp_path):
@@ -130,6 +131,7 @@ def test_wrong_sources(tmp_path):
         ("format_version = 2", "upgrade"),
         ("[area", "line|end of"),
         ("[sevice]", "'service'"),
+        ("[service]", "two brackets"),
     ):
         (tmp_path / "a.toml").write_text(text)
         with pytest.raises(InputError, match=message):

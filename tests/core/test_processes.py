@@ -6,7 +6,9 @@ import sys
 
 import numpy as np
 
+from cases import line
 from hrsp_gym import load_instance, tour_table
+from hrsp_gym.baselines import make_policy
 
 STEP = """
 import gymnasium as gym
@@ -88,6 +90,15 @@ if __name__ == "__main__":
         envs.close()
 """
     assert finish(start(code, tmp_path))[0] == "(2, 2, 24)\n" * 2
+
+
+def test_tuning_and_tour_tables_need_no_cache(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("HRSP_CACHE_DIR", str(tmp_path / "file" / "cache"))
+    monkeypatch.setattr(tour_table, "_WORTH_STORING", 0)
+    tour_table._stored_table.cache_clear()
+    assert len(tour_table.tour_table(line().travel_hours, 0.25)) == 4
+    assert make_policy("alp", line()).parameters.digest == line().digest
 
 
 def test_a_damaged_tour_table_is_rebuilt(tmp_path, monkeypatch):

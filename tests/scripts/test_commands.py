@@ -74,6 +74,13 @@ def test_mistakes_get_one_line_and_leave_nothing(hrsp, tmp_path, line, message):
     assert not list(tmp_path.iterdir())
 
 
+def test_an_output_that_cannot_be_written_is_refused_before_the_work(hrsp, tmp_path):
+    (tmp_path / "file").touch()
+    for line in ("evaluate --plot file/a.png", "bound --out file/a/b.json"):
+        (error,) = hrsp(line, status=2).splitlines()
+        assert error.endswith("file is not a folder")
+
+
 def test_bound(hrsp):
     result = json.loads(
         hrsp(
