@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array, Record
-from ...kernels.jit import inner, kernel, vectorised
+from ...kernels.jit import inner, kernel
 from ...kernels.model import Model
 from ...kernels.observation import list_referrals
 from ...kernels.outlook import (
@@ -28,6 +28,7 @@ from ...kernels.outlook import (
     build,
     cost_today,
 )
+from ...kernels.sums import sum_of_products
 from ...kernels.workspace import INFINITY, OK
 
 INPUTS = 5
@@ -62,7 +63,7 @@ def write_inputs(rules: Record, tables: Tables, stats: Array, out: Array) -> Non
     out[4] = (stats[DISTANCE] - stats[VISITS] * tables.scales[3]) / 2
 
 
-@vectorised
+@inner
 def _share(weights: Array, inputs: Array, old: Array, pool: Array, out: Array) -> None:
     """Write a day's share to `out`, and replace `old` by it in `pool`."""
     a, b, c, d, e = inputs[0], inputs[1], inputs[2], inputs[3], inputs[4]
@@ -74,13 +75,11 @@ def _share(weights: Array, inputs: Array, old: Array, pool: Array, out: Array) -
         pool[u] += out[u] - old[u]
 
 
-@vectorised
+@inner
 def _value(tables: Tables, pool: Array) -> float:
     head, units, total = tables.head, len(pool), _ZERO
     for v in range(units):
-        hidden = head[units, v]
-        for u in range(units):
-            hidden += head[v, u] * pool[u]
+        hidden = head[units, v] + sum_of_products((head[v], pool))
         total += max(hidden, _ZERO) * head[units + 1, v] + pool[v]
     return float(total * tables.scales[0])
 

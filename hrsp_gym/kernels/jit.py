@@ -67,11 +67,8 @@ def kernel(function: F) -> F:
         return cast(F, numba.njit(cache=cached, **_OPTIONS)(function))
 
 
-def _inner(function: F, fastmath: bool = False, **options: Any) -> F:
-    # Left unsaid, fastmath would be inherited from the first caller.
-    dispatcher = numba.njit(no_cpython_wrapper=True, fastmath=fastmath, **_OPTIONS, **options)(
-        function
-    )
+def _inner(function: F, **options: Any) -> F:
+    dispatcher = numba.njit(no_cpython_wrapper=True, **_OPTIONS, **options)(function)
     template = dispatcher.get_call_template
     # Otherwise numba compiles the function again for each constant that it is called with.
     dispatcher.get_call_template = lambda args, kws: template(
@@ -96,11 +93,6 @@ def inlined(function: F) -> F:
     It also saves compiling all that it calls once more.
     """
     return _inner(function, inline="always")
-
-
-def vectorised(function: F) -> F:
-    """An inner kernel whose sums may be reordered: for estimates, never for costs."""
-    return _inner(function, fastmath=True)
 
 
 def bind(function: Callable[..., Any], *arguments: Any) -> Callable[..., Any]:

@@ -11,8 +11,9 @@ import numpy as np
 
 from ..arrays import Array, Record
 from . import day
-from .jit import inner, vectorised
+from .jit import inner
 from .model import Model
+from .sums import sum_of_products
 
 LOAD, VARIANCE, VISITS, DISTANCE, TRAVEL = range(5)
 STATS = 8
@@ -41,16 +42,13 @@ def beyond_weight(rules: Record, days_past: int) -> float:
     return _power(rules.discount, days_past) / 16
 
 
-@vectorised
+@inner
 def added_travel(forecast: Forecast, row: Array, region: int) -> float:
     """The expected detour for a visit to the region on the day of this row."""
-    total, members, empty = np.float32(0), forecast.members[region], row[STATS:]
-    for zone in range(len(members)):
-        total += forecast.prices[zone] * members[zone] * empty[zone]
-    return float(total)
+    return float(sum_of_products((forecast.prices, forecast.members[region], row[STATS:])))
 
 
-@vectorised
+@inner
 def add_patients(
     model: Model,
     forecast: Forecast,

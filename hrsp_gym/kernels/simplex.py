@@ -6,7 +6,8 @@ As every variable is boxed, any change of bounds leaves the basis dual feasible.
 """
 
 from ..arrays import Array, Record
-from .jit import inlined, inner, vectorised
+from .jit import inlined, inner
+from .sums import sum_of_products
 from .workspace import INFINITY, LP_ROWS, TOO_HARD, WORK_LIMIT
 
 FEASIBLE = 1e-8
@@ -19,14 +20,12 @@ def _row(w: Record, row: int) -> Array:
     return view
 
 
-@vectorised
+@inner
 def _add_multiple(target: Array, source: Array, factor: float) -> float:
     """target += factor · source; returns the squared norm of the result."""
-    norm = 0.0
     for j in range(len(target)):
         target[j] += factor * source[j]
-        norm += target[j] * target[j]
-    return norm
+    return sum_of_products((target, target))
 
 
 @inner
