@@ -17,7 +17,7 @@ from ..seeds import Purpose
 from ..tables import format_csv, format_table
 from .settings import TrainSettings
 from .store import load_agent
-from .training import TrainingTask
+from .training import TORCH_TURN, TrainingTask
 
 _ARMS = {"curriculum": BLUE, "direct": ORANGE}
 
@@ -27,7 +27,9 @@ def _run(run: TrainingTask, tests: list[list[Instance]], episodes: int) -> list[
     folder = run.run()
 
     def gap(instance: Instance) -> float:
-        report = evaluate({"agent": load_agent(folder, instance)}, instance, episodes=episodes)
+        with TORCH_TURN:
+            agent = load_agent(folder, instance)
+        report = evaluate({"agent": agent}, instance, episodes=episodes)
         return report.policies["agent"].gap_percent
 
     return [float(np.mean([gap(instance) for instance in instances])) for instances in tests]

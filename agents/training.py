@@ -1,6 +1,7 @@
 """The training loop: checkpoints, resuming, the curriculum, and the choice of the best weights."""
 
 import shutil
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -23,6 +24,9 @@ from .schedules import GapSchedule, Schedule, StepSchedule
 from .settings import TrainSettings
 from .store import save_agent
 from .value_learner import ValueLearner
+
+# The threads of a Dask worker share torch's random generator, so its tasks take turns.
+TORCH_TURN = threading.RLock()
 
 
 @contextmanager
@@ -123,7 +127,8 @@ class TrainingTask:
 
     def run(self) -> Path:
         """A new run starts over: resuming a lost attempt would give other weights."""
-        if self.is_new:
-            (self.folder / CHECKPOINT).unlink(missing_ok=True)
-            shutil.rmtree(self.folder / LOGS, ignore_errors=True)
-        return train(self.settings, self.folder, resume=True)
+        with TORCH_TURN:
+            if self.is_new:
+                (self.folder / CHECKPOINT).unlink(missing_ok=True)
+                shutil.rmtree(self.folder / LOGS, ignore_errors=True)
+            return train(self.settings, self.folder, resume=True)

@@ -2,6 +2,7 @@ import dataclasses
 import itertools
 import json
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 
 import gymnasium as gym
 import numpy as np
@@ -15,6 +16,7 @@ from hrsp_gym import InputError
 from hrsp_gym.agents import AGENT_NAMES, TrainSettings, load_agent, train, training
 from hrsp_gym.agents.settings import RECIPES
 from hrsp_gym.agents.store import SHIPPED
+from hrsp_gym.agents.training import TrainingTask
 from hrsp_gym.agents.value_network import ValueNetwork
 from hrsp_gym.agents.value_policy import ValuePolicy
 from hrsp_gym.baselines import evaluate
@@ -115,10 +117,11 @@ def test_training_resumes_after_a_crash(changes, tmp_path, monkeypatch):
 
 
 def test_a_seed_gives_the_same_weights(tmp_path):
-    runs = [
-        train(TrainSettings(**QUICK, algorithm="value", seed=seed), tmp_path / str(i))
-        for i, seed in enumerate((0, 0, 1))
-    ]
+    """Also when runs share a process, as on a Dask worker with several threads."""
+    settings = [TrainSettings(**QUICK, algorithm="value", seed=seed) for seed in (0, 0, 1)]
+    tasks = [TrainingTask.claimed(s, tmp_path / str(i), False) for i, s in enumerate(settings)]
+    with ThreadPoolExecutor(2) as threads:
+        runs = [tasks[0].run(), *threads.map(TrainingTask.run, tasks[1:])]
     first, again, other = ((run / "weights.safetensors").read_bytes() for run in runs)
     assert first == again != other
 
