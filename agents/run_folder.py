@@ -37,6 +37,8 @@ def claim(settings: TrainSettings, folder: Path, resume: bool) -> dict[str, Any]
                 raise InputError(
                     f"this run was started with another {', '.join(changed) or 'instance'}"
                 )
+        if (folder / "agent.json").exists() and not (folder / CHECKPOINT).exists():
+            raise InputError(f"{folder} has an agent, but no {CHECKPOINT} to resume from")
         return run
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(f"{folder} is not empty; choose another folder, or resume the run in it")

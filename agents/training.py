@@ -129,6 +129,7 @@ class TrainingTask:
         """A new run starts over: resuming a lost attempt would give other weights."""
         with TORCH_TURN:
             if self.is_new:
-                (self.folder / CHECKPOINT).unlink(missing_ok=True)
+                for name in ("agent.json", CHECKPOINT):
+                    (self.folder / name).unlink(missing_ok=True)
                 shutil.rmtree(self.folder / LOGS, ignore_errors=True)
             return train(self.settings, self.folder, resume=True)

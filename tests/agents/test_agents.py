@@ -158,12 +158,15 @@ def test_recipes_load():
         lambda data: data[: len(data) // 2],
     ],
 )
-def test_a_damaged_checkpoint_is_refused_and_the_agent_kept(damage, tmp_path):
+def test_a_damaged_or_lost_checkpoint_is_refused_and_the_agent_kept(damage, tmp_path):
     folder = shutil.copytree(FIXTURES / "v1" / "run", tmp_path / "run")
     checkpoint, weights = folder / "checkpoint.safetensors", folder / "weights.safetensors"
     checkpoint.write_bytes(damage(checkpoint.read_bytes()))
     settings = TrainSettings(**json.loads((folder / "run.json").read_text())["settings"])
     with pytest.raises(InputError, match="damaged checkpoint"):
+        train(settings, folder, resume=True)
+    checkpoint.unlink()
+    with pytest.raises(InputError, match="no checkpoint"):
         train(settings, folder, resume=True)
     assert weights.read_bytes() == (FIXTURES / "v1" / "run" / weights.name).read_bytes()
 
