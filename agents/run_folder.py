@@ -1,6 +1,7 @@
 """The folder of a training run, which belongs to one set of settings."""
 
 import platform
+import shutil
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from ..instances import load_instance
 from ..validation import plain
 from .settings import TrainSettings
 
+AGENT, WEIGHTS = "agent.json", "weights.safetensors"
 CHECKPOINT, LOGS = "checkpoint.safetensors", "tensorboard"
 _PACKAGES = ("gymnasium", "numpy", "numba", "torch", "stable-baselines3", "sb3-contrib")
 
@@ -37,10 +39,17 @@ def claim(settings: TrainSettings, folder: Path, resume: bool) -> dict[str, Any]
                 raise InputError(
                     f"this run was started with another {', '.join(changed) or 'instance'}"
                 )
-        if (folder / "agent.json").exists() and not (folder / CHECKPOINT).exists():
+        if (folder / AGENT).exists() and not (folder / CHECKPOINT).exists():
             raise InputError(f"{folder} has an agent, but no {CHECKPOINT} to resume from")
         return run
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(f"{folder} is not empty; choose another folder, or resume the run in it")
     write_document(path, "run", run)
     return run
+
+
+def discard_progress(folder: Path) -> None:
+    """The agent goes first, since `claim` refuses one that has lost its checkpoint."""
+    for name in (AGENT, CHECKPOINT):
+        (folder / name).unlink(missing_ok=True)
+    shutil.rmtree(folder / LOGS, ignore_errors=True)

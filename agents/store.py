@@ -7,6 +7,7 @@ from typing import Any
 from ..errors import InputError, check_options, require_extra, unknown
 from ..files import PathLike, atomic, read_bytes, read_document, write_document
 from ..policy import Policy, setting_of
+from .run_folder import AGENT, WEIGHTS
 from .settings import TrainSettings
 
 AGENT_NAMES = ("ppo", "value", "generalist")
@@ -21,10 +22,10 @@ def save_agent(folder: Path, weights: dict[str, Any], record: dict[str, Any]) ->
     from safetensors.torch import save
 
     data = save(weights)
-    with atomic(folder / "weights.safetensors", overwrite=True) as scratch:
+    with atomic(folder / WEIGHTS, overwrite=True) as scratch:
         scratch.write_bytes(data)
     body = {**record, "weights_sha256": hashlib.sha256(data).hexdigest()}
-    write_document(folder / "agent.json", "agent", body, overwrite=True)
+    write_document(folder / AGENT, "agent", body, overwrite=True)
 
 
 def agent_folder(source: PathLike) -> Path:
@@ -40,7 +41,7 @@ def agent_folder(source: PathLike) -> Path:
         raise unknown("agent or folder", str(source), AGENT_NAMES)
     if path.is_dir():
         return path
-    if path.name not in ("agent.json", "weights.safetensors"):
+    if path.name not in (AGENT, WEIGHTS):
         raise InputError(f"{path} is no agent; give the folder of a run")
     return path.parent
 
@@ -56,10 +57,10 @@ def load_agent(name_or_path: PathLike, env: Any, **options: Any) -> Policy:
     from safetensors import SafetensorError
     from safetensors.torch import load
 
-    with read_document(folder / "agent.json", "agent") as record:
+    with read_document(folder / AGENT, "agent") as record:
         settings, checksum = TrainSettings(**record["settings"]), record["weights_sha256"]
     check_options(options, ["beam_width"] if settings.algorithm == "value" else [])
-    path, setting = folder / "weights.safetensors", setting_of(env)
+    path, setting = folder / WEIGHTS, setting_of(env)
     data = read_bytes(path)
     if setting.instance.nurses:
         raise InputError("agents are for one nurse, and this instance has a team")

@@ -1,6 +1,5 @@
 """The training loop: checkpoints, resuming, the curriculum, and the choice of the best weights."""
 
-import shutil
 import threading
 import time
 from collections.abc import Iterator
@@ -18,7 +17,7 @@ from ..files import PathLike
 from ..seeds import Purpose, episode_seeds
 from .checkpoint import read_checkpoint, restore, save_checkpoint, snapshot
 from .judge import Judge
-from .run_folder import CHECKPOINT, LOGS, claim
+from .run_folder import CHECKPOINT, LOGS, claim, discard_progress
 from .sb3_learner import SB3Learner
 from .schedules import GapSchedule, Schedule, StepSchedule
 from .settings import TrainSettings
@@ -26,7 +25,7 @@ from .store import save_agent
 from .value_learner import ValueLearner
 
 # The threads of a Dask worker share torch's random generator, so its tasks take turns.
-TORCH_TURN = threading.RLock()
+TORCH_TURN = threading.Lock()
 
 
 @contextmanager
@@ -129,7 +128,5 @@ class TrainingTask:
         """A new run starts over: resuming a lost attempt would give other weights."""
         with TORCH_TURN:
             if self.is_new:
-                for name in ("agent.json", CHECKPOINT):
-                    (self.folder / name).unlink(missing_ok=True)
-                shutil.rmtree(self.folder / LOGS, ignore_errors=True)
+                discard_progress(self.folder)
             return train(self.settings, self.folder, resume=True)
