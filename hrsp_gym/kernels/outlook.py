@@ -32,7 +32,7 @@ class Forecast(NamedTuple):
 
 @inner
 def _power(base: float, exponent: int) -> float:
-    """In vectorised code, LLVM turns `**` into a call that numba does not link."""
+    """Not `**`, which can round differently and so change how the value agents break ties."""
     return math.exp(exponent * math.log(base)) if base > 0 else 0.0
 
 
