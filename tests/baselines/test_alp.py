@@ -75,8 +75,8 @@ def test_base_has_the_papers_daily_hours():
 
 def test_solvers_and_pricing_agree():
     rng = np.random.default_rng(0)
-    for _ in range(6):
-        instance, epsilon = random_instance(rng, 3, costs={}), rng.uniform(0.01, 3)
+    for _ in range(8):
+        instance, epsilon = random_instance(rng, 4, costs={}), rng.uniform(0.01, 3)
         values = [
             objective(instance, solve_alp(instance, epsilon, **o), epsilon)
             for o in ({}, {"solver": "ecos"}, FAST)

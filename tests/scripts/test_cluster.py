@@ -90,6 +90,8 @@ def test_training_with_a_worker_killed_after_a_checkpoint(cluster, both, tmp_pat
         both(f"train --settings {tmp_path}/s.toml --seeds 2 --out {{}}")
     for seed in ("seed-0", "seed-1"):
         local, remote = (tmp_path / place / seed for place in ("local", "dask"))
+        first, second = ((run / "weights.safetensors").read_bytes() for run in (local, remote))
+        assert first == second
         records = [json.loads((run / "agent.json").read_text()) for run in (local, remote)]
         assert records[0] | {"seconds": 0} == records[1] | {"seconds": 0}
         assert len(list(remote.glob("tensorboard/*"))) == 1
