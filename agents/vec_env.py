@@ -11,6 +11,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 from .. import spaces
 from ..arrays import Array, Observation
 from ..envs import EPISODE_DAYS
+from ..envs.crowding import warn_if_crowded
 from ..errors import InputError, check_choice, check_count, check_options
 from ..instances import Instance, InstanceLike, load_instance
 from ..policy import Setting
@@ -82,6 +83,7 @@ class HRSPVecEnv(VecEnv):
 
     def _simulator(self, instance: Instance, size: int) -> Simulator:
         self._view.check(instance)
+        warn_if_crowded(instance)
         return Simulator(
             instance,
             size,

@@ -1,34 +1,10 @@
-"""Calls to HiGHS and ECOS, with the settings that exactness needs."""
+"""Calls to HiGHS and ECOS through CVXPY, with the settings that exactness needs."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
-HIGHS_OPTIONS = {
-    "threads": 1,
-    # The default gap of 1e-4 is the size of the travel cost.
-    "mip_rel_gap": 0.0,
-    "mip_abs_gap": 1e-9,
-    "mip_feasibility_tolerance": 1e-9,
-    "primal_feasibility_tolerance": 1e-9,
-    "dual_feasibility_tolerance": 1e-9,
-}
+from ..highs import HIGHS_OPTIONS, own_highs_threads
+
 _ECOS_OPTIONS = {"abstol": 1e-9, "reltol": 1e-10, "feastol": 1e-9, "max_iters": 300}
-
-
-@contextmanager
-def own_highs_threads() -> Iterator[None]:
-    """HiGHS keeps its thread count from one solve to the next, even between libraries.
-
-    Ours run on one thread, which makes a later fork safe, and leave no setting behind.
-    """
-    import highspy
-
-    highspy.Highs.resetGlobalScheduler(True)
-    try:
-        yield
-    finally:
-        highspy.Highs.resetGlobalScheduler(True)
 
 
 def solve_cvxpy(problem: Any, solver: str = "highs") -> float:

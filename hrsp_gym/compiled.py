@@ -93,7 +93,9 @@ def model_of(instance: Instance, routes: bool = False) -> Model:
     """The model; valid in this process only. Ask for `routes` to get visiting orders too."""
     model = _model(instance)
     if (routes or not len(model.table)) and not model.rules["search"][0]:
+        from .kernels.mip import mip_address
         from .kernels.search import search_address
 
+        model.rules["mip"] = mip_address()
         model.rules["search"] = search_address()
     return model

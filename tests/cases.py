@@ -98,3 +98,21 @@ def assert_same(a, b):
             assert_same(left, right)
     else:
         np.testing.assert_array_equal(a, b)
+
+
+MAP_KINDS = ("euclidean", "manhattan", "haversine", "matrix", "circular", "rectangular")
+
+
+def random_map(rng, kind, places):
+    """An area of about this many places. The user's own kinds have clusters."""
+    if kind == "circular":
+        return {"shape": kind, "rings": round((places / 2) ** 0.5), "diameter_hours": 0.8}
+    if kind == "rectangular":
+        return {"shape": kind, "rows": 5, "columns": places // 5, "diameter_hours": 0.9}
+    km = rng.uniform(0, 20, (5, 2))[rng.integers(5, size=places)]
+    km += rng.normal(0, rng.choice([0.3, 2, 5]), km.shape)
+    if kind == "matrix":
+        hours = np.linalg.norm(km[:, None] - km, axis=2) * rng.uniform(1, 1.4, (places, places))
+        return {"shape": kind, "travel_hours": (hours * 60 / 40).round(rng.integers(3)) / 60}
+    points = km / (78, 111) + (9, 45) if kind == "haversine" else km
+    return {"shape": "coordinates", "coordinates": points, "metric": kind, "speed": 35}

@@ -4,6 +4,8 @@ import itertools
 import math
 
 import numpy as np
+from scipy.optimize import LinearConstraint, milp
+from scipy.sparse.csgraph import connected_components
 
 
 def length_of(travel, route):
@@ -55,3 +57,33 @@ def split_action(instance, observation, action):
         elif min(choice, service.wait_target_days) == 1:
             visits[k, l] += 1
     return visits, cost
+
+
+def least_travel(seconds, stops, budget=math.inf):
+    """The shortest tour through any `stops` places, within `budget`; infinite if there is none.
+
+    All numbers are whole, so no tolerance matters. Subtours are forbidden as they turn up.
+    """
+    n = len(seconds)
+    leaves, enters = np.kron(np.eye(n), np.ones(n)), np.kron(np.ones(n), np.eye(n))
+    # A place that is left out takes the arc to itself.
+    skipped = n - 1 - stops
+    rows = [(leaves, 1, 1), (enters, 1, 1), (np.eye(n).ravel(), skipped, skipped)]
+    rows += [(np.eye(1, n * n), 0, 0), (seconds.ravel(), 0, budget)]
+    while True:
+        found = milp(
+            seconds.ravel(),
+            integrality=1,
+            bounds=(0, 1),
+            constraints=[LinearConstraint(*row) for row in rows],
+            options={"mip_rel_gap": 0},
+        )
+        if found.x is None:
+            return math.inf
+        count, labels = connected_components(found.x.reshape(n, n).round())
+        loops = [labels == c for c in range(count) if c != labels[0] and (labels == c).sum() > 1]
+        if not loops:
+            return round(found.fun)
+        for inside in loops:
+            arcs = np.outer(inside, inside) & ~np.eye(n, dtype=bool)
+            rows.append((arcs.ravel(), 0, inside.sum() - 1))

@@ -47,7 +47,7 @@ def test_a_wheel_built_from_the_sdist_holds_everything(tmp_path):
 @pytest.mark.parametrize(
     ("folder", "banned"),
     [
-        ("hrsp_gym", {"baselines", "agents", "scripts", "cvxpy", "highspy", "ecos", "torch"}),
+        ("hrsp_gym", {"baselines", "agents", "scripts", "cvxpy", "ecos", "torch"}),
         ("baselines", {"agents", "scripts", "torch"}),
         ("agents", {"scripts"}),
     ],

@@ -6,7 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...arrays import Array
-from ..solvers import HIGHS_OPTIONS, own_highs_threads, solve_cvxpy
+from ...highs import new_highs, own_highs_threads
+from ..solvers import solve_cvxpy
 from .program import Program
 
 
@@ -39,11 +40,7 @@ class WarmMaster:
     """One HiGHS model that keeps its basis from solve to solve, for tuning."""
 
     def __init__(self, program: Program) -> None:
-        import highspy
-
-        self._highs = highs = highspy.Highs()
-        for name, value in {"output_flag": False, **HIGHS_OPTIONS}.items():
-            highs.setOptionValue(name, value)
+        self._highs = highs = new_highs()
         self._columns = np.arange(program.size, dtype=np.int32)
         highs.addVars(
             program.size, np.where(self._columns, 0, -np.inf), np.full(program.size, np.inf)

@@ -12,6 +12,7 @@ from ..rendering.scene import Scene
 from ..simulator import Simulator, episode_key
 from ..state import Day, checked_state
 from .base import BaseEnv
+from .crowding import warn_if_crowded
 
 
 class AgencyEnv(BaseEnv):
@@ -26,6 +27,7 @@ class AgencyEnv(BaseEnv):
         self._simulator: Simulator = Simulator(
             instance, 1, self.diversion, self.sequential, logged=True
         )
+        warn_if_crowded(instance)
         self.instance, sizes = instance, self._simulator.sizes
         self.observation_space = spaces.observation_space(instance)
         self.action_space = (

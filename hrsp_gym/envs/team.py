@@ -15,6 +15,7 @@ from ..spaces import one_of, whole_numbers
 from ..state import COST_PARTS, Day
 from ..team import TeamSimulator, team_observation_space
 from .base import BaseEnv
+from .crowding import warn_if_crowded
 
 
 class HRSPTeamEnv(BaseEnv):
@@ -28,6 +29,8 @@ class HRSPTeamEnv(BaseEnv):
         self.instance = load_instance(instance)
         self._simulator: TeamSimulator = TeamSimulator(self.instance, logged=True)
         self.territories = self._simulator.territories
+        for territory in self.territories:
+            warn_if_crowded(territory.instance)
         self.observation_space = team_observation_space(self.instance)
         self.action_space = gym.spaces.MultiDiscrete(self._simulator.sizes)
 

@@ -16,6 +16,7 @@ from ..simulator import Simulator, episode_key
 from ..state import COST_PARTS, checked_state
 from ..threads import threads_for
 from . import EPISODE_DAYS
+from .crowding import warn_if_crowded
 
 _OPTIONS = ("instance", "diversion", "max_episode_steps", "autoreset_mode", "copy", "threads")
 
@@ -57,6 +58,7 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
         self.instance, self.diversion = load_instance(instance), diversion
         self.num_envs, self.max_episode_steps = num_envs, max_episode_steps
         self._simulator = Simulator(self.instance, num_envs, diversion, threads=threads)
+        warn_if_crowded(self.instance)
         self.single_observation_space = single = spaces.observation_space(self.instance)
         self.single_action_space = gym.spaces.MultiDiscrete(self._simulator.sizes)
         self.observation_space = gym.spaces.Dict(

@@ -6,7 +6,7 @@ from ..arrays import Record
 from . import relaxation, simplex
 from .insertion_search import offer_route
 from .jit import inner
-from .workspace import INFINITY, LP_DEPTH, LP_ROWS, OK, TOLERANCE, TOO_HARD
+from .workspace import INFINITY, LP_DEPTH, LP_ROWS, OK, STUCK, TOLERANCE
 
 # Pivots after which the tableau is built afresh, before rounding errors can add up.
 _REBUILD = 3000
@@ -74,10 +74,13 @@ def _restrict(w: Record, depth: int) -> None:
 
 @inner
 def branch_and_cut(w: Record) -> None:
-    """Improve the best solution until it is optimal, depth first on one tableau."""
+    """Improve the best solution until it is optimal, depth first on one tableau.
+
+    Ends as STUCK where it runs out of work or room, or cannot trust its arithmetic.
+    """
     constant = 0.0 if w.tour_only else w.total_prize
     slack = 1e-8 + 1e-10 * constant
-    depth = first_cut = 0
+    depth = first_cut = doubts = 0
     while w.status == OK and w.best > w.floor + TOLERANCE:
         if first_cut == 0 or w.pivots > _REBUILD:
             relaxation.build(w)
@@ -86,14 +89,23 @@ def branch_and_cut(w: Record) -> None:
                 _restrict(w, above)
         cutoff = w.best - slack - constant
         bound = simplex.optimise(w, cutoff)
+        if w.status != OK:
+            return
+        if w.unsure or relaxation.has_drifted(w):
+            # A fresh tableau cures old errors. If this node makes them anew, it is beyond us.
+            first_cut, doubts = 0, doubts + 1
+            w.status = STUCK if doubts > 2 else OK
+            continue
         if bound < INFINITY:
             if w.rows > first_cut - w.columns + 2 * w.stops:
                 simplex.drop_slack_rows(w, first_cut)
             if relaxation.add_cuts(w):
                 continue
-            v = _choose(w, bound, cutoff)
-            if w.rows == LP_ROWS or depth == LP_DEPTH:
-                w.status = TOO_HARD
+            v, doubts = _choose(w, bound, cutoff), 0
+            # A whole solution that costs more than its bound misses the shift by a hair.
+            misled = v < 0 and bound < w.best - 20 * slack - constant
+            if w.status == OK and (misled or w.rows == LP_ROWS or depth == LP_DEPTH):
+                w.status = STUCK
             elif v >= 0 and bound < w.best - slack - constant:
                 w.branch_variable[depth], w.branch_bound[depth] = v, bound
                 w.branch_lower[depth], w.branch_upper[depth] = w.lower[v], w.upper[v]
@@ -103,6 +115,7 @@ def branch_and_cut(w: Record) -> None:
                 _restrict(w, depth)
                 depth += 1
                 continue
+        doubts = 0
         while depth > 0 and (
             abs(w.branch_open[depth - 1]) == 1
             or w.branch_bound[depth - 1] >= w.best - slack - constant

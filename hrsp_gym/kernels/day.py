@@ -6,7 +6,7 @@ from .jit import call_address, hot, inner
 from .model import Model
 from .selection import rank_items, select_visits
 from .table_search import search_table
-from .workspace import INFINITY, ITEMS, NO_SEARCH, OK, TOLERANCE, TOO_HARD, TOO_MANY_STOPS
+from .workspace import INFINITY, ITEMS, NO_SEARCH, OK, TOLERANCE, TOO_MANY_ITEMS, TOO_MANY_STOPS
 
 
 @inner
@@ -47,7 +47,7 @@ def add_visits(w: Record, rules: Record, kind: int, region: int, prize: float, c
         item = w.next_item[item]
     if item < 0:
         if w.items == ITEMS:
-            w.status = TOO_HARD
+            w.status = TOO_MANY_ITEMS
             return 0
         item = w.items
         w.items += 1
@@ -83,6 +83,7 @@ def search(w: Record, model: Model) -> None:
     for a in range(w.stops + 1):
         for b in range(w.stops + 1):
             w.distance[a, b] = model.travel[w.region[a], w.region[b]]
+    w.mip = model.rules[0].mip
     call_address(model.rules[0].search, w)
 
 

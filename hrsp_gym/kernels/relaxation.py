@@ -5,12 +5,16 @@ visited, how many visits of each item are served, and overtime. The first rows a
 totals to branch on: served work in grains, travel in grains, and visits of each length.
 """
 
+import math
+
 from ..arrays import Record
 from . import simplex
 from .jit import inner
-from .workspace import INFINITY, LP_ROWS, TOLERANCE
+from .workspace import INFINITY, LP_ROWS, MOST_SERVED, TOLERANCE
 
 _VIOLATED = 1e-4
+# Far below `_VIOLATED`, or a cut that already holds would be found again and again.
+_DRIFT = 1e-7
 
 
 @inner
@@ -44,16 +48,19 @@ def build(w: Record) -> None:
     simplex.start(w)
     first_item = w.edges + w.stops + 1
     items = w.columns - 1 - first_item
+    # Variables start at a bound, so one that is far too wide costs digits.
+    hours = w.longest + 1
     for item in range(items if w.grain > 0 else 0):
         w.coefficient[first_item + item] = round(w.item_hours[item] / w.grain)
-    simplex.add_row(w, 0.0, 1e7)
+    simplex.add_row(w, 0.0, math.ceil(hours / w.grain) if w.grain > 0 else 0.0)
+    hours = w.best + 1 if w.tour_only else hours
     for e in range(w.edges if w.travel_grain > 0 else 0):
         w.coefficient[e] = round(w.distance[w.edge_from[e], w.edge_to[e]] / w.travel_grain)
-    simplex.add_row(w, 0.0, 1e7)
+    simplex.add_row(w, 0.0, math.ceil(hours / w.travel_grain) if w.travel_grain > 0 else 0.0)
     for size in range(w.sizes):
         for item in range(items):
             w.coefficient[first_item + item] = w.item_size[item] == size
-        simplex.add_row(w, 0.0, 1e4)
+        simplex.add_row(w, 0.0, MOST_SERVED)
     w.integers = w.columns + w.rows
     if not w.tour_only:
         for e in range(w.edges):
@@ -61,7 +68,7 @@ def build(w: Record) -> None:
         for item in range(items):
             w.coefficient[first_item + item] = w.item_hours[item]
         w.coefficient[w.columns - 1] = -1.0
-        simplex.add_row(w, -100.0, w.regular + TOLERANCE)
+        simplex.add_row(w, w.regular - w.longest - 1, w.regular + TOLERANCE)
     for stop in range(w.stops + 1):
         for side in range(1 if w.symmetric else 2):
             for e in range(w.edges):
@@ -69,6 +76,30 @@ def build(w: Record) -> None:
                 w.coefficient[e] = (leaves or enters) if w.symmetric else enters if side else leaves
             w.coefficient[w.edges + stop] = -2.0 if w.symmetric else -1.0
             simplex.add_row(w, 0.0, 0.0)
+
+
+@inner
+def has_drifted(w: Record) -> bool:
+    """Whether the values no longer meet the rows that define them, as after a tiny pivot."""
+    degree, hours = w.at_hours, 0.0
+    for stop in range(w.stops + 1):
+        degree[stop] = -2 * w.value[w.edges + stop]
+    for e in range(w.edges):
+        if w.value[e] != 0:
+            degree[w.edge_from[e]] += w.value[e]
+            degree[w.edge_to[e]] += w.value[e]
+            hours += w.value[e] * w.distance[w.edge_from[e], w.edge_to[e]]
+    row, worst = w.integers, 0.0
+    if not w.tour_only:
+        for item in range(w.items):
+            hours += w.value[w.edges + w.stops + 1 + item] * w.item_hours[item]
+        row, worst = row + 1, abs(hours - w.value[w.columns - 1] - w.value[row])
+    for stop in range(w.stops + 1):
+        for _ in range(1 if w.symmetric else 2):
+            degree[stop] -= w.value[row]
+            row += 1
+        worst = max(worst, abs(degree[stop]))
+    return bool(worst > _DRIFT)
 
 
 @inner
@@ -112,7 +143,7 @@ def add_cuts(w: Record) -> bool:
         excess = w.value[first_item + item] - w.item_count[item] * w.value[visited]
         if excess > 1e-7 and w.rows < LP_ROWS:
             w.coefficient[first_item + item], w.coefficient[visited] = 1.0, -w.item_count[item]
-            simplex.add_row(w, -1e5, 0.0)
+            simplex.add_row(w, -1.0 - w.item_count[item], 0.0)
     if w.rows > rows:
         return True
     for a in range(w.stops + 1):
@@ -135,5 +166,5 @@ def add_cuts(w: Record) -> bool:
             w.coefficient[w.edges + fullest] = 0.0
             for e in range(w.edges):
                 w.coefficient[e] = inside >> w.edge_from[e] & inside >> w.edge_to[e] & 1
-            simplex.add_row(w, -1e3, 0.0)
+            simplex.add_row(w, -1.0 - w.stops, 0.0)
     return bool(w.rows > rows)

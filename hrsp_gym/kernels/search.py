@@ -5,16 +5,26 @@ from typing import Any
 
 from ..arrays import Record
 from .branch_cut import branch_and_cut
-from .insertion_search import search_insertions
-from .jit import compile_callback
-from .workspace import WORKSPACE
+from .insertion_search import offer_route, search_insertions
+from .jit import call_address, compile_callback
+from .twins import merge_twins, part_twins
+from .workspace import OK, STUCK, WORKSPACE
 
 
 def _search(w: Record) -> None:
+    merged, w.route_stops = merge_twins(w), 0
     # About as many partial routes as the branch and cut takes time.
     nodes = w.stops**3 // (4 if w.tour_only else 1) + 200
     if not search_insertions(w, nodes):
         branch_and_cut(w)
+    if w.status == STUCK:
+        w.status, w.proposed = OK, -1
+        call_address(w.mip, w)
+        while w.proposed >= 0 and w.status == OK:
+            offer_route(w, w.at_route[0], w.proposed)
+            call_address(w.mip, w)
+    if merged:
+        part_twins(w)
 
 
 @cache

@@ -4,7 +4,7 @@ import math
 
 from ..arrays import Record
 from .jit import hot, inner
-from .workspace import INFINITY, MOST_SERVED, TOLERANCE, TOO_HARD, WORK_LIMIT
+from .workspace import INFINITY, MOST_SERVED, SELECTION_LIMIT, TOLERANCE, TOO_MANY_LENGTHS
 
 
 @inner
@@ -109,8 +109,8 @@ def selection_cost(w: Record, kept: int, travel: float, cutoff: float) -> float:
         w.taken[size] -= 1
         n = w.taken[size]
         w.work += 16
-        if w.work > WORK_LIMIT:
-            w.status = TOO_HARD
+        if w.work > SELECTION_LIMIT:
+            w.status = TOO_MANY_LENGTHS
             break
         if n < 0:
             size -= 1

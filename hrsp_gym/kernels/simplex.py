@@ -8,10 +8,12 @@ As every variable is boxed, any change of bounds leaves the basis dual feasible.
 from ..arrays import Array, Record
 from .jit import inlined, inner
 from .sums import sum_of_products
-from .workspace import INFINITY, LP_ROWS, TOO_HARD, WORK_LIMIT
+from .workspace import INFINITY, LP_ROWS, SIMPLEX_LIMIT, STUCK
 
 FEASIBLE = 1e-8
 _PIVOT = 1e-7
+# A bound that is missed by less than this may be missed through rounding alone.
+_NOISE = 1e-6
 
 
 @inlined
@@ -129,17 +131,33 @@ def _entering(w: Record, row: int, direction: float) -> int:
 
 
 @inner
+def _ignored_reach(w: Record, row: int) -> float:
+    """How far the entries that are too small to pivot on could move a row."""
+    entries, reach = _row(w, row), 0.0
+    for j in range(w.columns):
+        if abs(entries[j]) <= _PIVOT:
+            reach += abs(entries[j]) * (w.upper[w.nonbasic[j]] - w.lower[w.nonbasic[j]])
+    return reach
+
+
+@inner
+def _objective(w: Record) -> float:
+    return float(sum_of_products((w.price[: w.columns], w.value[: w.columns])))
+
+
+@inner
 def optimise(w: Record, cutoff: float) -> float:
-    """The optimal objective, or INFINITY if there is no solution below `cutoff`."""
+    """The optimal objective, or INFINITY if there is no solution below `cutoff`.
+
+    Sets `unsure` if rounding errors leave the answer in doubt.
+    """
     for j in range(w.columns):
         v = w.nonbasic[j]
         high = w.reduced[j] < 0 if abs(w.reduced[j]) > 1e-10 else w.value[v] > w.lower[v] + FEASIBLE
         step = (w.upper[v] if high else w.lower[v]) - w.value[v]
         if step != 0:
             _move(w, j, step)
-    objective = 0.0
-    for j in range(w.columns):
-        objective += w.price[j] * w.value[j]
+    objective, w.unsure = _objective(w), 0
     while objective < cutoff:
         row, steepest, gap = -1, 0.0, 0.0
         for r in range(w.rows):
@@ -149,14 +167,22 @@ def optimise(w: Record, cutoff: float) -> float:
                 row, steepest, gap = r, miss * miss / (1 + w.row_norm[r]), miss
         if row < 0:
             return objective
-        if w.work > WORK_LIMIT:
-            w.status = TOO_HARD
-            break
+        if w.work > SIMPLEX_LIMIT:
+            w.status = STUCK
+            return INFINITY
         column = _entering(w, row, 1.0 if gap > 0 else -1.0)
-        if column < 0:
-            break
-        step = gap / w.tableau[row * w.columns + column]
-        objective += step * w.reduced[column]
-        _move(w, column, step)
-        _pivot(w, row, column)
+        slope = w.tableau[row * w.columns + column] if column >= 0 else 0.0
+        if abs(gap) < _NOISE and abs(slope) < 1e-3:
+            # Noise proves nothing, and a tour that just fits must not be lost. Widening the
+            # bound keeps the problem a relaxation.
+            v = w.basic[row]
+            w.lower[v], w.upper[v] = min(w.lower[v], w.value[v]), max(w.upper[v], w.value[v])
+        elif column < 0:
+            w.unsure = abs(gap) < 2 * _ignored_reach(w, row)
+            return INFINITY
+        else:
+            objective += gap / slope * w.reduced[column]
+            _move(w, column, gap / slope)
+            _pivot(w, row, column)
+    w.unsure = _objective(w) < cutoff - 1e-9 * (1 + abs(cutoff))
     return INFINITY

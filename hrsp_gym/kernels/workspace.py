@@ -23,9 +23,14 @@ FRONTIER = 1024
 ROUTE_SLOTS = 1 << 15
 TOLERANCE = 1e-9
 INFINITY = 1e300
-# Elementary operations that one day may take, some tens of seconds.
-WORK_LIMIT = 60_000_000_000
-OK, TOO_MANY_STOPS, TOO_HARD, NO_SEARCH = range(4)
+# Elementary operations: after a few seconds the branch and cut hands its day to HiGHS, and after
+# some tens of seconds the choice among visit lengths gives up.
+SIMPLEX_LIMIT = 6_000_000_000
+SELECTION_LIMIT = 60_000_000_000
+MIP_SECONDS = 900
+# STUCK never leaves the search. RAISED stands for the exception in `raised`.
+OK, TOO_MANY_STOPS, TOO_MANY_ITEMS, TOO_MANY_LENGTHS, OUT_OF_TIME, STUCK, RAISED = range(7)
+NO_SEARCH = 7
 
 _F, _I = np.float64, np.int64
 
@@ -65,11 +70,17 @@ WORKSPACE = np.dtype(
         *_fields(_I, "at_route at_stop", NODES, NODES),
         *_fields(_F, "at_detour distance", NODES, NODES),
         *_fields(_I, "symmetric"),
+        # twins.py
+        *_fields(_I, "twin_of", NODES),
+        *_fields(_I, "item_home", ITEMS),
+        *_fields(_F, "own_hours own_prize", NODES),
+        # mip.py: its address, and the number of stops that it proposes in `at_route[0]`
+        *_fields(_I, "mip proposed"),
         # one_type.py
         *_fields(_I, "visits_in", NODES),
         *_fields(_I, "frontier", 2, FRONTIER),
         # simplex.py and branch_cut.py
-        *_fields(_I, "rows columns edges pivots integers"),
+        *_fields(_I, "rows columns edges pivots integers unsure"),
         *_fields(_I, "basic", LP_ROWS),
         *_fields(_I, "nonbasic edge_from edge_to", LP_COLUMNS),
         *_fields(_F, "reduced", LP_COLUMNS),
@@ -98,16 +109,24 @@ def workspace() -> Array:
     return space
 
 
+_LIMITS = {
+    TOO_MANY_STOPS: f"a day has visits in more than {MAX_STOPS} distinct regions, the limit of "
+    "exact routing. Accept fewer referrals, or merge nearby regions.",
+    TOO_MANY_ITEMS: f"a day has more than {ITEMS:,} kinds of visit (a service type in a region, "
+    "at one price), the limit of exact routing. Use fewer service types or regions.",
+    TOO_MANY_LENGTHS: "the choice among a day's visit lengths passed its work limit. Use fewer "
+    "distinct visit_hours, or round them to multiples of five minutes.",
+    OUT_OF_TIME: f"HiGHS did not prove a day's route optimal within its limit of {MIP_SECONDS} "
+    "seconds. Merge regions that lie close together.",
+}
+# An exception cannot pass through compiled code, so a Python callback leaves it here.
+raised: list[BaseException] = []
+
+
 def check(status: int) -> None:
     """Raise for the status that a kernel returned, unless it is OK."""
-    if status == TOO_MANY_STOPS:
-        raise RoutingLimitError(
-            f"a day has visits in more than {MAX_STOPS} distinct regions, the limit of exact "
-            "routing. Accept fewer referrals, or merge nearby regions."
-        )
-    if status == TOO_HARD:
-        raise RoutingLimitError(
-            "a day could not be routed exactly within the work limit. Merge nearby regions, or "
-            "round visit_hours to whole minutes."
-        )
+    if status in _LIMITS:
+        raise RoutingLimitError(_LIMITS[status])
+    if status == RAISED:
+        raise raised[-1]
     assert status == OK, "the model was built without the route search"

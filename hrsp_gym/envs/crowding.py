@@ -1,0 +1,37 @@
+"""A warning, before the first step, that days may have too many stops to route exactly."""
+
+import warnings
+from functools import lru_cache
+
+import numpy as np
+
+from ..instances import Instance
+from ..limits import MAX_STOPS
+
+# Of one day. Over a million days of training, the limit would then be met about once.
+_PLAUSIBLE = 1e-6
+
+
+@lru_cache(maxsize=128)
+def crowded_day_chance(instance: Instance) -> float:
+    """That a day has more than `MAX_STOPS` regions, in the long run of accepting everyone.
+
+    Each region's visits on a day are then Poisson, and independent of the other regions'.
+    """
+    if instance.area.regions <= MAX_STOPS:
+        return 0.0
+    counts = np.ones(1)
+    for visited in 1 - np.exp(-instance.mean_visits @ instance.arrival_rate):
+        counts = np.convolve(counts, [1 - visited, visited])
+    return float(counts[MAX_STOPS + 1 :].sum())
+
+
+def warn_if_crowded(instance: Instance) -> None:
+    if (chance := crowded_day_chance(instance)) > _PLAUSIBLE:
+        warnings.warn(
+            f"if one nurse accepts every referral, {100 * chance:.2g}% of her days have visits in "
+            f"more than {MAX_STOPS} distinct regions. Such a day raises RoutingLimitError. Lower "
+            "the demand or merge nearby regions, unless your policy rejects enough.",
+            RuntimeWarning,
+            stacklevel=2,
+        )
