@@ -10,6 +10,7 @@ from .. import __version__
 from ..errors import InputError
 from ..files import read_document, write_document
 from ..instances import load_instance
+from ..instances.instance import has_digest
 from ..validation import plain
 from .settings import TrainSettings
 
@@ -35,7 +36,7 @@ def claim(settings: TrainSettings, folder: Path, resume: bool) -> dict[str, Any]
             changed = [
                 name for name, value in vars(settings).items() if getattr(stored, name) != value
             ]
-            if changed or earlier["instance_digest"] != instance.digest:
+            if changed or not has_digest(instance, earlier["instance_digest"]):
                 raise InputError(
                     f"this run was started with another {', '.join(changed) or 'instance'}"
                 )

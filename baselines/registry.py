@@ -7,6 +7,7 @@ from typing import Any
 
 from ..errors import InputError, check_choice, check_options
 from ..files import PathLike
+from ..instances.instance import has_digest
 from ..policy import Policy, Setting, setting_of
 from .alp.column_generation import ColumnGeneration
 from .alp.parameters import ALPParameters
@@ -36,7 +37,7 @@ def _alp(
         ties = ties or tuned_ties
     elif not isinstance(parameters, ALPParameters):
         path, parameters = parameters, ALPParameters.load(parameters)
-        if parameters.digest != env.instance.digest:
+        if not has_digest(env.instance, parameters.digest):
             raise InputError(
                 f"{path} holds the parameters of another instance; to use them all the same, "
                 "pass ALPParameters.load(path)"

@@ -10,6 +10,7 @@ from ..arrays import Array
 from ..errors import InputError, check_choice
 from ..files import PathLike
 from ..limits import MAX_REGIONS
+from .labels import arranged
 from .text import read_text
 
 _METRICS = {
@@ -51,34 +52,56 @@ def _explicit(layout: str, values: Array, count: int) -> Array:
     return matrix
 
 
+def _section(text: str, name: str) -> list[list[str]]:
+    """The rows of a section, which ends at the next keyword. vrplib would drop their ids."""
+    found = re.search(rf"^\s*{name}_SECTION\s*:?(.*?)(?=^\s*[A-Z]|\Z)", text, re.M | re.S)
+    rows = [line.split() for line in found[1].splitlines()] if found else []
+    return [row for row in rows if row and not row[0].startswith("#")]
+
+
+def _node_ids(text: str, count: int, explicit: bool) -> list[str]:
+    """In the order of the coordinates, or of the rows of an explicit matrix."""
+    sections = (_section(text, name) for name in ("NODE_COORD", "DISPLAY_DATA", "DEMAND"))
+    ids = [int(row[0]) for row in next(filter(None, sections), [])]
+    if not ids:
+        first = 0 if ["0"] in _section(text, "DEPOT") else 1
+        ids = list(range(first, first + count))
+    if len(set(ids)) != count or len(ids) != count:
+        raise ValueError(
+            f"DIMENSION is {count}, and it lists {len(set(ids))} distinct nodes in {len(ids)} rows"
+        )
+    return [str(i) for i in (sorted(ids) if explicit else ids)]
+
+
 def _from_vrplib(text: str, speed: float) -> dict[str, Any]:
     from vrplib.parse import parse_vrplib
 
-    # vrplib reads only two layouts of edge weights, so that section is taken out for `_explicit`.
-    weights = re.search(
-        r"^\s*EDGE_WEIGHT_SECTION\s*:?([^A-DF-Z]*?)(?=^\s*[A-Z]|\Z)", text, re.MULTILINE
-    )
     data = parse_vrplib(
-        text.replace(weights[0], "") if weights else text, compute_edge_weights=False
+        re.split(r"^\s*\w+_SECTION", text, flags=re.M)[0], compute_edge_weights=False
     )
-    count, kind, depots = data["dimension"], data["edge_weight_type"], data.get("depot", [0])
-    if not 2 <= count <= MAX_REGIONS + 1 or len(depots) != 1 or not 0 <= depots[0] < count:
+    count, kind = data["dimension"], data["edge_weight_type"]
+    depots = [str(int(n)) for row in _section(text, "DEPOT") for n in row if n != "-1"]
+    if not 2 <= count <= MAX_REGIONS + 1 or len(depots) > 1:
         raise ValueError(f"it needs one depot and 1 to {MAX_REGIONS:,} regions")
     check_choice("EDGE_WEIGHT_TYPE", kind, ["EXPLICIT", *_METRICS])
-    order = [depots[0], *(i for i in range(count) if i != depots[0])]
-    names = [str(i + 1) for i in order]
+    ids, nodes = _node_ids(text, count, kind == "EXPLICIT"), _section(text, "NODE_COORD")
+    if depots and depots[0] not in ids:
+        raise ValueError(f"its depot {depots[0]} is none of its nodes, {ids[0]} to {ids[-1]}")
+    depot = ids.index(depots[0]) if depots else 0
+    names = [" ".join(row[3:]) for row in nodes if kind != "EXPLICIT" and len(row) > 3]
+    if any(re.fullmatch(r"[-+\d.eE]+", name) for name in names):
+        raise ValueError("its nodes have more than two coordinates")
+    labels = arranged(count, depot, *((names, ids) if len(set(names)) == count else (ids,)))
+    order = labels.order
     if kind == "EXPLICIT":
-        matrix = _explicit(
-            data["edge_weight_format"],
-            np.array(weights[1].split() if weights else [], float),
-            count,
-        )
+        weights = np.array([n for row in _section(text, "EDGE_WEIGHT") for n in row], float)
+        matrix = _explicit(data["edge_weight_format"], weights, count)
         return {
             "shape": "matrix",
             "travel_hours": (matrix[np.ix_(order, order)] / speed).tolist(),
-            "names": names,
+            **labels.fields(),
         }
-    points = np.array(data["node_coord"], float)
+    points = np.array([row[1:3] for row in nodes], float)
     if points.shape != (count, 2):
         raise ValueError(f"DIMENSION is {count}, and NODE_COORD_SECTION has shape {points.shape}")
     if kind == "GEO":
@@ -89,7 +112,7 @@ def _from_vrplib(text: str, speed: float) -> dict[str, Any]:
         "coordinates": points[order].tolist(),
         "speed": speed,
         "metric": _METRICS[kind],
-        "names": names,
+        **labels.fields(),
     }
 
 
@@ -117,4 +140,10 @@ def read_solomon(path: PathLike, speed: Any = None, encoding: str | None = None)
         points = np.array([row[1:3] for row in rows[-count:]], float)
     except (RuntimeError, ValueError, IndexError) as error:
         raise InputError(f"{path}: cannot be used as a Solomon map: {error}") from None
-    return {"shape": "coordinates", "coordinates": points.tolist(), "speed": speed}
+    labels = arranged(count, 0, (), [row[0] for row in rows[-count:]])
+    return {
+        "shape": "coordinates",
+        "coordinates": points.tolist(),
+        "speed": speed,
+        **labels.fields(),
+    }

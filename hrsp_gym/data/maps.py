@@ -13,6 +13,7 @@ from ..files import PathLike
 from ..instances.area import Area
 from ..limits import MAX_REGIONS
 from .benchmarks import read_solomon, read_vrplib
+from .labels import labels_of
 from .sheet import Cell, Row, key, numbers, read_sheet, readings
 
 _COLUMNS = {
@@ -30,18 +31,6 @@ def _check_size(path: PathLike, places: int) -> None:
         raise InputError(f"{path}: more than {MAX_REGIONS:,} regions, which is the limit")
 
 
-def _depot_first(names: list[Cell], count: int) -> tuple[list[int], list[str] | None]:
-    """The order of the places, and their names. The depot is the one so named, or the first."""
-    seen: set[str] = set()
-    for cell in names:
-        if not cell.text or cell.text in seen:
-            raise cell.error("is empty, or names a second place")
-        seen.add(cell.text)
-    depot = next((i for i, cell in enumerate(names) if key(cell.text) == "depot"), 0)
-    order = [depot, *(i for i in range(count) if i != depot)]
-    return order, [names[i].text for i in order] if names else None
-
-
 def _coordinates(
     path: PathLike,
     speed: float | None = None,
@@ -49,7 +38,7 @@ def _coordinates(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> dict[str, Any]:
-    columns, delimiter = read_sheet(
+    columns, delimiter, others = read_sheet(
         path, _COLUMNS, [("x", "y"), ("latitude", "longitude")], encoding
     )
     on_earth = {"latitude", "longitude"} <= columns.keys()
@@ -63,12 +52,12 @@ def _coordinates(
     for cell, value in zip(cells, values, strict=True):
         if on_earth and abs(value) > (limit := 90 if cell.column == "latitude" else 180):
             raise cell.error(f"must lie within ±{limit}")
-    order, names = _depot_first(columns.get("name", []), len(cells) // 2)
-    points = np.reshape(values, (2, -1)).T[order].tolist()
+    labels = labels_of(len(cells) // 2, columns.get("name", []), others)
+    points = np.reshape(values, (2, -1)).T[labels.order].tolist()
     return {
         "shape": "coordinates",
         "coordinates": points,
-        "names": names,
+        **labels.fields(),
         "speed": speed,
         "metric": "haversine" if on_earth else metric,
     }
@@ -147,11 +136,11 @@ def _matrix(
     )
     for i in np.flatnonzero(hours.diagonal()):
         raise entries[i * (count + 1)].error("is the time from a place to itself, and must be 0")
-    order, ordered_names = _depot_first(names, count)
+    labels = labels_of(count, names)
     return {
         "shape": "matrix",
-        "travel_hours": hours[np.ix_(order, order)].tolist(),
-        "names": ordered_names,
+        "travel_hours": hours[np.ix_(labels.order, labels.order)].tolist(),
+        **labels.fields(),
     }
 
 

@@ -5,7 +5,8 @@ import numpy as np
 from ..arrays import Array
 from ..files import PathLike
 from ..instances import Instance
-from .sheet import Sheet, indices, numbers, read_sheet
+from .labels import indices
+from .sheet import Sheet, numbers, read_sheet
 
 PLACE_COLUMNS = {"region": ("region name", "zone", "location"), "service": ("service type", "type")}
 
@@ -18,9 +19,9 @@ def place_columns(instance: Instance) -> list[str]:
 def cells_of(sheet: Sheet, instance: Instance) -> tuple[Array, Array]:
     """Each row's type and region, counted from 0."""
     area = instance.area
-    region = np.array(
-        indices(sheet.columns["region"], area.names[1:] if area.names else [None] * area.regions)
-    )
+    names, ids = area.names or (), area.ids or ()
+    regions = names[1:] or [None] * area.regions
+    region = np.array(indices(sheet.columns["region"], regions, ids[1:], names[:1] + ids[:1]))
     if "service" not in sheet.columns:
         return 0 * region, region
     return np.array(indices(sheet.columns["service"], [s.name for s in instance.services])), region

@@ -69,6 +69,7 @@ def readings(path: PathLike, encoding: str | None) -> Iterator[tuple[str, Iterat
 class Sheet(NamedTuple):
     columns: dict[str, list[Cell]]
     delimiter: str
+    others: list[list[Cell]]  # the columns under unknown headings
 
 
 def read_sheet(
@@ -78,7 +79,7 @@ def read_sheet(
     encoding: str | None,
 ) -> Sheet:
     """The columns `names` (each with its other spellings), under the first header that has all
-    of one of the sets in `needs`. Other columns are ignored."""
+    of one of the sets in `needs`."""
     meaning = {
         key(spelling): name for name, others in names.items() for spelling in (name, *others)
     }
@@ -89,15 +90,18 @@ def read_sheet(
                 continue
             if twice := [name for name in names if found.count(name) > 1]:
                 raise InputError(f"{path}, line {line}: two columns could be {twice[0]}")
-            return Sheet(_columns(path, header, found, rows), delimiter)
+            labels = [name or title for name, title in zip(found, header, strict=True)]
+            columns = list(zip(found, _columns(path, header, labels, rows), strict=True))
+            others = [cells for name, cells in columns if not name]
+            return Sheet({name: cells for name, cells in columns if name}, delimiter, others)
     wanted = " or ".join(", ".join(needed) for needed in needs)
     raise InputError(f"{path}: none of the first 50 lines is a header with the columns {wanted}")
 
 
 def _columns(
-    path: PathLike, header: list[str], found: list[str | None], rows: Iterator[Row]
-) -> dict[str, list[Cell]]:
-    columns: dict[str, list[Cell]] = {name: [] for name in found if name}
+    path: PathLike, header: list[str], labels: list[str], rows: Iterator[Row]
+) -> list[list[Cell]]:
+    columns: list[list[Cell]] = [[] for _ in header]
     for line, cells in rows:
         if len(cells) > len(header):
             raise InputError(
@@ -105,10 +109,11 @@ def _columns(
                 "a value that holds the delimiter needs quotes"
             )
         if cells != header and not (len(cells) == 1 and cells[0].startswith("#")):
-            for name, text in zip(found, cells + [""] * len(header), strict=False):
-                if name:
-                    columns[name].append(Cell(text, path, line, name))
-    if not any(columns.values()):
+            for column, label, text in zip(
+                columns, labels, cells + [""] * len(header), strict=False
+            ):
+                column.append(Cell(text, path, line, label))
+    if not any(columns):
         raise InputError(f"{path}: there are no rows under the header")
     return columns
 
@@ -157,30 +162,3 @@ def whole_number(cell: Cell) -> int | None:
     if not _NUMBER.fullmatch(text) or _EITHER.fullmatch(text):
         return None
     return int(value) if (value := float(text)).is_integer() and value >= 0 else None
-
-
-def _spelling(text: str) -> str:
-    return " ".join(text.casefold().split())
-
-
-def indices(cells: Sequence[Cell], names: Sequence[str | None]) -> list[int]:
-    """Positions in `names`, from cells that hold a name or, failing that, a number from 1."""
-    exact = {name: i for i, name in enumerate(names) if name is not None}
-    loose = [_spelling(name) if name else None for name in names]
-    numbered = not any(name.isdigit() for name in exact)
-    for cell in cells:
-        if cell.text in exact:
-            continue
-        number = whole_number(cell)
-        if loose.count(_spelling(cell.text)) == 1:
-            exact[cell.text] = loose.index(_spelling(cell.text))
-        elif numbered and number and number <= len(names):
-            exact[cell.text] = number - 1
-        else:
-            known = [repr(name) for name in names if name][:3]
-            allowed = [f"a name such as {', '.join(known)}"] * bool(known) + [
-                f"1 to {len(names)}"
-            ] * numbered
-            hint = "; if letters look wrong, name the file's encoding" * (not cell.text.isascii())
-            raise cell.error(f"is unknown; use {' or '.join(allowed)}{hint}")
-    return [exact[cell.text] for cell in cells]

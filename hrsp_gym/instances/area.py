@@ -14,8 +14,8 @@ _Short = Field(min_length=2, max_length=MAX_REGIONS + 1)
 _FIELDS = {
     "circular": ({"rings", "diameter_hours"}, set()),
     "rectangular": ({"rows", "columns", "diameter_hours"}, set()),
-    "coordinates": ({"coordinates", "speed"}, {"metric", "names"}),
-    "matrix": ({"travel_hours"}, {"coordinates", "names"}),
+    "coordinates": ({"coordinates", "speed"}, {"metric", "names", "ids"}),
+    "matrix": ({"travel_hours"}, {"coordinates", "names", "ids"}),
 }
 
 
@@ -25,6 +25,7 @@ class Area:
 
     `speed` is in coordinate units an hour; with the `haversine` metric the coordinates are
     (longitude, latitude) and the speed is in km/h. A matrix's `coordinates` are only drawn.
+    `ids` are the numbers that a map file gave its places beside their `names`.
     """
 
     shape: Literal["circular", "rectangular", "coordinates", "matrix"]
@@ -35,6 +36,7 @@ class Area:
     metric: Literal["euclidean", "manhattan", "haversine"] | None = None
     speed: Positive | None = None
     names: Annotated[tuple[str, ...], _Short] | None = None
+    ids: Annotated[tuple[str, ...], _Short] | None = None
     coordinates: Annotated[tuple[tuple[Number, Number], ...], _Short] | None = None
     travel_hours: Annotated[tuple[tuple[NonNegative, ...], ...], _Short] | None = None
 
@@ -48,7 +50,8 @@ class Area:
                 raise ValueError(f"travel_hours must be square; row {i} has {len(row)} of {places}")
             if row[i] != 0:
                 raise ValueError(f"travel_hours[{i}][{i}] must be 0, not {row[i]}")
-        for field, values in (("names", self.names), ("coordinates", self.coordinates)):
+        for field in ("names", "ids", "coordinates"):
+            values = getattr(self, field)
             if values is not None and len(values) != places:
                 raise ValueError(f"{field} must have {places} entries, the depot's first")
         if self.names and len(set(self.names)) < places:

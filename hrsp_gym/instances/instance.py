@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Any, Literal
 
@@ -260,3 +261,12 @@ class Instance:
 
 def _rebuild(fields: dict[str, Any]) -> Instance:
     return Instance(**fields)
+
+
+def has_digest(instance: Instance, digest: str) -> bool:
+    """Whether a stored digest is this instance's. Release 1.0 read some maps without labels."""
+    area = instance.area
+    return digest == instance.digest or any(
+        digest == replace(instance, area=replace(area, names=names, ids=None)).digest
+        for names in (area.names, None)
+    )
