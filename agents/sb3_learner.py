@@ -8,10 +8,10 @@ from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.logger import configure
 from stable_baselines3.common.vec_env import VecMonitor
 
+from ..features.views import VIEWS
 from ..instances import Instance
 from ..policy import Policy, Setting
 from ..wrappers.adapter import AdaptedPolicy
-from ..wrappers.views import VIEWS
 from .imitation import imitate
 from .settings import TrainSettings
 from .shared_policy import DailyDiscountBuffer, SharedPolicy

@@ -13,7 +13,7 @@ from torch import Tensor, nn
 
 from ..arrays import Array
 from ..errors import InputError
-from ..wrappers.views import LAST_OF_DAY
+from ..features.views import LAST_OF_DAY
 
 
 class _Scorer(BaseFeaturesExtractor):

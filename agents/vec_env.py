@@ -13,6 +13,7 @@ from ..arrays import Array, Observation
 from ..envs import EPISODE_DAYS
 from ..envs.crowding import warn_if_crowded
 from ..errors import InputError, check_choice, check_count, check_options
+from ..features.views import VIEWS, first_of
 from ..instances import Instance, InstanceLike, load_instance
 from ..policy import Setting
 from ..simulator import Simulator, episode_key
@@ -20,7 +21,6 @@ from ..state import COST_PARTS, checked_state
 from ..threads import threads_for
 from ..workload import shaped_cost
 from ..wrappers import Curriculum
-from ..wrappers.views import VIEWS, first_of
 
 # Under a curriculum, this many instances run side by side.
 _GROUPS = 8
@@ -59,6 +59,7 @@ class HRSPVecEnv(VecEnv):
         max_wait_days: int | None = None,
         max_days: int = EPISODE_DAYS,
         threads: int | None = None,
+        masks: str | None = None,
     ) -> None:
         check_count("num_envs", num_envs)
         check_count("max_days", max_days)
@@ -71,7 +72,7 @@ class HRSPVecEnv(VecEnv):
         first = curriculum._draw(0, self._rng) if curriculum else load_instance(instance)
         self.diversion, self.sequential, self.max_days = diversion, sequential, max_days
         self._shaping, self._scale, self._threads = shaping, reward_scale, threads
-        setting = Setting(first, diversion, sequential)
+        self.masks, setting = masks, Setting(first, diversion, sequential, masks)
         self._view = VIEWS[observation](setting, max_referrals, max_wait_days)
         self._members = np.array_split(
             np.arange(num_envs), min(_GROUPS, num_envs) if curriculum else 1
@@ -92,7 +93,8 @@ class HRSPVecEnv(VecEnv):
             threads=threads_for(size, self._threads),
         )
 
-    def _restart(self, group: int, which: Array) -> None:
+    def _restart(self, group: int, which: Array) -> Observation:
+        """Begin new episodes, and return the group's plain observations."""
         envs = self._members[group]
         if self.curriculum:
             self._simulators[group] = self._simulator(
@@ -105,6 +107,21 @@ class HRSPVecEnv(VecEnv):
             state = checked_state(simulator.instance, options["state"]) if options else None
             simulator.reset(int(i), episode_key(self._generators[envs[i]]), state)
             self._options[envs[i]] = {}
+        plain, idle = simulator.observe(), np.zeros((len(COST_PARTS), len(envs)))
+        infos = self._infos(simulator.instance, plain, idle, idle[0] > 0)
+        for i in np.flatnonzero(which):
+            self.reset_infos[envs[i]] = infos[i]
+        return plain
+
+    def _infos(
+        self, instance: Instance, plain: Observation, costs: Array, day_over: Array, **more: Any
+    ) -> list[dict[str, Any]]:
+        columns = dict(zip(COST_PARTS, costs.tolist(), strict=True)) | more
+        if self.sequential:
+            columns["discount"] = np.where(day_over, instance.costs.discount, 1.0).tolist()
+        if self.masks == "info":
+            columns[spaces.MASK] = self._view.masks(instance, plain).astype(np.int8)
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
     def _observations(self) -> Any:
         pairs = zip(self._simulators, self._plain, strict=True)
@@ -119,9 +136,9 @@ class HRSPVecEnv(VecEnv):
         if self._seeds[0] is not None:
             self._rng = np.random.default_rng([self._seeds[0], 1])
         self._reset_seeds()
-        for group, envs in enumerate(self._members):
-            self._restart(group, np.ones(len(envs), bool))
-        self._plain = [simulator.observe() for simulator in self._simulators]
+        self._plain = [
+            self._restart(g, np.ones(len(envs), bool)) for g, envs in enumerate(self._members)
+        ]
         return self._observations()
 
     def step_async(self, actions: Array) -> None:
@@ -148,22 +165,16 @@ class HRSPVecEnv(VecEnv):
             cost = shaped_cost(instance, rows, actions[:, : rows.shape[1]], costs, day_over)
         if self.curriculum:
             done[:] = done.any()
-        columns = dict(zip(COST_PARTS, costs.tolist(), strict=True)) | {
-            "TimeLimit.truncated": done.tolist()
-        }
-        if self.sequential:
-            columns["discount"] = np.where(day_over, instance.costs.discount, 1.0).tolist()
-        infos = [
-            dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
-        ]
+        infos = self._infos(
+            instance, after, costs, day_over, **{"TimeLimit.truncated": done.tolist()}
+        )
         if done.any():
             final = self._view.observe(
                 instance, {name: value[done] for name, value in after.items()}
             )
             for n, i in enumerate(np.flatnonzero(done)):
                 infos[i]["terminal_observation"] = first_of(final, n)
-            self._restart(group, done)
-            self._plain[group] = self._simulators[group].observe()
+            self._plain[group] = self._restart(group, done)
         return (-self._scale * cost).astype(np.float32), done, infos
 
     def step_wait(self) -> VecEnvStepReturn:

@@ -3,6 +3,7 @@
 __version__ = "1.0.0"
 
 from .envs import register_envs as _register_envs
+from .envs.sampling import sample_action
 from .errors import InputError, MissingExtraError, RoutingLimitError
 from .instances import (
     Area,
@@ -37,6 +38,7 @@ __all__ = [
     "Visits",
     "instance_names",
     "load_instance",
+    "sample_action",
     "save_instance",
 ]
 

@@ -10,6 +10,10 @@ class InputError(ValueError):
     """A wrong argument, instance or file. The message names the cause."""
 
 
+class UnknownArgumentError(InputError, TypeError):
+    """Also the `TypeError` of a wrong keyword, which libraries catch when they probe for one."""
+
+
 class RoutingLimitError(RuntimeError):
     """A day is too large to route exactly. No inexact cost is ever returned instead."""
 
@@ -37,6 +41,17 @@ def check_options(given: Iterable[str], known: Iterable[str], what: str = "optio
     names = list(known)
     for name in given:
         check_choice(what, name, names)
+
+
+def check_arguments(owner: object, given: Iterable[str], known: Iterable[str]) -> None:
+    """For the keywords of an environment. TorchRL looks for Python's own wording."""
+    try:
+        check_options(given, known)
+    except InputError as error:
+        name = next(name for name in given if name not in known)
+        raise UnknownArgumentError(
+            f"{type(owner).__name__}() got an unexpected keyword argument {name!r}: {error}"
+        ) from None
 
 
 def check_count(name: str, value: object, least: int = 1, most: int | None = None) -> None:

@@ -24,6 +24,7 @@ class Setting(NamedTuple):
     instance: Instance
     diversion: str = "optimal"
     sequential: bool = False
+    masks: str | None = None
 
 
 def setting_of(env: Any) -> Setting:
@@ -34,10 +35,17 @@ def setting_of(env: Any) -> Setting:
         return Setting(load_instance(env))
     inner = env.unwrapped
     if hasattr(inner, "instance"):
-        return Setting(inner.instance, inner.diversion, getattr(inner, "sequential", False))
-    if hasattr(inner, "get_attr"):
+        return Setting(*(getattr(inner, name) for name in Setting._fields))
+    if hasattr(inner, "get_attr") and _has_attr(inner, "instance"):
         return Setting(*(inner.get_attr(name)[0] for name in Setting._fields))
     raise InputError(f"{env} is not an hrsp-gym environment")
+
+
+def _has_attr(vector: Any, name: str) -> bool:
+    """Asking a worker process for an attribute that it lacks would end it."""
+    if hasattr(vector, "has_attr"):
+        return bool(vector.has_attr(name))
+    return all(vector.call("has_wrapper_attr", name))
 
 
 def checked_batch(
@@ -67,7 +75,7 @@ class Policy(ABC):
     """Subclasses write `decide`, and get stable-baselines3's `predict`."""
 
     def __init__(self, env: Any) -> None:
-        self.instance, self._diversion, self._sequential = setting_of(env)
+        self.instance, self._diversion, self._sequential, _ = setting_of(env)
         self._sizes = self._action_sizes()
         self._shapes = self._observation_shapes()
 

@@ -23,6 +23,7 @@ REFERRAL_FEATURES = (
 )
 PRESENT, SERVICE, REGION, WAIT_TARGET = 0, 1, 2, 7
 DIVERSION_MODES = ("optimal", "agent")
+MASK, MASK_PLACES = "action_mask", ("info", "observation")
 
 
 @lru_cache(maxsize=128)
@@ -93,6 +94,29 @@ def action_masks(instance: Instance, observation: Observation, diversion: str = 
     today = (observation["x"][:, 0].sum(axis=-1) + observation["y"]).reshape(count, -1, 1)
     possible = np.arange(action_sizes(instance, diversion)[-1]) <= today
     return np.concatenate([masks, possible.reshape(count, -1)], axis=1)
+
+
+def factor_sizes(action_space: Any) -> Array:
+    """How many values each factor of a `Discrete` or `MultiDiscrete` space takes."""
+    return np.atleast_1d(getattr(action_space, "nvec", getattr(action_space, "n", ())))
+
+
+def with_mask(
+    space: spaces.Space[Any], action_space: spaces.Space[Any], masks: str | None
+) -> spaces.Space[Any]:
+    """An observation space, and the mask in it if `masks` asks for that."""
+    if masks is not None:
+        check_choice("place for masks", masks, MASK_PLACES)
+    if masks != "observation":
+        return space
+    parts = dict(space.spaces) if isinstance(space, spaces.Dict) else {"observation": space}
+    return spaces.Dict({**parts, MASK: spaces.MultiBinary(int(factor_sizes(action_space).sum()))})
+
+
+def best_choices(scores: Array, sizes: Array) -> Array:
+    """(..., factors) the top choice of each factor, from flat (..., sum of sizes) scores."""
+    parts = np.split(scores, np.cumsum(sizes)[:-1], axis=-1)
+    return np.stack([part.argmax(axis=-1) for part in parts], axis=-1)
 
 
 def whole_numbers(action: object, shape: tuple[int, ...]) -> Array:

@@ -16,8 +16,10 @@ from .crowding import warn_if_crowded
 
 
 class AgencyEnv(BaseEnv):
-    def __init__(self, instance: InstanceLike, diversion: str, render_mode: str | None) -> None:
-        super().__init__(render_mode)
+    def __init__(
+        self, instance: InstanceLike, diversion: str, render_mode: str | None, masks: str | None
+    ) -> None:
+        super().__init__(render_mode, masks)
         self.diversion = diversion
         # The referrals, action and cost parts of the last finished day.
         self._finished: tuple[Array, Array, Array] | None = None
@@ -29,10 +31,11 @@ class AgencyEnv(BaseEnv):
         )
         warn_if_crowded(instance)
         self.instance, sizes = instance, self._simulator.sizes
-        self.observation_space = spaces.observation_space(instance)
         self.action_space = (
             gym.spaces.Discrete(sizes[0]) if self.sequential else gym.spaces.MultiDiscrete(sizes)
         )
+        plain = spaces.observation_space(instance)
+        self.observation_space = spaces.with_mask(plain, self.action_space, self.masks)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -47,7 +50,7 @@ class AgencyEnv(BaseEnv):
         super().reset(seed=seed)
         self._simulator.reset(0, episode_key(self.np_random), state)
         self._begin_episode()
-        return spaces.one_of(self._simulator.observe(), 0), {}
+        return self._present()
 
     def _begin_episode(self) -> None:
         self._finished = None

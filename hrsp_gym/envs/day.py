@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..arrays import Observation
-from ..errors import check_options
+from ..errors import check_arguments
 from ..instances import InstanceLike
 from ..spaces import whole_numbers
 from ..state import COST_PARTS
@@ -18,10 +18,13 @@ class HRSPEnv(AgencyEnv):
         instance: InstanceLike = "base",
         diversion: str = "optimal",
         render_mode: str | None = None,
+        masks: str | None = None,
         **misspelt: Any,
     ) -> None:
-        check_options(misspelt, ("instance", "diversion", "render_mode", "max_episode_steps"))
-        super().__init__(instance, diversion, render_mode)
+        check_arguments(
+            self, misspelt, ("instance", "diversion", "render_mode", "masks", "max_episode_steps")
+        )
+        super().__init__(instance, diversion, render_mode, masks)
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         self._check_started()
@@ -33,4 +36,5 @@ class HRSPEnv(AgencyEnv):
         self._morning()
         info = dict(zip(COST_PARTS, costs.tolist(), strict=True))
         observation = {"x": out["x"][0], "y": out["y"][0], "referrals": out["referrals"][0]}
+        self._with_mask(observation, info)
         return observation, 0.0 - info["cost"], False, False, info

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Observation
-from ..errors import check_count, check_options
+from ..errors import check_arguments, check_count
 from ..instances import InstanceLike
 from ..spaces import one_of, whole_numbers
 from ..state import COST_PARTS
@@ -27,12 +27,13 @@ class HRSPSequentialEnv(AgencyEnv):
         instance: InstanceLike = "base",
         max_days: int = EPISODE_DAYS,
         render_mode: str | None = None,
+        masks: str | None = None,
         **misspelt: Any,
     ) -> None:
-        check_options(misspelt, ("instance", "max_days", "render_mode"))
+        check_arguments(self, misspelt, ("instance", "max_days", "render_mode", "masks"))
         check_count("max_days", max_days)
         self.max_days = max_days
-        super().__init__(instance, "optimal", render_mode)
+        super().__init__(instance, "optimal", render_mode, masks)
 
     def _morning(self) -> None:
         self._referrals = self._simulator.referrals(0)
@@ -53,10 +54,5 @@ class HRSPSequentialEnv(AgencyEnv):
             self._morning()
         info = dict(zip(COST_PARTS, costs.tolist(), strict=True))
         info["discount"] = self.instance.costs.discount if day_over else 1.0
-        return (
-            one_of(out, 0),
-            0.0 - info["cost"],
-            False,
-            self._days_elapsed >= self.max_days,
-            info,
-        )
+        observation, info = self._with_mask(one_of(out, 0), info)
+        return observation, 0.0 - info["cost"], False, self._days_elapsed >= self.max_days, info

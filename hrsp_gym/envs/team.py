@@ -7,11 +7,11 @@ import gymnasium as gym
 import numpy as np
 
 from ..arrays import Observation
-from ..errors import check_options
+from ..errors import check_arguments, check_options
 from ..instances import InstanceLike, load_instance
 from ..rendering.scene import Scene
 from ..simulator import episode_key
-from ..spaces import one_of, whole_numbers
+from ..spaces import whole_numbers, with_mask
 from ..state import COST_PARTS, Day
 from ..team import TeamSimulator, team_observation_space
 from .base import BaseEnv
@@ -22,17 +22,22 @@ class HRSPTeamEnv(BaseEnv):
     """See docs/teams.md. `territories[m]` maps nurse m's own indices to the team's."""
 
     def __init__(
-        self, instance: InstanceLike = "team", render_mode: str | None = None, **misspelt: Any
+        self,
+        instance: InstanceLike = "team",
+        render_mode: str | None = None,
+        masks: str | None = None,
+        **misspelt: Any,
     ) -> None:
-        check_options(misspelt, ("instance", "render_mode", "max_episode_steps"))
-        super().__init__(render_mode)
+        check_arguments(self, misspelt, ("instance", "render_mode", "masks", "max_episode_steps"))
+        super().__init__(render_mode, masks)
         self.instance = load_instance(instance)
         self._simulator: TeamSimulator = TeamSimulator(self.instance, logged=True)
         self.territories = self._simulator.territories
         for territory in self.territories:
             warn_if_crowded(territory.instance)
-        self.observation_space = team_observation_space(self.instance)
         self.action_space = gym.spaces.MultiDiscrete(self._simulator.sizes)
+        plain = team_observation_space(self.instance)
+        self.observation_space = with_mask(plain, self.action_space, masks)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -41,7 +46,7 @@ class HRSPTeamEnv(BaseEnv):
         super().reset(seed=seed)
         self._simulator.reset(0, episode_key(self.np_random))
         self._begin_episode()
-        return one_of(self._simulator.observe(), 0), {}
+        return self._present()
 
     def _begin_episode(self) -> None:
         self._simulator.last_steps = []
@@ -52,8 +57,8 @@ class HRSPTeamEnv(BaseEnv):
         simulator = self._simulator
         costs = simulator.step(whole_numbers(action, simulator.sizes.shape)[None])[:, 0]
         self._morning()
-        info = dict(zip(COST_PARTS, costs.tolist(), strict=True))
-        return one_of(simulator.observe(), 0), 0.0 - info["cost"], False, False, info
+        observation, info = self._present(dict(zip(COST_PARTS, costs.tolist(), strict=True)))
+        return observation, 0.0 - info["cost"], False, False, info
 
     @property
     def last_day(self) -> list[Day] | None:

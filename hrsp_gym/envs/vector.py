@@ -10,7 +10,7 @@ from gymnasium.vector.utils import batch_space
 
 from .. import spaces
 from ..arrays import Array, Observation
-from ..errors import InputError, check_choice, check_count, check_options
+from ..errors import InputError, check_arguments, check_choice, check_count, check_options
 from ..instances import InstanceLike, load_instance
 from ..simulator import Simulator, episode_key
 from ..state import COST_PARTS, checked_state
@@ -18,7 +18,24 @@ from ..threads import threads_for
 from . import EPISODE_DAYS
 from .crowding import warn_if_crowded
 
-_OPTIONS = ("instance", "diversion", "max_episode_steps", "autoreset_mode", "copy", "threads")
+_OPTIONS = (
+    "instance",
+    "diversion",
+    "max_episode_steps",
+    "autoreset_mode",
+    "copy",
+    "threads",
+    "masks",
+)
+_SHARED = (
+    "instance",
+    "diversion",
+    "sequential",
+    "masks",
+    "observation_space",
+    "action_space",
+    "render_mode",
+)
 
 
 def _batched_box(box: Any, count: int) -> gym.spaces.Box:
@@ -33,6 +50,8 @@ def _batched_box(box: Any, count: int) -> gym.spaces.Box:
 class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
     """Matches `SyncVectorEnv` step for step. With `copy=False`, observations share one buffer."""
 
+    sequential = False
+
     def __init__(
         self,
         num_envs: int = 1,
@@ -43,9 +62,10 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
         copy: bool = True,
         threads: int | None = None,
         render_mode: None = None,
+        masks: str | None = None,
         **misspelt: Any,
     ) -> None:
-        check_options(misspelt, _OPTIONS)
+        check_arguments(self, misspelt, _OPTIONS)
         if render_mode is not None:
             raise InputError('to render, use gym.make or vectorization_mode="sync"')
         check_count("num_envs", num_envs)
@@ -59,15 +79,20 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
         self.num_envs, self.max_episode_steps = num_envs, max_episode_steps
         self._simulator = Simulator(self.instance, num_envs, diversion, threads=threads)
         warn_if_crowded(self.instance)
-        self.single_observation_space = single = spaces.observation_space(self.instance)
+        self.masks, plain = masks, spaces.observation_space(self.instance)
         self.single_action_space = gym.spaces.MultiDiscrete(self._simulator.sizes)
+        single: Any = spaces.with_mask(plain, self.single_action_space, masks)
+        self.single_observation_space = single
         self.observation_space = gym.spaces.Dict(
-            {name: _batched_box(box, num_envs) for name, box in single.items()}
+            {
+                name: (_batched_box if name in plain.spaces else batch_space)(part, num_envs)
+                for name, part in single.items()
+            }
         )
         self.action_space = batch_space(self.single_action_space, num_envs)
         self._buffer = None if copy else self._simulator.buffers(num_envs)
         self._generators: dict[int, np.random.Generator] = {}
-        self._over = np.zeros(num_envs, bool)
+        self._over, self._everyone = np.zeros(num_envs, bool), np.ones(num_envs, bool)
 
     def _restart(self, which: Array, seeds: Sequence[int | None] = (), state: Any = None) -> None:
         for i in np.flatnonzero(which).tolist():
@@ -94,7 +119,21 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
         if which.shape != (self.num_envs,) or (seed is not None and len(seed) != self.num_envs):
             raise InputError(f"reset_mask and a list of seeds must have {self.num_envs} entries")
         self._restart(which, list(seed) if seed is not None else (), state)
-        return dict(self._simulator.observe(self._buffer)), {}
+        out = self._simulator.observe(self._buffer)
+        return self._shown(out), self._info(np.zeros((len(COST_PARTS), self.num_envs)), out, which)
+
+    def _shown(self, out: Observation) -> Observation:
+        if self.masks == "observation":
+            return {**out, spaces.MASK: self._simulator.masks(out).astype(np.int8)}
+        return dict(out)
+
+    def _info(self, costs: Array, out: Observation, present: Array | None = None) -> dict[str, Any]:
+        """Gymnasium's batched info: each value beside a mask of the environments that report it."""
+        values = dict(zip(COST_PARTS, costs if present is None else costs * present, strict=True))
+        present = self._everyone if present is None else present
+        if self.masks == "info":
+            values[spaces.MASK] = (self._simulator.masks(out) & present[:, None]).astype(np.int8)
+        return values | {"_" + name: present.copy() for name in values}
 
     def step(self, actions: Array) -> tuple[Observation, Array, Array, Array, dict[str, Any]]:
         simulator, restarting = self._simulator, self._over.any()
@@ -105,33 +144,39 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
         actions = spaces.whole_numbers(actions, (self.num_envs, len(simulator.sizes)))
         out, active = self._buffer or simulator.buffers(self.num_envs), ~self._over
         costs = simulator.step(actions, out, active)
-        info: dict[str, Any] = _with_masks(costs, active)
         if restarting:
             self._restart(self._over)
             simulator.observe(out)
         truncated = simulator.days >= self.max_episode_steps
         self._over = truncated.copy()
+        rewards, last = 0.0 - costs[0], {}
         if self.autoreset_mode is AutoresetMode.SAME_STEP and truncated.any():
-            final = np.full(self.num_envs, None)
+            final, shown = np.full(self.num_envs, None), self._shown(out)
             for i in np.flatnonzero(truncated):
-                final[i] = {name: value[i].copy() for name, value in out.items()}
-            info = _with_masks(costs * ~truncated, ~truncated)
-            info |= {"final_obs": final, "_final_obs": truncated.copy()}
-            info |= {"final_info": _with_masks(costs * truncated, truncated)}
-            info |= {"_final_info": truncated.copy()}
+                final[i] = {name: value[i].copy() for name, value in shown.items()}
+            last = {"final_obs": final, "final_info": self._info(costs, out, truncated)}
+            last |= {"_" + name: truncated.copy() for name in last}
+            costs = costs * ~truncated
             self._restart(truncated)
             simulator.observe(out)
-        return dict(out), 0.0 - costs[0], np.zeros(self.num_envs, bool), truncated, info
+        info = self._info(costs, out) | last
+        return self._shown(out), rewards, np.zeros(self.num_envs, bool), truncated, info
 
     def action_masks(self) -> Array:
         """(num_envs, ·) the flat mask of each environment."""
         return self._simulator.masks()
 
+    def call(self, name: str, *arguments: Any, **keywords: Any) -> tuple[Any, ...]:
+        """As `SyncVectorEnv.call`, for `action_masks` and for what all environments share."""
+        if name == "action_masks":
+            return tuple(self.action_masks(*arguments, **keywords))
+        if name not in _SHARED:
+            raise AttributeError(
+                f"there are no single environments inside, so call() knows only action_masks, "
+                f'{", ".join(_SHARED)}. For {name!r}, use vectorization_mode="sync".'
+            )
+        return (getattr(self, "single_" * name.endswith("_space") + name),) * self.num_envs
 
-def _with_masks(costs: Array, present: Array) -> dict[str, Any]:
-    """Gymnasium's batched info: each value beside a mask of the environments that report it."""
-    info = {}
-    if present.any():
-        for name, values in zip(COST_PARTS, costs, strict=True):
-            info[name], info["_" + name] = values, present.copy()
-    return info
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """The same as `call(name)`."""
+        return self.call(name)

@@ -7,9 +7,9 @@ import numpy as np
 
 from ..arrays import Array, Observation
 from ..errors import InputError
+from ..features.views import View
 from ..policy import Policy, setting_of
 from ..spaces import PRESENT, REGION, SERVICE
-from .views import View
 
 
 class AdaptedPolicy(Policy):

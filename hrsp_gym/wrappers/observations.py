@@ -8,10 +8,10 @@ import numpy as np
 
 from ..arrays import Array, Observation
 from ..errors import InputError
+from ..features.views import FeatureView, FlatView, PaddedView, View, first_of
 from ..instances import load_instance
 from ..policy import Setting, setting_of
-from ..spaces import as_batch
-from .views import FeatureView, FlatView, PaddedView, View, first_of
+from ..spaces import MASK, as_batch
 
 Env = gym.Env[Any, Any]
 Step = tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]
@@ -33,22 +33,28 @@ class ViewWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
         self._view, self._plain = view, Observation()
         self.observation_space, self.action_space = view.observation_space, view.action_space
 
-    def _observe(self, observation: Observation) -> Any:
+    def _observe(
+        self, observation: Observation, info: dict[str, Any]
+    ) -> tuple[Any, dict[str, Any]]:
         self._plain = as_batch(observation)
-        return first_of(self._view.observe(setting_of(self).instance, self._plain))
+        if self._view.mask_place == "info":
+            info = {**info, MASK: self.action_masks().astype(np.int8)}
+        return first_of(self._view.observe(setting_of(self).instance, self._plain)), info
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         if options and "instance" in options:
             self._view.check(load_instance(options["instance"]))
-        observation, info = self.env.reset(seed=seed, options=options)
-        return self._observe(observation), info
+        return self._observe(*self.env.reset(seed=seed, options=options))
 
     def step(self, action: Any) -> Step:
         plain = self._view.plain_actions(setting_of(self).instance, [action], 1)[0]
-        observation, *rest = self.env.step(plain[0] if self._view.sequential else plain)
-        return self._observe(observation), *rest  # type: ignore[return-value]
+        observation, reward, terminated, truncated, info = self.env.step(
+            plain[0] if self._view.sequential else plain
+        )
+        observation, info = self._observe(observation, info)
+        return observation, reward, terminated, truncated, info
 
     def action_masks(self) -> Array:
         return np.asarray(self._view.masks(setting_of(self).instance, self._plain)[0])

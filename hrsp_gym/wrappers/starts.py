@@ -8,7 +8,6 @@ import numpy as np
 from ..errors import InputError, check_count
 from ..evaluation.episodes import actor
 from ..files import PathLike
-from ..spaces import one_of
 from .observations import Env, Step, plain_setting
 
 
@@ -40,7 +39,7 @@ class WarmStart(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs
         while simulator.days[0] < self._days:
             simulator.step(act(simulator.observe()))
         inner._begin_episode()
-        return one_of(simulator.observe(), 0), info
+        return inner._present(info)  # type: ignore[no-any-return]
 
 
 class ReplayArrivals(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
@@ -60,17 +59,17 @@ class ReplayArrivals(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructo
             raise InputError("ReplayArrivals needs one nurse")
         self._script = read_log(log, instance, **reading).by_day(instance)
 
-    def _arrive(self, observation: Any) -> Any:
+    def _arrive(self, observation: Any, info: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
         inner: Any = self.unwrapped
         simulator, day = inner._simulator, inner._days_elapsed
         if day == self._day:
-            return observation
+            return observation, info
         self._day: int = day
         simulator.set_referrals(
             0, self._script[day] if day < len(self._script) else np.zeros((0, 3))
         )
         inner._morning()
-        return one_of(simulator.observe(), 0)
+        return inner._present(info)  # type: ignore[no-any-return]
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -79,9 +78,9 @@ class ReplayArrivals(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructo
             raise InputError("a replayed log belongs to one instance")
         observation, info = self.env.reset(seed=seed, options=options)
         self._day = -1
-        return self._arrive(observation), info
+        return self._arrive(observation, info)
 
     def step(self, action: Any) -> Step:
         observation, reward, terminated, truncated, info = self.env.step(action)
-        observation = self._arrive(observation)
+        observation, info = self._arrive(observation, info)
         return observation, reward, terminated, truncated or self._day >= len(self._script), info

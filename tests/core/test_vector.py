@@ -1,4 +1,5 @@
 import copy
+import time
 
 import gymnasium as gym
 import numpy as np
@@ -6,14 +7,18 @@ import pytest
 from gymnasium.vector import AutoresetMode
 
 from cases import assert_same
-from hrsp_gym import InputError
+from hrsp_gym import InputError, sample_action
 from hrsp_gym.envs.vector import HRSPVectorEnv
 
 
 @pytest.mark.parametrize("mode", list(AutoresetMode))
 @pytest.mark.parametrize(
     ("options", "threads"),
-    [({}, 1), ({"instance": "k2-07", "diversion": "agent"}, 2), ({"instance": "illustration"}, 3)],
+    [
+        ({}, 1),
+        ({"instance": "k2-07", "diversion": "agent", "masks": "observation"}, 2),
+        ({"instance": "illustration", "masks": "info"}, 3),
+    ],
 )
 def test_matches_single_environments(mode, options, threads):
     options = {**options, "max_episode_steps": 25}
@@ -30,6 +35,7 @@ def test_matches_single_environments(mode, options, threads):
     plain.action_space.seed(0)
     for step in range(80):
         assert_same(native.action_masks(), np.stack(plain.call("action_masks")))
+        assert_same(native.call("action_masks"), plain.call("action_masks"))
         actions = plain.action_space.sample()
         result = native.step(actions)
         assert_same(result, plain.step(actions))
@@ -57,3 +63,25 @@ def test_one_bad_action_moves_no_environment():
     with pytest.raises(InputError, match="from 0 to 5"):
         env.step(np.vstack([actions[:3], actions[3] + 6]))
     assert_same(env.step(np.asfortranarray(actions)), twin.step(actions))
+
+
+def test_helper_threads_do_their_share_and_get_it_right(monkeypatch):
+    """Left to chance, the caller can finish a step before any helper wakes."""
+    alone, shared = (gym.make_vec("HRSP-v0", 50, instance="k2-07", threads=n) for n in (1, 2))
+    assert_same(alone.reset(seed=0), shared.reset(seed=0))
+    simulator, step, helped = shared._simulator, shared._simulator._step, []
+
+    def caller_waits_for_the_helper(*arguments):
+        *_, progress, _, caller = arguments
+        deadline = time.monotonic() + 20
+        while caller and progress[0] == 0 and time.monotonic() < deadline:
+            time.sleep(0)
+        if caller:
+            helped.append(progress[0] > 0)
+        return step(*arguments)
+
+    monkeypatch.setattr(simulator, "_step", caller_waits_for_the_helper)
+    for _ in range(40):
+        actions = sample_action(alone)
+        assert_same(shared.step(actions), alone.step(actions))
+        assert helped.pop()

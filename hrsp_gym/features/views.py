@@ -37,7 +37,7 @@ class View:
         instance, self.sequential = setting.instance, setting.sequential
         if instance.nurses:
             raise InputError("this wrapper needs one nurse, and the instance has a team")
-        self._diversion = setting.diversion
+        self._diversion, self.mask_place = setting.diversion, setting.masks
         resized = max_referrals or max_wait_days or self.sequential or self.fixed_size
         if setting.diversion != "optimal" and resized:
             raise InputError('spaces of a fixed size need diversion="optimal"')
@@ -53,7 +53,8 @@ class View:
             if self.sequential
             else gym.spaces.MultiDiscrete(self._sizes)
         )
-        self.observation_space = self._space(instance)
+        self._unmasked = self._space(instance)
+        self.observation_space = spaces.with_mask(self._unmasked, self.action_space, setting.masks)
         self.check(instance)
 
     def _space(self, instance: Instance) -> gym.Space[Any]:
@@ -67,14 +68,21 @@ class View:
         ]
 
     def check(self, instance: Instance) -> None:
-        if self._space(instance) != self.observation_space:
+        if self._space(instance) != self._unmasked:
             raise InputError("this instance has other spaces; use CompactFeatures or PadSpaces")
         for option, needed, room in self._needs(instance):
             if needed > room:
                 raise InputError(f"this instance needs {option}={needed} or more, and it is {room}")
 
+    def _observe(self, instance: Instance, batch: Observation) -> Any:
+        return {name: batch[name] for name in _NAMES}
+
     def observe(self, instance: Instance, batch: Observation) -> Any:
-        return batch
+        seen = self._observe(instance, batch)
+        if self.mask_place != "observation":
+            return seen
+        parts = seen if isinstance(seen, dict) else {"observation": seen}
+        return {**parts, spaces.MASK: self.masks(instance, batch).astype(np.int8)}
 
     def masks(self, instance: Instance, batch: Observation) -> Array:
         if self._diversion == "agent":
@@ -104,7 +112,7 @@ class FlatView(View):
         high = [box.high.ravel() for box in map(spaces.observation_space(instance).get, _NAMES)]  # type: ignore[union-attr]
         return gym.spaces.Box(0, np.concatenate(high, dtype=np.float32), dtype=np.float32)
 
-    def observe(self, instance: Instance, batch: Observation) -> Array:
+    def _observe(self, instance: Instance, batch: Observation) -> Array:
         parts = [batch[name].reshape(len(batch[name]), -1) for name in _NAMES]
         return np.concatenate(parts, axis=1, dtype=np.float32)
 
@@ -146,7 +154,7 @@ class PaddedView(View):
             *axes,
         ]
 
-    def observe(self, instance: Instance, batch: Observation) -> Observation:
+    def _observe(self, instance: Instance, batch: Observation) -> Observation:
         boxes: Any = self.observation_space
         return {name: _padded(batch[name], boxes[name].shape) for name in _NAMES}
 
@@ -167,7 +175,7 @@ class FeatureView(View):
             {name: gym.spaces.Box(-limit, limit, shape) for name, shape in self._shapes().items()}
         )
 
-    def observe(self, instance: Instance, batch: Observation) -> Observation:
+    def _observe(self, instance: Instance, batch: Observation) -> Observation:
         x, y = (np.ascontiguousarray(batch[name], np.int16) for name in "xy")
         out = {
             name: np.zeros((len(y), *shape), np.float32) for name, shape in self._shapes().items()

@@ -1,0 +1,3 @@
+"""What learners see of a state."""
+
+__all__: list[str] = []
