@@ -9,18 +9,20 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from .. import spaces
+from ..adapters.stack import bare_env
 from ..arrays import Array, Observation
 from ..envs import EPISODE_DAYS
 from ..envs.crowding import warn_if_crowded
 from ..errors import InputError, check_choice, check_count, check_options
 from ..features.views import VIEWS, first_of
 from ..instances import Instance, InstanceLike, load_instance
-from ..policy import Setting
+from ..policy import Setting, setting_of
 from ..simulator import Simulator, episode_key
 from ..state import COST_PARTS, checked_state
 from ..threads import threads_for
 from ..workload import shaped_cost
-from ..wrappers import Curriculum
+from ..wrappers import Curriculum, ScaleReward, WorkloadShaping
+from ..wrappers.observations import ViewWrapper
 
 # Under a curriculum, this many instances run side by side.
 _GROUPS = 8
@@ -92,6 +94,16 @@ class HRSPVecEnv(VecEnv):
             self.sequential,
             threads=threads_for(size, self._threads),
         )
+
+    def _as_single(self) -> gym.Env[Any, Any]:
+        """A single environment, behind the wrappers that this one's keywords stand for."""
+        env: gym.Env[Any, Any] = bare_env(setting_of(self))
+        env = ScaleReward(WorkloadShaping(env) if self._shaping else env, self._scale)
+        return ViewWrapper(env, self._view)
+
+    def _plain_states(self) -> list[tuple[Instance, Observation]]:
+        pairs = zip(self._simulators, self._plain, strict=True)
+        return [(s.instance, spaces.one_of(plain, i)) for s, plain in pairs for i in range(s.size)]
 
     def _restart(self, group: int, which: Array) -> Observation:
         """Begin new episodes, and return the group's plain observations."""

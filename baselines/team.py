@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, Observation
+from ..bids import own_observations
 from ..compiled import model_of
 from ..kernels.workspace import INFINITY, check, workspace
 from ..policy import Policy
 from ..spaces import PRESENT, REGION, SERVICE, choices
-from ..team import own_x, team_shape, team_sizes, territories
+from ..team import own_x, territories
 from .kernels import myopic
 from .kernels.calendar import new_calendar
 from .staffing import appoint
@@ -19,11 +20,8 @@ from .staffing import appoint
 class TeamPolicy(Policy):
     """Rejects everything; subclasses book."""
 
-    def _action_sizes(self) -> Array:
-        return team_sizes(self.instance)
-
-    def _observation_shapes(self) -> dict[str, tuple[int, ...]]:
-        return {**super()._observation_shapes(), "x": team_shape(self.instance)}
+    def _for_teams(self) -> bool:
+        return True
 
     def _booking(self, nurse: int, day: Any) -> Any:
         return nurse * (choices(self.instance) - 1) + day
@@ -40,19 +38,12 @@ class TeamALP(TeamPolicy):
         self.appointments = appoint(self.instance, update)
 
     def decide(self, observations: Observation) -> Array:
-        actions, rows = self._blank_actions(observations), observations["referrals"].astype(np.intp)
-        kind, region = rows[..., SERVICE], rows[..., REGION]
+        actions = self._blank_actions(observations)
         for nurse, _, _, _, policy in self.appointments:
             if policy is None:
                 continue
-            territory = territories(self.instance)[nurse]
-            offered = (rows[..., PRESENT] > 0) & (actions == 0) & territory.covers[kind, region]
-            place = offered.cumsum(axis=1) - 1
-            i, n = np.nonzero(offered & (place < policy.instance.max_referrals))
-            y = np.zeros((len(rows), *policy.instance.arrival_rate.shape), np.int16)
-            np.add.at(y, (i, *territory.local[kind[i, n], region[i, n]].T), 1)
-            x = np.ascontiguousarray(own_x(observations["x"], nurse, territory))
-            days = policy.decide({"x": x, "y": y})[i, place[i, n]]
+            own, (i, n, place) = own_observations(self.instance, nurse, observations, actions == 0)
+            days = policy.decide(own)[i, place]
             actions[i, n] = np.where(days > 0, self._booking(nurse, days), 0)
         return actions
 

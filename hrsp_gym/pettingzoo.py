@@ -5,7 +5,8 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from .arrays import Array, Observation
+from .arrays import Observation
+from .bids import awarded, bid_masks, nurse_names
 from .envs import EPISODE_DAYS
 from .envs.base import RENDER_MODES
 from .envs.team import HRSPTeamEnv
@@ -31,7 +32,7 @@ class _Team(ParallelEnv):  # type: ignore[misc]
         check_count("max_days", max_days)
         self._team = team = HRSPTeamEnv(instance, render_mode)
         self.instance, self.render_mode, self.max_days = team.instance, render_mode, max_days
-        self.possible_agents = [f"nurse_{m}" for m in range(len(team.territories))]
+        self.possible_agents = nurse_names(self.instance)
         self.agents: list[str] = []
         boxes: Any = team.observation_space
         self._days, self._rows = choices(self.instance) - 1, self.instance.max_referrals
@@ -49,18 +50,9 @@ class _Team(ParallelEnv):  # type: ignore[misc]
     def action_space(self, agent: str) -> gym.Space[Any]:
         return self.action_spaces[agent]
 
-    def _allowed(self) -> Array:
-        """(rows, nurses, days)"""
-        return (
-            self._team.action_masks()
-            .reshape(self._rows, -1)[:, 1:]
-            .reshape(self._rows, -1, self._days)
-        )
-
     def _share(self, observation: Observation, info: dict[str, Any]) -> tuple[ByAgent, ByAgent]:
-        masks = np.pad(self._allowed(), ((0, 0), (0, 0), (1, 0)), constant_values=True).astype(
-            np.int8
-        )
+        self._masks = bid_masks(self.instance, observation["referrals"])
+        masks = self._masks.astype(np.int8)
         agents = list(enumerate(self.possible_agents))
         own = {
             a: {
@@ -88,11 +80,7 @@ class _Team(ParallelEnv):  # type: ignore[misc]
         bids = np.stack(
             [whole_numbers(actions[agent], (self._rows,)) for agent in self.agents], axis=1
         )
-        if bids.min() < 0 or bids.max() > self._days:
-            raise InputError(f"action entries must lie from 0 to {self._days}")
-        valid = (bids > 0) & self._allowed()[..., 0]
-        winner = valid.argmax(axis=1)
-        action = (winner * self._days + bids[np.arange(self._rows), winner]) * valid.any(axis=1)
+        action = awarded(self.instance, bids, self._masks)
         observation, reward, _, _, info = self._team.step(action)
         observations, infos = self._share(observation, info)
         agents, over = self.agents, self._team._days_elapsed >= self.max_days

@@ -3,6 +3,7 @@
 import copy
 import math
 import zlib
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,28 @@ from .threads import in_background
 def episode_key(rng: np.random.Generator) -> int:
     """The one draw that an episode takes from an environment's generator."""
     return int(rng.integers(2**63))
+
+
+def _listed(counts: Array) -> Array:
+    """The index of each entry, as many times as it counts."""
+    flat = np.flatnonzero(counts)
+    return np.array(np.unravel_index(flat.repeat(counts.ravel()[flat]), counts.shape)).T
+
+
+def referral_rows(y: Array) -> Array:
+    """Sorted (type, region, 0) rows; the totals are still to be drawn."""
+    return _listed(y[..., None])
+
+
+def rows_of(batch: Batch, i: int) -> Batch:
+    """A copy of one agency."""
+    return Batch(*(array[i : i + 1].copy() for array in batch))
+
+
+def put_rows(batch: Batch, i: int, one: Batch) -> None:
+    count = one.clock[0, PATIENTS]
+    batch.clock[i], batch.referrals[i] = one.clock[0], one.referrals[0]
+    batch.patients[i, :count] = one.patients[0, :count]
 
 
 class Simulator:
@@ -92,6 +115,21 @@ class Simulator:
         other.batch = copy.deepcopy(self.batch)._replace(log=other.batch.log)
         return other
 
+    def split(self) -> list["Simulator"]:
+        """Each agency on its own."""
+        parts = [
+            Simulator(self.instance, 1, self.diversion, rows=self._rows) for _ in range(self.size)
+        ]
+        for i, part in enumerate(parts):
+            part.batch = rows_of(self.batch, i)._replace(log=part.batch.log)
+        return parts
+
+    def join(self, parts: Sequence["Simulator"]) -> None:
+        """Take over the agencies of `split`."""
+        self._make_room(max(part.batch.patients.shape[1] for part in parts))
+        for i, part in enumerate(parts):
+            put_rows(self.batch, i, part.batch)
+
     @property
     def days(self) -> Array:
         """(B,) days since each reset."""
@@ -114,13 +152,18 @@ class Simulator:
         if state is None:
             dynamics.start(self._model, self.batch, i, True)
             return
-        cells = np.repeat(np.argwhere(state.x), state.x[state.x > 0], axis=0)
+        cells = _listed(state.x)
         self._make_room(len(cells))
         due, kind, region, done = cells.T
         self.batch.patients[i, : len(cells)] = np.stack([kind, region, 0 * due, done, due], axis=1)
         self.batch.clock[i, PATIENTS] = len(cells)
-        waiting = np.repeat(np.argwhere(state.y), state.y[state.y > 0], axis=0)
-        self.set_referrals(i, np.pad(waiting, ((0, 0), (0, 1))))
+        self.set_referrals(i, referral_rows(state.y))
+
+    def show(self, i: int, observation: Observation) -> None:
+        """Put agency i into the state of an observation, and keep its key and its day."""
+        key, day = self.batch.clock[i, :2]
+        self.reset(i, key, State(observation["x"], observation["y"]))
+        self.batch.clock[i, DAY] = day
 
     def set_referrals(self, i: int, rows: Array) -> None:
         """Replace today's referrals by sorted (type, region, total) rows.

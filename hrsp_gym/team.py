@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -17,7 +18,7 @@ from .instances.area import positions
 from .kernels import dynamics
 from .kernels.dynamics import DAY, DECIDED, PATIENTS, REFERRALS, REGION, TYPE, Batch
 from .kernels.observation import observe
-from .simulator import Simulator
+from .simulator import Simulator, put_rows, referral_rows, rows_of
 
 
 class Territory(NamedTuple):
@@ -124,6 +125,21 @@ class TeamSimulator:
     def fork(self, diversion: str) -> "TeamSimulator":
         return copy.deepcopy(self)
 
+    def split(self) -> list["TeamSimulator"]:
+        """Each team on its own."""
+        parts = [TeamSimulator(self.instance) for _ in range(self.size)]
+        staff = zip(*(nurse.split() for nurse in self.nurses), strict=True)
+        for i, (part, nurses) in enumerate(zip(parts, staff, strict=True)):
+            part._desk, part.nurses = rows_of(self._desk, i), list(nurses)
+        return parts
+
+    def join(self, parts: Sequence["TeamSimulator"]) -> None:
+        """Take over the teams of `split`."""
+        for m, nurse in enumerate(self.nurses):
+            nurse.join([part.nurses[m] for part in parts])
+        for i, part in enumerate(parts):
+            put_rows(self._desk, i, part._desk)
+
     @property
     def days(self) -> Array:
         return self._desk.clock[:, DAY]
@@ -137,6 +153,15 @@ class TeamSimulator:
         dynamics.start(model_of(self.instance), self._desk, i, True)
         for nurse in self.nurses:
             nurse.reset(i, key)
+
+    def show(self, i: int, observation: Observation) -> None:
+        """Put team i into the state of an observation, and keep its key and its day."""
+        rows = referral_rows(observation["y"])
+        self._desk.referrals[i, : len(rows)], self._desk.clock[i, REFERRALS] = rows, len(rows)
+        dynamics.start(model_of(self.instance), self._desk, i, False)
+        for m, (nurse, territory) in enumerate(zip(self.nurses, self.territories, strict=True)):
+            x = own_x(observation["x"][None], m, territory)[0]
+            nurse.show(i, {"x": x, "y": np.zeros(x.shape[1:3], int)})
 
     def buffers(self, size: int) -> Observation:
         return {

@@ -1,6 +1,8 @@
 """What all single environments share: the episode's clock, masks and pictures."""
 
+import sys
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import gymnasium as gym
@@ -8,6 +10,7 @@ import numpy as np
 
 from ..arrays import Array, Observation
 from ..errors import check_choice
+from ..instances import Instance
 from ..rendering.scene import Scene
 from ..spaces import MASK, one_of
 from ..state import COST_PARTS
@@ -20,6 +23,7 @@ class BaseEnv(gym.Env[Any, Any]):
     diversion = "optimal"
     sequential = False
     masks: str | None = None
+    instance: Instance
     _simulator: Any
 
     def __init__(self, render_mode: str | None, masks: str | None) -> None:
@@ -47,6 +51,28 @@ class BaseEnv(gym.Env[Any, Any]):
         if info is None:
             info = dict.fromkeys(COST_PARTS, 0.0) | ({"discount": 1.0} if self.sequential else {})
         return self._with_mask(one_of(self._simulator.observe(), 0), info)
+
+    def _show(self, observation: Observation) -> None:
+        """Put the agency into the state of a plain observation, and keep its clock."""
+        self._simulator.show(0, observation)
+        self._morning()
+
+    def _plain_state(self) -> tuple[Instance, Observation]:
+        return self.instance, one_of(self._simulator.observe(), 0)
+
+    def _show_wrappers(self, reader: Callable[[Any], Any]) -> Any:
+        """`reader` of the outermost wrapper, for a worker process that is asked to call this.
+
+        A worker forwards method calls only, and an environment does not know its wrappers. But
+        the loop that makes the call holds them.
+        """
+        outermost: Any = self
+        for value in list(sys._getframe(1).f_locals.values()):
+            inner = value
+            while isinstance(inner, gym.Wrapper) and inner is not outermost:
+                inner = inner.env
+            outermost = value if inner is outermost else outermost
+        return reader(outermost)
 
     @property
     def _days_elapsed(self) -> int:

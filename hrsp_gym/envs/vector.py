@@ -5,7 +5,7 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector import VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from .. import spaces
@@ -16,6 +16,7 @@ from ..simulator import Simulator, episode_key
 from ..state import COST_PARTS, checked_state
 from ..threads import threads_for
 from . import EPISODE_DAYS
+from .autoreset import AutoresetMode
 from .crowding import warn_if_crowded
 
 _OPTIONS = (

@@ -1,0 +1,22 @@
+"""Other libraries' classes, told by name so that none of those libraries is imported."""
+
+
+def _label(cls: type) -> str:
+    return f"{cls.__module__.partition('.')[0]}.{cls.__name__}"
+
+
+def is_exactly(value: object, *labels: str) -> bool:
+    """A label is a package and a class, such as "torch.Module"."""
+    return _label(type(value)) in labels
+
+
+def is_a(value: object, *labels: str) -> bool:
+    return any(_label(cls) in labels for cls in type(value).__mro__)
+
+
+def is_sb3_model(model: object) -> bool:
+    return is_a(model, "stable_baselines3.BaseAlgorithm", "stable_baselines3.BasePolicy")
+
+
+def name_of(model: object) -> str:
+    return getattr(model, "__name__", type(model).__name__)
