@@ -6,9 +6,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..baselines import make_policy
+from ..errors import InputError
 from ..evaluation import Protocol
 from ..evaluation.episodes import AnySimulator, play, start_states
-from ..evaluation.statistics import paired_gap
+from ..evaluation.statistics import paired_gap, paired_saving
 from ..instances import Instance
 from ..policy import Policy
 from ..seeds import Purpose, episode_seeds
@@ -39,7 +40,10 @@ class Judge:
                 play(start, make_policy("alp", instance), protocol.days)[1].discounted[0],
             )
         start, reference = self._known[instance]
-        return paired_gap(play(start, policy, protocol.days)[1].discounted[0], reference).mean
+        if not reference.any():
+            raise InputError("the ALP costs nothing on this instance, so there is no gap to it")
+        statistic = paired_gap if reference.all() else paired_saving
+        return statistic(play(start, policy, protocol.days)[1].discounted[0], reference).mean
 
     def gap(self, policy_for: Callable[[Instance], Policy], stage: int = -1) -> float:
         """The mean gap to the ALP, in percent, over a stage's held-out instances."""

@@ -15,6 +15,8 @@ from .limits import MAX_FILE_BYTES
 
 PathLike: TypeAlias = str | os.PathLike[str]
 FORMAT_VERSION = 1
+# Kinds of document that have moved on. All their earlier versions are still read.
+_VERSIONS = {"evaluation": 2, "reproduction-row": 2}
 
 
 def cache_dir() -> Path:
@@ -75,16 +77,20 @@ def read_bytes(path: PathLike) -> bytes:
     return data
 
 
-def check_version(version: object, source: object) -> None:
-    if type(version) is not int or version != FORMAT_VERSION:
+def version_of(kind: str) -> int:
+    return _VERSIONS.get(kind, FORMAT_VERSION)
+
+
+def check_version(version: object, source: object, kind: str = "") -> None:
+    if type(version) is not int or not 1 <= version <= version_of(kind):
         raise InputError(
-            f"{source}: format_version is {version!r}, and this release reads {FORMAT_VERSION}. "
-            "If the file comes from a later release, upgrade hrsp-gym."
+            f"{source}: format_version is {version!r}, and this release reads up to "
+            f"{version_of(kind)}. If the file comes from a later release, upgrade hrsp-gym."
         )
 
 
 def document(kind: str, body: dict[str, Any]) -> dict[str, Any]:
-    return {"format": f"hrsp-gym/{kind}", "format_version": FORMAT_VERSION, **body}
+    return {"format": f"hrsp-gym/{kind}", "format_version": version_of(kind), **body}
 
 
 def write_document(
@@ -107,7 +113,7 @@ def read_document(path: PathLike, kind: str) -> Iterator[dict[str, Any]]:
         raise InputError(f"{path}: damaged, or not JSON ({error})") from None
     if not isinstance(body, dict) or body.pop("format", None) != f"hrsp-gym/{kind}":
         raise InputError(f"{path}: not an hrsp-gym {kind} file")
-    check_version(body.pop("format_version", None), path)
+    check_version(body.pop("format_version", None), path, kind)
     try:
         yield body
     except InputError as error:

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -17,7 +18,7 @@ def _cell(value: Any, style: str) -> str:
     if value is None:
         return ""
     if isinstance(value, float):
-        return f"{value:.2f}"
+        return "undefined" if math.isnan(value) else f"{value:.2f}"
     text = re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", str(value))
     return re.sub(r"([\\`*_\[\]<>|&])", r"\\\1", text) if style == "pipe" else text
 
@@ -31,7 +32,7 @@ def format_table(rows: Rows, style: str = "simple") -> str:
     return tabulate(cells, titles, style, disable_numparse=True, colalign=align if rows else None)
 
 
-def format_csv(rows: Rows) -> str:
+def format_csv(rows: Rows, version: int = FORMAT_VERSION) -> str:
     """With a `format_version` column. Text that a spreadsheet would run gets a leading quote."""
     out = io.StringIO()
     names = [*dict.fromkeys(name for row in rows for name in row), "format_version"]
@@ -44,5 +45,5 @@ def format_csv(rows: Rows) -> str:
             else value
             for name, value in row.items()
         }
-        writer.writerow({**safe, "format_version": FORMAT_VERSION})
+        writer.writerow({**safe, "format_version": version})
     return out.getvalue()

@@ -1,12 +1,13 @@
 """Field types for validated settings, and plain messages for what pydantic finds."""
 
 import dataclasses
+import math
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, TypeVar, dataclass_transform
 
 import numpy as np
 import pydantic
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, PlainValidator
 
 from .errors import InputError, check_options
 
@@ -19,8 +20,16 @@ def _number(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
+def _measure(value: Any) -> float:
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return math.nan
+    return float(_number(value))
+
+
 Whole = Annotated[int, BeforeValidator(_number)]
 Number = Annotated[float, BeforeValidator(_number), Field(allow_inf_nan=False)]
+# A result that is NaN where it is undefined. Files have null there.
+Measure = Annotated[float, PlainValidator(_measure)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Positive = Annotated[Number, Field(gt=0)]
 Count = Annotated[Whole, Field(ge=1)]
@@ -81,6 +90,17 @@ def plain(value: Any) -> Any:
         fields = ((field.name, getattr(value, field.name)) for field in dataclasses.fields(value))
         return {name: plain(item) for name, item in fields if item is not None and item != ()}
     return [plain(item) for item in value] if isinstance(value, tuple) else value
+
+
+def record_of(result: Any) -> dict[str, Any]:
+    """A result's fields for a file, with None for what is undefined."""
+
+    def defined(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {name: defined(item) for name, item in value.items()}
+        return None if isinstance(value, float) and math.isnan(value) else value
+
+    return dict(defined(dataclasses.asdict(result)))
 
 
 def check_fields_for(owner: Any, kind: str, needed: set[str], optional: set[str]) -> None:

@@ -16,7 +16,9 @@ def run(
     policies: o.Policies = "alp",
     seed: o.Seed = 0,
     episodes: o.Episodes = 25,
-    days: o.Days = 365,
+    days: Annotated[
+        int | None, Option(help="Days in each path of a fixed horizon.  [default: 365]")
+    ] = None,
     penalty: Annotated[str, Option(help="workload, alp or none.")] = "workload",
     horizon: Annotated[str, Option(help="fixed, or geometric as in the paper.")] = "fixed",
     paths: Annotated[int, Option(help="Sample paths from each start state.")] = 1,

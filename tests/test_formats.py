@@ -1,4 +1,4 @@
-"""Samples of every stored format, written by release 1.0. They must open in all later ones."""
+"""Samples of every stored format, by version. They must open in all later releases."""
 
 import csv
 import json
@@ -17,7 +17,7 @@ from hrsp_gym.baselines.tuned_store import alp_from, read_entries
 from hrsp_gym.evaluation import Protocol, Report
 from hrsp_gym.parallel import Runner
 
-V1 = FIXTURES / "v1"
+V1, V2 = FIXTURES / "v1", FIXTURES / "v2"
 
 
 def test_instances():
@@ -44,6 +44,16 @@ def test_results_open_and_the_same_seeds_still_give_them():
     assert 0 < BoundReport.load(V1 / "bound.json").policies["alp"]["optimality_gap_percent"] < 100
 
 
+def test_evaluations_of_both_versions_agree():
+    """Version 2 added the saving, which version 1's values give."""
+    old, new = (Report.load(folder / "evaluation.json") for folder in (V1, V2))
+    assert json.loads((V2 / "evaluation.json").read_text())["format_version"] == 2
+    with (V2 / "evaluation.csv").open() as file:
+        for row in csv.DictReader(file):
+            savings = [report.policies[row["policy"]].saving_low for report in (old, new)]
+            assert savings == pytest.approx([float(row["saving_low"])] * 2)
+
+
 @pytest.mark.parametrize("name", ["run", "ppo-run"])
 def test_agents_load_and_checkpoints_resume(name, tmp_path):
     folder = shutil.copytree(V1 / name, tmp_path / name)
@@ -60,11 +70,12 @@ def test_agents_load_and_checkpoints_resume(name, tmp_path):
     ).read_bytes()
 
 
-def test_reproductions_resume(tmp_path):
-    folder = shutil.copytree(V1 / "reproduction", tmp_path / "r")
+@pytest.mark.parametrize("version", [V1, V2], ids=lambda path: path.name)
+def test_reproductions_resume(version, tmp_path):
+    folder = shutil.copytree(version / "reproduction", tmp_path / "r")
     assert "k2-07" in reproduce(folder, [], ["k2-07"], Protocol(episodes=2, days=10), Runner())
     assert (folder / "rows/k2-07.json").read_bytes() == (
-        V1 / "reproduction/rows/k2-07.json"
+        version / "reproduction/rows/k2-07.json"
     ).read_bytes()
 
 

@@ -2,7 +2,8 @@
 
 import json
 import time
-from dataclasses import asdict
+import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,19 +12,20 @@ from ...arrays import Array
 from ...errors import InputError, check_choice, check_count
 from ...evaluation import Protocol
 from ...evaluation.episodes import play, start_states
-from ...evaluation.statistics import estimate
+from ...evaluation.protocol import policy_on
+from ...evaluation.statistics import estimate, paired_saving
 from ...files import PathLike, document, read_document, write_text
-from ...instances import Instance, InstanceLike, load_instance
+from ...instances import Instance, load_instance
 from ...instances.io import label_of
 from ...parallel import Runner
 from ...seeds import Purpose, episode_seeds
 from ...simulator import Simulator
 from ...state import State
 from ...tables import format_table
-from ...validation import Number, validated
+from ...validation import Measure, Number, record_of, validated
 from ..alp import epsilon_pieces
 from ..myopic import Myopic
-from ..scoring import built, named_policies
+from ..scoring import built, meant
 from ..tuned_store import tuned_alp
 from .perfect_information import path_bound, sample_paths
 
@@ -35,6 +37,7 @@ HORIZONS = ("fixed", "geometric")
 class BoundReport:
     """`bound` is the perfect-information bound. `alp_bound` is the ALP's, for an endless horizon.
 
+    With a geometric horizon, `protocol.days` is the length of the longest path.
     Each policy has `value`, `value_se`, `optimality_gap_percent` and `optimality_gap_se`.
     """
 
@@ -50,7 +53,7 @@ class BoundReport:
     alp_bound: Number
     alp_bound_se: Number
     seconds: Number
-    policies: dict[str, dict[str, Number]]
+    policies: dict[str, dict[str, Measure]]
 
     def __str__(self) -> str:
         rows = [
@@ -62,17 +65,21 @@ class BoundReport:
             }
             for name, p in self.policies.items()
         ]
+        fixed, days = self.horizon == "fixed", self.protocol.days
+        horizon = f"{days} days" if fixed else "geometric horizon"
+        caveat = f", so no bound on these {days}-day costs" * fixed
         return (
             f"{self.instance}: {self.protocol.episodes} start states × {self.paths} path(s), "
-            f"{self.horizon} horizon, {self.seconds:.0f} s. All ± are standard errors.\n"
+            f"{horizon}, {self.seconds:.0f} s. All ± are standard errors.\n"
             f"Perfect-information bound (penalty: {self.penalty}): "
             f"{self.bound:.1f} ± {self.bound_se:.1f}\n"
-            f"The ALP's own bound: {self.alp_bound:.1f} ± {self.alp_bound_se:.1f}\n"
-            + format_table(rows)
+            f"{format_table(rows)}\n"
+            f"The ALP's own bound, for an endless horizon{caveat}: "
+            f"{self.alp_bound:.1f} ± {self.alp_bound_se:.1f}"
         )
 
     def to_json(self) -> str:
-        return json.dumps(document("bound", asdict(self)), indent=1)
+        return json.dumps(document("bound", record_of(self)), indent=1)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         write_text(path, self.to_json() + "\n", overwrite)
@@ -117,20 +124,17 @@ def _costs(start: Simulator, policy: Any, weights: Array) -> Array:
 
 
 def _against(values: Array, bounds: Array) -> dict[str, float]:
-    value, scale = estimate(values), max(float(values.mean()), 1e-12)
-    share = 1 - bounds.mean() / scale
-    # The delta method for a ratio of paired means.
-    error = estimate(((1 - share) * values - bounds) / scale).se
+    value, gap = estimate(values), paired_saving(bounds, values)
     return {
         "value": value.mean,
         "value_se": value.se,
-        "optimality_gap_percent": 100 * share,
-        "optimality_gap_se": 100 * error,
+        "optimality_gap_percent": gap.mean,
+        "optimality_gap_se": gap.se,
     }
 
 
 def lower_bound(
-    instance: InstanceLike = "base",
+    instance: Any = None,
     policies: Any = "alp",
     *,
     penalty: str = "workload",
@@ -138,7 +142,7 @@ def lower_bound(
     paths: int = 1,
     iterations: int = 400,
     episodes: int = 25,
-    days: int = 365,
+    days: int | None = None,
     seed: int = 0,
     workers: int = 1,
     scheduler: str | None = None,
@@ -148,20 +152,26 @@ def lower_bound(
 
     With the defaults, the paths are the very episodes of `evaluate`. A "geometric" horizon ends
     each undiscounted path at random, as the paper does; knowing the end weakens the bound.
+    `days` (365) is for the "fixed" horizon alone. `instance` and `policies` are as in `evaluate`.
     """
+    instance, named = meant(instance, policies)
     began, problem = time.perf_counter(), load_instance(instance)
     protocol, runner = (
-        Protocol(episodes=episodes, days=days, seed=seed),
+        Protocol(episodes=episodes, seed=seed, **{} if days is None else {"days": days}),
         Runner(workers, scheduler, progress),
     )
     check_choice("penalty", penalty, PENALTIES)
     check_choice("horizon", horizon, HORIZONS)
     check_count("paths", paths, most=10_000)
-    check_count("episodes × paths × days", episodes * paths * days, most=10_000_000)
+    check_count("episodes × paths × days", episodes * paths * protocol.days, most=10_000_000)
     check_count("iterations", iterations, most=100_000)
     if problem.nurses:
         raise InputError("bounds are for one nurse, and this instance has a team")
-    named = built(named_policies(policies), problem)
+    if horizon == "geometric" and days is not None:
+        warnings.warn(
+            "a geometric horizon draws each path's length, so days is not used", stacklevel=2
+        )
+    named = {name: policy_on(problem, name, model) for name, model in built(named, problem).items()}
     seeds = episode_seeds(Purpose.EVALUATION, seed, episodes)
     start = start_states(problem, seeds, Myopic(problem), protocol.warm_up_days)
     assert isinstance(start, Simulator)
@@ -181,7 +191,7 @@ def lower_bound(
     return BoundReport(
         instance=label_of(instance),
         digest=problem.digest,
-        protocol=protocol,
+        protocol=replace(protocol, days=len(weights)),
         penalty=penalty,
         horizon=horizon,
         paths=paths,

@@ -14,6 +14,7 @@ from ...instances.named import circular_spec, drawn_types
 from ...policy import Policy
 from ...seeds import Purpose, episode_seeds
 from ...spaces import PRESENT, REGION, SERVICE, choices
+from ...validation import record_of
 from ..alp import VARIANTS, acceptance_regions, epsilon_pieces
 from ..alp.column_generation import ColumnGeneration
 from ..alp.policy import ALPPolicy
@@ -27,7 +28,7 @@ Result = dict[str, Any]
 
 def instance_row(name: str, protocol: Protocol) -> Result:
     report = evaluate(list(POLICIES), name, reference="myopic-paper", **asdict(protocol))
-    return {"report": asdict(report)}
+    return {"report": record_of(report)}
 
 
 def variant_instance(number: int) -> tuple[Instance, float]:
@@ -96,4 +97,4 @@ def epsilon_row(name: str, protocol: Protocol) -> Result:
         warm_up=Myopic(instance),
         protocol=protocol,
     )
-    return {"report": asdict(report)}
+    return {"report": record_of(report)}

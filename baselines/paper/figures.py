@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...evaluation import Report
+from ...evaluation.report import report_from
 from ...instances import load_instance
 from ...rendering.charts import BLUE, GREEN, ORANGE, PART_COLOURS, new_figure, save_figure
 from ...rendering.scene import places
@@ -61,7 +61,7 @@ def booking_days(result: dict[str, Any], path: Path) -> None:
 
 
 def cost_by_epsilon(result: dict[str, Any], path: Path) -> None:
-    scores = Report(**result["report"]).policies
+    scores = report_from(result["report"]).policies
     figure, axes = new_figure(7, 3.8)
     labels, bottom = [f"from {start}" for start in scores], np.zeros(len(scores))
     for part in ("rejection", "diversion", "travel"):

@@ -5,7 +5,8 @@ from dataclasses import asdict
 from pathlib import Path
 
 from ...errors import InputError, check_options
-from ...evaluation import Protocol, Report
+from ...evaluation import Protocol
+from ...evaluation.report import report_from
 from ...files import read_document, write_document, write_text
 from ...instances import load_instance
 from ...parallel import Runner
@@ -64,7 +65,7 @@ def _write_table(folder: Path, table: str, results: dict[str, Result]) -> str:
     if table == "variants":
         parts, numbers = [comparison.variant_rows(results)], comparison.variant_rows(results)
     else:
-        reports = {row: Report(**result["report"]) for row, result in results.items()}
+        reports = {row: report_from(result["report"]) for row, result in results.items()}
         parts = [comparison.gap_rows(table, reports), comparison.hour_rows(table, reports)]
         numbers = comparison.long_rows(table, reports)
     write_text(folder / f"{table}.csv", format_csv(numbers), overwrite=True)

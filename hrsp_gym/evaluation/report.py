@@ -1,6 +1,7 @@
 """The result of an evaluation, and its files."""
 
 import json
+import math
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -8,28 +9,30 @@ from typing import Any
 import numpy as np
 
 from ..errors import check_choice
-from ..files import PathLike, document, read_document, write_text
+from ..files import PathLike, document, read_document, version_of, write_text
 from ..instances import Instance
 from ..tables import format_csv, format_table
-from ..validation import Number, validated
+from ..validation import Measure, Number, record_of, validated
 from .episodes import Outcome
 from .settings import Protocol
-from .statistics import Estimate, estimate, paired_gap
+from .statistics import UNDEFINED, Estimate, estimate, paired_gap, paired_saving
 
 
 @validated
 class Score:
     """One policy. `value` and the `*_cost` parts are discounted sums; hours are daily means.
 
-    A positive gap is better than the reference. `*_low` and `*_high` bound 95% intervals.
+    `gap_percent` is the paper's statistic, the mean of the percent saved on the reference from each
+    start state. `saving_percent` is the percent saved on the reference's mean cost. For both,
+    positive is better, `*_low` and `*_high` bound 95% intervals, and NaN stands for undefined.
     """
 
     value: Number
     value_se: Number
-    gap_percent: Number
-    gap_se: Number
-    gap_low: Number
-    gap_high: Number
+    gap_percent: Measure
+    gap_se: Measure
+    gap_low: Measure
+    gap_high: Measure
     rejection_hours: Number
     diversion_hours: Number
     overtime_hours: Number
@@ -42,25 +45,35 @@ class Score:
     employment_cost: Number
     seconds_per_decision: Number
     values: tuple[Number, ...]
+    saving_percent: Measure = math.nan
+    saving_se: Measure = math.nan
+    saving_low: Measure = math.nan
+    saving_high: Measure = math.nan
 
 
-def gap_text(result: Score) -> str:
-    return str(Estimate(result.gap_percent, result.gap_se, result.gap_low, result.gap_high))
+_PARTS = ("percent", "se", "low", "high")
+
+
+def _fields(prefix: str, found: Estimate) -> dict[str, Any]:
+    return {f"{prefix}_{part}": value for part, value in zip(_PARTS, found, strict=True)}
+
+
+def estimate_of(result: Score, prefix: str) -> Estimate:
+    """`prefix` is "gap" or "saving"."""
+    return Estimate(*(getattr(result, f"{prefix}_{part}") for part in _PARTS))
 
 
 def score(instance: Instance, outcome: Outcome, reference: Outcome, days: int) -> Score:
     values, weights = outcome.discounted[0], instance.costs
-    value, gap = estimate(values), paired_gap(values, reference.discounted[0])
+    value = estimate(values)
     hours = outcome.daily[1:].mean(axis=1)
     prices = np.array([weights.rejection, weights.diversion, weights.overtime, weights.travel])
     parts = outcome.discounted[1:5].mean(axis=1) * prices
     return Score(
         value=value.mean,
         value_se=value.se,
-        gap_percent=gap.mean,
-        gap_se=gap.se,
-        gap_low=gap.low,
-        gap_high=gap.high,
+        **_fields("gap", paired_gap(values, reference.discounted[0])),
+        **_fields("saving", paired_saving(values, reference.discounted[0])),
         rejection_hours=hours[0],
         diversion_hours=hours[1],
         overtime_hours=hours[2],
@@ -85,14 +98,16 @@ class Report:
     reference: str
     protocol: Protocol
     policies: dict[str, Score]
+    deterministic: bool = True
 
     def __str__(self) -> str:
         rows = [
             {
                 "policy": name,
                 "cost": f"{result.value:.1f} ± {result.value_se:.1f}",
-                "gap % (95% interval)": gap_text(result),
+                "gap % (95% interval)": estimate_of(result, "gap"),
                 "SE": result.gap_se,
+                "saving % (95% interval)": estimate_of(result, "saving"),
                 "rejected": result.rejection_hours,
                 "diverted": result.diversion_hours,
                 "overtime": result.overtime_hours,
@@ -103,35 +118,57 @@ class Report:
             for name, result in self.policies.items()
         ]
         return (
-            f"{self.instance}: {self.protocol.episodes} start states, {self.protocol.days} days. "
-            f"Discounted cost ± SE, gap to {self.reference} (positive is better), hours a day.\n"
-            + format_table(rows)
+            f"{self.instance}: {self.protocol.episodes} start states, {self.protocol.days} days"
+            f"{'' if self.deterministic else ', stochastic actions'}. "
+            "Discounted cost ± SE; hours a day.\n"
+            f"Against {self.reference}, positive is better: the gap is the mean of each start "
+            "state's percentage, and the saving is that of the mean costs.\n" + format_table(rows)
         )
 
     def to_json(self) -> str:
-        return json.dumps(document("evaluation", asdict(self)), indent=1)
+        return json.dumps(document("evaluation", record_of(self)), indent=1)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write `.json` (everything; `load` reads it) or `.csv` (a row for each policy)."""
         suffix = Path(path).suffix.lower()
         check_choice("file type", suffix, (".json", ".csv"))
-        text = self.to_json() + "\n" if suffix == ".json" else format_csv(self._rows())
+        text = (
+            self.to_json() + "\n"
+            if suffix == ".json"
+            else format_csv(self._rows(), version_of("evaluation"))
+        )
         write_text(path, text, overwrite)
 
     def _rows(self) -> list[dict[str, Any]]:
         shared = {"instance": self.instance, "reference": self.reference, **asdict(self.protocol)}
-        return [
-            {"policy": name, **{k: v for k, v in asdict(result).items() if k != "values"}, **shared}
-            for name, result in self.policies.items()
-        ]
+        rows = []
+        for name, result in self.policies.items():
+            row = record_of(result)
+            del row["values"]
+            # Columns that came with version 2 go last, for readers that count them.
+            later = {key: row.pop(key) for key in _fields("saving", UNDEFINED)}
+            rows.append(
+                {"policy": name, **row, **shared, **later, "deterministic": self.deterministic}
+            )
+        return rows
 
     @classmethod
     def load(cls, path: PathLike) -> "Report":
         with read_document(path, "evaluation") as body:
-            return cls(**body)
+            return report_from(body)
 
     def plot(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Draw the costs by part, and the gaps with their intervals."""
         from ..rendering.charts import plot_report
 
         plot_report(self, path, overwrite)
+
+
+def report_from(body: dict[str, Any]) -> Report:
+    """Version 1 had no saving, and a number where the gap is undefined. `values` give both."""
+    if "deterministic" not in body:
+        reference = np.array(body["policies"][body["reference"]]["values"], float)
+        for result in body["policies"].values():
+            result |= _fields("saving", paired_saving(np.array(result["values"], float), reference))
+            result |= {} if reference.all() else _fields("gap", UNDEFINED)
+    return Report(**body)

@@ -1,5 +1,6 @@
 """Means with their uncertainty."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,12 @@ class Estimate(NamedTuple):
     high: float
 
     def __str__(self) -> str:
+        if math.isnan(self.mean):
+            return "undefined"
         return f"{self.mean:.2f} ({self.low:.2f} to {self.high:.2f})"
+
+
+UNDEFINED = Estimate(*[math.nan] * 4)
 
 
 def estimate(samples: Array) -> Estimate:
@@ -27,9 +33,16 @@ def estimate(samples: Array) -> Estimate:
 
 
 def paired_gap(values: Array, reference: Array) -> Estimate:
-    """Percent saved on the reference, episode by episode, as in the paper.
+    """The paper's statistic: the mean of the percent saved in each episode.
 
-    If some episode costs the reference nothing, savings are taken against its mean instead.
+    It is undefined if some episode costs the reference nothing.
     """
-    scale = reference if (reference > 0).all() else max(float(reference.mean()), 1e-12)
-    return estimate(100 * (reference - values) / scale)
+    return estimate(100 * (reference - values) / reference) if (reference > 0).all() else UNDEFINED
+
+
+def paired_saving(values: Array, reference: Array) -> Estimate:
+    """The percent saved on the reference's mean, with the delta method's interval."""
+    if not (scale := reference.mean()) > 0:
+        return UNDEFINED
+    ratio = values.mean() / scale
+    return estimate(100 * (1 - ratio - (values - ratio * reference) / scale))

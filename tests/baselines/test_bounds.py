@@ -197,3 +197,13 @@ def test_paths_are_the_episodes_and_penalties_have_mean_zero():
     assert abs(stats.ttest_1samp(costs[:, 3], 0).statistic) < 3 and costs[:, 3].std() > 1
     rejected = evaluate("reject-all", episodes=40, days=100).policies["reject-all"].rejection_cost
     assert costs[:, 0].sum() / 40 == pytest.approx(rejected)
+
+
+def test_each_bound_names_its_horizon():
+    options = {"episodes": 2, "iterations": 5}
+    text = str(lower_bound("tiny", days=30, **options))
+    assert "30 days" in text and "endless horizon, so no bound on these 30-day costs" in text
+    with pytest.warns(match="days is not used"):
+        report = lower_bound("tiny", days=30, horizon="geometric", **options)
+    lengths = np.random.default_rng([1, 0, 1]).geometric(0.01, 2)
+    assert report.protocol.days == lengths.max() != 30 and "no bound on" not in str(report)
