@@ -13,11 +13,11 @@ from ..files import write_document, write_text
 from ..instances import Instance
 from ..parallel import Runner
 from ..rendering.charts import BLUE, ORANGE, new_figure, save_figure
-from ..seeds import Purpose
+from ..seeds import RANDOM_TURN, Purpose
 from ..tables import format_csv, format_table
 from .settings import TrainSettings
 from .store import load_agent
-from .training import TORCH_TURN, TrainingTask
+from .training import TrainingTask
 
 _ARMS = {"curriculum": BLUE, "direct": ORANGE}
 
@@ -27,7 +27,7 @@ def _run(run: TrainingTask, tests: list[list[Instance]], episodes: int) -> list[
     folder = run.run()
 
     def gap(instance: Instance) -> float:
-        with TORCH_TURN:
+        with RANDOM_TURN:
             agent = load_agent(folder, instance)
         report = evaluate({"agent": agent}, instance, episodes=episodes)
         return report.policies["agent"].gap_percent

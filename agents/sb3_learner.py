@@ -8,10 +8,10 @@ from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.logger import configure
 from stable_baselines3.common.vec_env import VecMonitor
 
+from ..adapters.policy import AdaptedPolicy, view_stack
 from ..features.views import VIEWS
 from ..instances import Instance
 from ..policy import Policy, Setting
-from ..wrappers.adapter import AdaptedPolicy
 from .imitation import imitate
 from .settings import TrainSettings
 from .shared_policy import DailyDiscountBuffer, SharedPolicy
@@ -37,9 +37,10 @@ def _network_class(settings: TrainSettings) -> Any:
 
 def sb3_policy(settings: TrainSettings, env: Setting) -> tuple[Any, Policy]:
     """A fresh network for this environment, and the policy that acts with it."""
-    view = VIEWS[settings.observation](Setting(env.instance, sequential=settings.sequential))
+    own = Setting(env.instance, sequential=settings.sequential)
+    view = VIEWS[settings.observation](own)
     network = _network_class(settings)(view.observation_space, view.action_space, float)
-    return network, AdaptedPolicy(env, network, view)
+    return network, AdaptedPolicy(env, network, view_stack(own, view))
 
 
 def _options(settings: TrainSettings) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """The training loop: checkpoints, resuming, the curriculum, and the choice of the best weights."""
 
-import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,10 +10,10 @@ from typing import Any
 
 import torch
 from torch.utils.tensorboard import SummaryWriter
-from tqdm import tqdm
 
 from ..files import PathLike
-from ..seeds import Purpose, episode_seeds
+from ..progress import progress_bar
+from ..seeds import RANDOM_TURN, Purpose, episode_seeds
 from .checkpoint import read_checkpoint, restore, save_checkpoint, snapshot
 from .judge import Judge
 from .run_folder import CHECKPOINT, LOGS, claim, discard_progress
@@ -23,9 +22,6 @@ from .schedules import GapSchedule, Schedule, StepSchedule
 from .settings import TrainSettings
 from .store import save_agent
 from .value_learner import ValueLearner
-
-# The threads of a Dask worker share torch's random generator, so its tasks take turns.
-TORCH_TURN = threading.Lock()
 
 
 @contextmanager
@@ -73,7 +69,9 @@ def train(
         Judge(settings._curriculum(), settings.selection_episodes),
     )
     log: Any = SummaryWriter(out / LOGS)
-    bar = tqdm(desc="training", total=settings.steps, initial=record["steps"], disable=not progress)
+    bar = progress_bar(
+        "training", None, progress, total=settings.steps, initial=record["steps"], leave=True
+    )
     with _one_thread(), log, bar:
         torch.manual_seed(seed)
         learner: ValueLearner | SB3Learner
@@ -126,7 +124,7 @@ class TrainingTask:
 
     def run(self) -> Path:
         """A new run starts over: resuming a lost attempt would give other weights."""
-        with TORCH_TURN:
+        with RANDOM_TURN:
             if self.is_new:
                 discard_progress(self.folder)
             return train(self.settings, self.folder, resume=True)

@@ -3,9 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ..adapters.context import behind, own_instance
+from ..adapters.kinds import name_of
+from ..adapters.nurses import is_pettingzoo
 from ..errors import InputError, check_choice
 from ..evaluation import Protocol, Report, compare
-from ..instances import Instance
+from ..instances import Instance, InstanceLike, instance_names, load_instance
 from ..policy import Setting, setting_of
 from .registry import POLICY_NAMES, make_policy
 
@@ -16,13 +19,30 @@ def named_policies(policies: Any) -> dict[str, Any]:
         named = dict(policies)
     else:
         listed = policies if isinstance(policies, list | tuple) else [policies]
-        named = {p if isinstance(p, str) else type(p).__name__: p for p in listed}
+        named = {p if isinstance(p, str) else name_of(p): p for p in listed}
         if len(named) < len(listed):
             raise InputError("two policies have the same name; pass a dict with a name for each")
     for policy in named.values():
         if isinstance(policy, str):
             check_choice("policy", policy, POLICY_NAMES)
     return named
+
+
+def meant(instance: Any, policies: Any) -> tuple[InstanceLike, dict[str, Any]]:
+    """The instance, by its name if it has one, and the policies by name."""
+    if is_pettingzoo(instance) and isinstance(policies, Mapping) and "nurse_0" in policies:
+        policies = {"nurses": policies}
+    named = named_policies(policies)
+    if instance is None:
+        problem = own_instance(named) or load_instance("base")
+    elif hasattr(instance, "unwrapped"):
+        problem = setting_of(instance).instance
+        named = {name: behind(instance, name, model) for name, model in named.items()}
+    else:
+        return instance, named
+    return next(
+        (name for name in instance_names() if load_instance(name) == problem), problem
+    ), named
 
 
 def built(policies: Mapping[str, Any], instance: Instance) -> dict[str, Any]:
@@ -38,7 +58,7 @@ def built(policies: Mapping[str, Any], instance: Instance) -> dict[str, Any]:
 
 def evaluate(
     policies: Any,
-    instance: Any = "base",
+    instance: Any = None,
     *,
     reference: str = "alp",
     episodes: int = 25,
@@ -48,18 +68,40 @@ def evaluate(
     workers: int = 1,
     scheduler: str | None = None,
     progress: bool = False,
+    deterministic: bool = True,
 ) -> Report:
-    """Score policies against `reference` after a warm-up under Myopic.
+    """Score policies against `reference` on the same patients, after a warm-up under Myopic.
 
-    `policies` is any object with `predict`, a baseline's name, or a list or dict of those.
-    `instance` may also be an environment. A baseline named as `reference` is added if absent.
+    Args:
+        policies: A baseline's name, a `Policy`, a stable-baselines3 model, any object with
+            `predict`, a function or a torch module; or a list of those, or a dict by name. A
+            stable-baselines3 model acts behind its own wrappers. For others see `wrappers.adapt`.
+        instance: A name, a file, an `Instance` or an environment. By default it is the one that the
+            policies were made for, or else `base`. With a PettingZoo environment, a policy is one
+            nurse's, or a dict of those by agent.
+        reference: The name of one of the policies, or of a baseline, which is then added.
+        episodes: The number of start states.
+        warm_up_days: Days under Myopic that lead to each start state; 0 starts empty.
+        days: Scored days in each episode.
+        seed: Picks the patients, and seeds whatever the policies draw.
+        workers: Local processes. Results do not depend on their number.
+        scheduler: The address of a Dask scheduler to run on instead.
+        progress: Whether to show a progress bar on a terminal.
+        deterministic: If false, models that can do so sample their actions.
+
+    Returns:
+        A `Report`, which prints as a table.
+
+    Raises:
+        InputError: If it is not certain what a model should see, or on which instance.
     """
     protocol = Protocol(episodes=episodes, warm_up_days=warm_up_days, days=days, seed=seed)
-    problem, named = setting_of(instance).instance, named_policies(policies)
+    instance, named = meant(instance, policies)
+    problem = load_instance(instance)
     check_choice("reference", reference, [*named, *POLICY_NAMES])
     named.setdefault(reference, reference)
     return compare(
-        problem if hasattr(instance, "unwrapped") else instance,
+        instance,
         built(named, problem),
         reference=reference,
         warm_up=make_policy("myopic", problem),
@@ -67,4 +109,5 @@ def evaluate(
         workers=workers,
         scheduler=scheduler,
         progress=progress,
+        deterministic=deterministic,
     )

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import pickle
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -10,9 +11,10 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
 
-from tqdm import tqdm
+import cloudpickle
 
 from .errors import InputError, check_count, require_extra
+from .progress import progress_bar
 
 T = TypeVar("T")
 Task = tuple[Any, ...]
@@ -59,17 +61,32 @@ class Runner:
             results = _on_processes(function, tasks, self.workers)
         else:
             results = ((i, function(*task)) for i, task in enumerate(tasks))
-        yield from tqdm(results, label, len(tasks), disable=not self.progress, leave=False)
+        yield from progress_bar(label, results, self.progress, total=len(tasks))
+
+
+def _packed(function: Callable[..., Any], task: Task) -> bytes:
+    """cloudpickle also sends lambdas, and classes that were defined in a notebook."""
+    try:
+        return bytes(cloudpickle.dumps(partial(function, *task)))
+    except (TypeError, AttributeError, RuntimeError, pickle.PicklingError) as error:
+        raise InputError(
+            f"a policy cannot be sent to other processes ({error}); use workers=1"
+        ) from error
+
+
+def _run_packed(task: bytes) -> Any:
+    return pickle.loads(task)()
 
 
 def _on_processes(
     function: Callable[..., T], tasks: Sequence[Task], workers: int
 ) -> Iterator[tuple[int, T]]:
+    packed = [_packed(function, task) for task in tasks]
     # Spawned, since forking after a solver or torch has started threads can hang.
     others = set(multiprocessing.active_children())
     context = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(min(workers, len(tasks)), context, _prepare_worker) as pool:
-        futures = {pool.submit(function, *task): i for i, task in enumerate(tasks)}
+        futures = {pool.submit(_run_packed, task): i for i, task in enumerate(packed)}
         try:
             for future in as_completed(futures):
                 yield futures[future], future.result()

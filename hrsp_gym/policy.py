@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 import numpy as np
 
-from . import spaces
+from . import bids, spaces
 from .arrays import Array, Observation
 from .compiled import model_of
 from .errors import InputError
 from .instances import Instance, load_instance
 from .kernels.diversions import least_cost_diversions
 from .kernels.workspace import check, workspace
+from .team import team_shape, team_sizes
 
 __all__ = ["Policy"]
 
@@ -76,22 +77,28 @@ class Policy(ABC):
 
     def __init__(self, env: Any) -> None:
         self.instance, self._diversion, self._sequential, _ = setting_of(env)
-        self._sizes = self._action_sizes()
-        self._shapes = self._observation_shapes()
-
-    def _action_sizes(self) -> Array:
-        if self.instance.nurses:
+        instance, x = self.instance, tuple[int, ...](self.instance.state_shape)
+        if not instance.nurses:
+            self._sizes = spaces.action_sizes(instance, self._diversion)
+        elif self._for_teams():
+            self._sizes, x = team_sizes(instance), team_shape(instance)
+        else:
             raise InputError(
                 f"{type(self).__name__} is for one nurse, and this instance has a team"
             )
-        return spaces.action_sizes(self.instance, self._diversion)
+        rows = instance.max_referrals, len(spaces.REFERRAL_FEATURES)
+        self._shapes = {"x": x, "y": instance.arrival_rate.shape, "referrals": rows}
 
-    def _observation_shapes(self) -> dict[str, tuple[int, ...]]:
-        return {
-            "x": self.instance.state_shape,
-            "y": self.instance.arrival_rate.shape,
-            "referrals": (self.instance.max_referrals, len(spaces.REFERRAL_FEATURES)),
-        }
+    def _for_teams(self) -> bool:
+        return False
+
+    def _takes_batches(self) -> bool:
+        return True
+
+    def _warm_up(self, observations: Observation) -> None:
+        """Compile, so that it stays out of the time per decision. Users' policies are not asked."""
+        if type(self).__module__.startswith("hrsp_gym."):
+            self.predict(observations)
 
     @property
     def action_space(self) -> gym.Space[Any]:
@@ -113,13 +120,19 @@ class Policy(ABC):
         episode_start: Any = None,
         deterministic: bool = False,
         action_masks: Any = None,
-    ) -> tuple[Array, Any]:
-        """The action for one observation or the actions for a batch, and `state` unchanged."""
+    ) -> tuple[Any, Any]:
+        """The action for one observation or the actions for a batch, and `state` unchanged.
+
+        PettingZoo's dict of observations by nurse gives a dict of bids.
+        """
+        if isinstance(observation, Mapping) and "nurse_0" in observation:
+            actions, _ = Policy.predict(self, bids.joined(self.instance, observation))
+            return bids.as_bids(self.instance, actions), state
         batch, single = checked_batch(observation, self._shapes)
         actions = self.decide(batch)
         if self._sequential:
             actions = actions[:, 0]
-        elif self._diversion == "agent":
+        elif self._diversion == "agent" and actions.shape[1] < len(self._sizes):
             diverted = self._divert(_visits_today(batch, actions)).reshape(len(actions), -1)
             actions = np.concatenate([actions, np.minimum(diverted, self._sizes[-1] - 1)], axis=1)
         return (actions[0] if single else actions), state

@@ -20,6 +20,9 @@ def run(
     episodes: o.Episodes = 25,
     days: o.Days = 365,
     warm_up_days: Annotated[int, Option(help="Days under Myopic first; 0 starts empty.")] = 20,
+    stochastic: Annotated[
+        bool, Option("--stochastic", help="Agents that can do so sample their actions.")
+    ] = False,
     json: o.Json = False,
     out: Annotated[
         list[Path] | None, Option(help="A .json or .csv file to write; may repeat.")
@@ -43,7 +46,14 @@ def run(
 
         check_plot_path(plot, overwrite)
     chosen = o.policies_for(o.split(f"{policies},{reference}"), load_instance(instance))
-    report = evaluate(chosen, instance, reference=reference, **asdict(protocol), **asdict(runner))
+    report = evaluate(
+        chosen,
+        instance,
+        reference=reference,
+        deterministic=not stochastic,
+        **asdict(protocol),
+        **asdict(runner),
+    )
     print(report.to_json() if json else report)
     for path in out or ():
         report.save(path, overwrite=overwrite)

@@ -1,18 +1,19 @@
-"""Run any object with `predict` on a batch of episodes."""
+"""Run any policy on a batch of episodes."""
 
-import inspect
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from ..adapters.policy import as_policy
 from ..arrays import Array, Observation
-from ..errors import InputError
 from ..instances import Instance
-from ..policy import Policy
+from ..policy import Policy, Setting
+from ..seeds import seeded_globals
 from ..simulator import Simulator, episode_key
-from ..spaces import one_of, whole_numbers
+from ..spaces import whole_numbers
 from ..state import COST_PARTS
 from ..team import TeamSimulator
 
@@ -25,85 +26,88 @@ class Outcome(NamedTuple):
     seconds: float  # spent in `predict`
 
 
-def diversion_of(policy: Any, instance: Instance) -> str:
+def merged(outcomes: Sequence[Outcome]) -> Outcome:
+    discounted, daily, seconds = zip(*outcomes, strict=True)
+    return Outcome(np.hstack(discounted), np.hstack(daily), sum(seconds))
+
+
+def diversion_of(policy: Policy) -> str:
     """A policy whose `action_space` has the factors for z gets to choose its diversions."""
-    shape = getattr(getattr(policy, "action_space", None), "shape", None)
-    return "agent" if shape == (instance.max_referrals + instance.arrival_rate.size,) else "optimal"
+    return (
+        "agent"
+        if (policy.action_space.shape or ()) > (policy.instance.max_referrals,)
+        else "optimal"
+    )
 
 
-def actor(policy: Any, simulator: AnySimulator) -> Callable[[Observation], Array]:
-    """A function from a batch of observations to actions.
-
-    Our policies and stable-baselines3's models get the whole batch; any other object gets one
-    observation at a time. Masks and recurrent state are passed where `predict` names them.
-    """
-    if not callable(getattr(policy, "predict", None)):
-        raise InputError(f"{type(policy).__name__} is no policy: it has no predict method")
+def actor(
+    policy: Policy, simulator: AnySimulator, deterministic: bool = True
+) -> Callable[[Observation], Array]:
+    """A function from a batch of observations to checked actions."""
     shape = (simulator.size, len(simulator.sizes))
 
-    def checked(actions: Any) -> Array:
+    def act(batch: Observation) -> Array:
+        actions = policy.predict(batch, deterministic=deterministic)[0]
         # A sequential policy returns one number for each agency.
         return whole_numbers(np.reshape(actions, (-1, 1)) if shape[1] == 1 else actions, shape)
-
-    if isinstance(policy, Policy):
-        return lambda batch: checked(policy.predict(batch, deterministic=True)[0])
-    takes = inspect.signature(policy.predict).parameters
-    batched = hasattr(policy, "observation_space")
-    if batched and set(getattr(policy.observation_space, "spaces", ())) != {"x", "y", "referrals"}:
-        raise InputError("this model takes a wrapped observation; pass wrappers.adapt(model, env)")
-    states: dict[int, Any] = {}
-
-    def call(i: int, observation: Observation, masks: Array) -> Any:
-        offered = {
-            "deterministic": True,
-            "action_masks": masks,
-            "state": states.get(i),
-            "episode_start": np.full(simulator.size if batched else 1, i not in states),
-        }
-        result = policy.predict(observation, **{k: v for k, v in offered.items() if k in takes})
-        action, states[i] = result if isinstance(result, tuple) else (result, None)
-        return action
-
-    def act(batch: Observation) -> Array:
-        masks = simulator.masks(batch)
-        if batched:
-            return checked(call(0, batch, masks))
-        return checked([call(i, one_of(batch, i), masks[i]) for i in range(shape[0])])
 
     return act
 
 
+def _is_baseline(policy: Policy) -> bool:
+    """Those draw no global random numbers, and keep no observation."""
+    return type(policy).__module__.startswith(("hrsp_gym.baselines", "hrsp_gym.agents"))
+
+
+@contextmanager
+def seeded(policy: Policy, seed: int) -> Iterator[None]:
+    """Begin new episodes, in which all that the policy draws follows from `seed`."""
+    with nullcontext() if _is_baseline(policy) else seeded_globals(seed):
+        policy.seed(seed)
+        yield
+
+
 def play(
     start: AnySimulator,
-    policy: Any,
+    model: Any,
     days: int,
     watch: Callable[[Observation, Array], None] | None = None,
     weights: Array | None = None,
+    deterministic: bool = True,
 ) -> tuple[AnySimulator, Outcome]:
     """Run a copy of `start` for some days. `watch` sees each day's observations and actions.
 
     `weights` (days, B) take the place of the discount.
     """
     instance = start.instance
-    simulator = start.fork(diversion_of(policy, instance))
-    act = actor(policy, simulator)
+    policy = as_policy(model, Setting(instance))
+    simulator: Any = start.fork(diversion_of(policy))
+    if simulator.size > 1 and not policy._takes_batches():
+        # One episode after another, since such a model may remember the last observation.
+        own = [None if weights is None else weights[:, [i]] for i in range(simulator.size)]
+        parts = zip(simulator.split(), own, strict=True)
+        ends, outcomes = zip(
+            *(play(s, policy, days, watch, w, deterministic) for s, w in parts), strict=True
+        )
+        simulator.join(ends)
+        return simulator, merged(outcomes)
+    act, reuse = actor(policy, simulator, deterministic), _is_baseline(policy)
     discounted, total = np.zeros((2, len(COST_PARTS), simulator.size))
     seconds, observations = 0.0, simulator.observe()
-    if isinstance(policy, Policy):
-        # An untimed call keeps compiling out of the time per decision.
-        act(observations)
-        policy.seed(simulator.fingerprint)
-    for day in range(days):
-        before = time.perf_counter()
-        actions = act(observations)
-        seconds += time.perf_counter() - before
-        if watch:
-            watch(observations, actions)
-        if not isinstance(policy, Policy):
-            observations = simulator.buffers(simulator.size)
-        costs = simulator.step(actions, observations)
-        discounted += costs * (instance.costs.discount**day if weights is None else weights[day])
-        total += costs
+    policy._warm_up(observations)
+    with seeded(policy, simulator.fingerprint):
+        for day in range(days):
+            before = time.perf_counter()
+            actions = act(observations)
+            seconds += time.perf_counter() - before
+            if watch:
+                watch(observations, actions)
+            observations = observations if reuse else simulator.buffers(simulator.size)
+            costs = simulator.step(actions, observations)
+            discounted += costs * (
+                instance.costs.discount**day if weights is None else weights[day]
+            )
+            total += costs
     return simulator, Outcome(discounted, total / max(days, 1), seconds)
 
 

@@ -1,16 +1,17 @@
 """Paired comparison of policies from common start states."""
 
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
+from ..adapters.policy import as_policy
 from ..errors import check_choice
 from ..instances import Instance, InstanceLike, load_instance
 from ..instances.io import label_of
 from ..parallel import Runner
+from ..policy import Policy, Setting
 from ..seeds import Purpose, episode_seeds
-from .episodes import Outcome, play, start_states
+from .episodes import Outcome, merged, play, start_states
 from .report import Report, score
 from .settings import Protocol
 
@@ -19,32 +20,27 @@ _CHUNK = 25
 
 
 def _task(
-    instance: Instance, policy: Any, warm_up: Any, protocol: Protocol, seeds: list[int]
+    instance: Instance,
+    policy: Policy,
+    warm_up: Policy,
+    protocol: Protocol,
+    seeds: list[int],
+    deterministic: bool,
 ) -> Outcome:
     start = start_states(instance, seeds, warm_up, protocol.warm_up_days)
-    return play(start, policy, protocol.days)[1]
+    return play(start, policy, protocol.days, deterministic=deterministic)[1]
 
 
-def _outcomes(
-    instance: Instance,
-    policies: Sequence[Any],
-    warm_up: Any,
-    protocol: Protocol,
-    purpose: Purpose,
-    runner: Runner,
-) -> list[Outcome]:
-    """Each policy's outcome on the same episodes, drawn from the stream of `purpose`."""
-    seeds = episode_seeds(purpose, protocol.seed, protocol.episodes)
-    chunks = [seeds[i : i + _CHUNK] for i in range(0, len(seeds), _CHUNK)]
-    tasks = [
-        (instance, policy, warm_up, protocol, chunk) for policy in policies for chunk in chunks
-    ]
-    results = runner.map(_task, tasks, "evaluating")
-    merged = []
-    for first in range(0, len(results), len(chunks)):
-        discounted, daily, seconds = zip(*results[first : first + len(chunks)], strict=True)
-        merged.append(Outcome(np.hstack(discounted), np.hstack(daily), sum(seconds)))
-    return merged
+def policy_on(instance: Instance, name: str, model: Any) -> Policy:
+    """The model as a policy, with a warning if it believes that it is somewhere else."""
+    policy = as_policy(model, Setting(instance))
+    if policy.instance != instance:
+        warnings.warn(
+            f"{name} was made for another instance, and goes on using that one's map, rates and "
+            "costs. Make it, or adapt it, for the instance that it is scored on.",
+            stacklevel=3,
+        )
+    return policy
 
 
 def compare(
@@ -57,18 +53,26 @@ def compare(
     workers: int = 1,
     scheduler: str | None = None,
     progress: bool = False,
+    deterministic: bool = True,
 ) -> Report:
-    """Score objects with `predict` against the one named `reference`, on the same patients.
+    """Score policies against the one named `reference`, on the same patients.
 
     With several `workers` or a Dask `scheduler`, the policies are pickled to those processes.
     """
     check_choice("reference", reference, policies)
     problem, protocol = load_instance(instance), protocol or Protocol()
     runner = Runner(workers, scheduler, progress)
-    results = _outcomes(
-        problem, list(policies.values()), warm_up, protocol, Purpose.EVALUATION, runner
-    )
-    by_name = dict(zip(policies, results, strict=True))
+    acting = [policy_on(problem, name, model) for name, model in policies.items()]
+    seeds = episode_seeds(Purpose.EVALUATION, protocol.seed, protocol.episodes)
+    chunks = [seeds[i : i + _CHUNK] for i in range(0, len(seeds), _CHUNK)]
+    first = as_policy(warm_up, Setting(problem)) if protocol.warm_up_days else None
+    tasks = [
+        (problem, policy, first, protocol, chunk, deterministic)
+        for policy in acting
+        for chunk in chunks
+    ]
+    results = iter(runner.map(_task, tasks, "evaluating"))
+    by_name = {name: merged([next(results) for _ in chunks]) for name in policies}
     scores = {
         name: score(problem, outcome, by_name[reference], protocol.days)
         for name, outcome in by_name.items()
@@ -80,4 +84,5 @@ def compare(
         reference=reference,
         protocol=protocol,
         policies=scores,
+        deterministic=deterministic,
     )

@@ -2,11 +2,9 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from PIL import Image, ImageColor
-from tqdm import tqdm
 
 from ..envs.day import HRSPEnv
 from ..envs.team import HRSPTeamEnv
@@ -14,6 +12,8 @@ from ..errors import check_choice, check_count
 from ..evaluation.episodes import actor, diversion_of
 from ..files import PathLike, atomic
 from ..instances import Instance
+from ..policy import Policy
+from ..progress import progress_bar
 from ..spaces import as_batch
 from .charts import BLUE, GREEN, ORANGE, RED
 from .picture import picture
@@ -30,7 +30,7 @@ def _palette() -> Image.Image:
 def write_gif(
     path: PathLike,
     instance: Instance,
-    policies: Mapping[str, Any],
+    policies: Mapping[str, Policy],
     days: int,
     skip: int,
     seed: int,
@@ -43,15 +43,11 @@ def write_gif(
     check_count("seed", seed, least=0)
     runs = []
     for policy in policies.values():
-        env = (
-            HRSPTeamEnv(instance)
-            if instance.nurses
-            else HRSPEnv(instance, diversion_of(policy, instance))
-        )
+        env = HRSPTeamEnv(instance) if instance.nurses else HRSPEnv(instance, diversion_of(policy))
         runs.append((env, actor(policy, env._simulator)))
     observations = [env.reset(seed=seed)[0] for env, _ in runs]
     frames, totals, palette = [], [0.0] * len(runs), _palette()
-    for day in tqdm(range(-skip, days), "drawing", leave=False):
+    for day in progress_bar("drawing", range(-skip, days)):
         scenes = []
         for i, (name, (env, act)) in enumerate(zip(policies, runs, strict=True)):
             observations[i], reward, *_ = env.step(act(as_batch(observations[i]))[0])

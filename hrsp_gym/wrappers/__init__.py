@@ -1,6 +1,6 @@
 """Wrappers for HRSP-v0 and HRSPSequential-v0 (see docs/learning.md)."""
 
-from .adapter import adapt
+from ..adapters.adapt import adapt
 from .curriculum import Curriculum, CurriculumWrapper
 from .observations import CompactFeatures, FlatObservation, PadSpaces
 from .rewards import PotentialShaping, ScaleReward, WorkloadShaping

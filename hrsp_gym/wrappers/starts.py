@@ -5,9 +5,11 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from ..adapters.policy import as_policy
 from ..errors import InputError, check_count
-from ..evaluation.episodes import actor
+from ..evaluation.episodes import actor, seeded
 from ..files import PathLike
+from ..policy import Policy, Setting, setting_of
 from .observations import Env, Step, plain_setting
 
 
@@ -26,6 +28,7 @@ class WarmStart(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs
         plain_setting(env, self)
         check_count("days", days, least=0)
         self._policy, self._days = policy, days
+        self._acting: dict[Setting, Policy] = {}
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -35,9 +38,14 @@ class WarmStart(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs
             return observation, info
         inner: Any = self.unwrapped
         simulator = inner._simulator
-        act = actor(self._policy, simulator)
-        while simulator.days[0] < self._days:
-            simulator.step(act(simulator.observe()))
+        setting = setting_of(self)._replace(masks=None)
+        if setting not in self._acting:
+            self._acting = {setting: as_policy(self._policy, setting)}
+        policy = self._acting[setting]
+        act = actor(policy, simulator)
+        with seeded(policy, simulator.fingerprint):
+            while simulator.days[0] < self._days:
+                simulator.step(act(simulator.observe()))
         inner._begin_episode()
         return inner._present(info)  # type: ignore[no-any-return]
 

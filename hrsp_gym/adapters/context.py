@@ -1,0 +1,62 @@
+"""What a call such as `evaluate(models, env)` means, where it leaves things unsaid."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+from ..errors import InputError
+from ..instances import Instance
+from ..policy import Policy
+from .adapt import adapt
+from .evidence import own_stack
+from .kinds import is_sb3_model
+from .nurses import is_pettingzoo
+from .policy import AdaptedPolicy
+from .stack import read_stack
+
+
+def own_instance(models: Mapping[str, Any]) -> Instance | None:
+    """The one instance that these were made for, if any of them knows."""
+    known: dict[Instance, str] = {}
+    for name, model in models.items():
+        stack = own_stack(model)
+        if (stack and stack.varied) or (
+            isinstance(model, AdaptedPolicy) and not model._instance_known
+        ):
+            raise InputError(f"{name} trains on several instances; name the one to score it on")
+        if stack or isinstance(model, Policy):
+            known[stack.setting.instance if stack else model.instance] = name
+    if len(known) > 1:
+        raise InputError(
+            f"{' and '.join(known.values())} were made for different instances; "
+            "name the one to score them on"
+        )
+    for name, model in {} if known else models.items():
+        if is_sb3_model(model):
+            warnings.warn(
+                f"{name} does not know its instance, so it is scored on base", stacklevel=3
+            )
+    return next(iter(known), None)
+
+
+def behind(env: Any, name: str, model: Any) -> Any:
+    """A model that has no environment of its own is taken to be for `env`, wrappers included."""
+    if isinstance(model, str | Policy) or own_stack(model):
+        return model
+    if is_pettingzoo(env) or is_sb3_model(model) or not hasattr(model, "predict"):
+        return adapt(model, env)
+    # Any other object with `predict` has always had the plain observation here.
+    try:
+        stack = read_stack(env)
+        if not (stack.foreign or stack.view or stack.setting.sequential or stack.setting.masks):
+            return model
+        if getattr(model, "observation_space", None) == stack.observation_space:
+            return adapt(model, env)
+    except InputError:
+        pass
+    warnings.warn(
+        f"{name} gets the plain daily observation. If it was made for this environment's "
+        "wrappers, pass wrappers.adapt(model, env).",
+        stacklevel=3,
+    )
+    return model

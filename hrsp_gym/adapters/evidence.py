@@ -1,0 +1,118 @@
+"""What a model itself shows of the wrappers that it was trained behind."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..instances import Instance
+from ..policy import Setting
+from ..spaces import MASK
+from .kinds import is_a, name_of
+from .stack import ClosedError, Stack, read_stack
+
+_HOW = "pass wrappers.adapt(model, env), with an env that has the wrappers of its training"
+
+
+def own_env(model: Any) -> Any:
+    """A stable-baselines3 algorithm keeps its environment, unless it was loaded without one."""
+    return model.get_env() if is_a(model, "stable_baselines3.BaseAlgorithm") else None
+
+
+def own_stack(model: Any) -> Stack | None:
+    try:
+        return None if own_env(model) is None else read_stack(own_env(model))
+    except ClosedError:
+        return None
+
+
+def guessed_setting(model: Any, setting: Setting) -> Setting:
+    """The kind of plain environment that a model's own spaces point to."""
+    instance: Instance = setting.instance
+    actions, seen = getattr(model, "action_space", None), getattr(model, "observation_space", None)
+    masks = "observation" if MASK in getattr(seen, "spaces", ()) else None
+    if not isinstance(actions, gym.Space) or instance.nurses:
+        return setting._replace(masks=masks)
+    chooses = actions.shape == (instance.max_referrals + instance.arrival_rate.size,)
+    return Setting(instance, "agent" if chooses else "optimal", actions.shape == (), masks)
+
+
+def _alike(a: Any, b: Any) -> bool:
+    """Upper bounds of the plain observation's parts differ between instances of one shape."""
+    if isinstance(a, gym.spaces.Dict) and isinstance(b, gym.spaces.Dict):
+        return a.keys() == b.keys() and all(_alike(a[key], b[key]) for key in a)
+    if not (isinstance(a, gym.spaces.Box) and isinstance(b, gym.spaces.Box)):
+        return bool(a == b)
+    same = (a.shape, a.dtype) == (b.shape, b.dtype) and np.array_equal(a.low, b.low)
+    finite = same and np.array_equal(a.bounded_above, b.bounded_above)
+    return bool(finite and (len(a.shape) > 1 or a.high.max() == b.high.max()))
+
+
+def _looks_raw(last: Array, original: Array) -> bool:
+    """Normalising gives floats on both sides of 0, and leaves no other value as it was."""
+    kept = (last == original) & (original != 0) & (np.abs(original) != 10)
+    return bool(last.dtype.kind != "f" or kept.any() or (last >= 0).all())
+
+
+def _was_normalised(model: Any) -> bool:
+    """A saved model keeps its last observation, and under `VecNormalize` a raw one too."""
+    if (live := getattr(model, "_vec_normalize_env", None)) is not None:
+        return bool(live.norm_obs)
+    last, original = getattr(model, "_last_obs", None), getattr(model, "_last_original_obs", None)
+    if original is None or last is None:
+        return original is not None
+    pairs = (
+        [(last[key], original[key]) for key in last]
+        if isinstance(last, dict)
+        else [(last, original)]
+    )
+    return not all(_looks_raw(*pair) for pair in pairs)
+
+
+def _never_updated(statistics: Any) -> bool:
+    parts = statistics.values() if isinstance(statistics, dict) else [statistics]
+    return any(getattr(part, "count", 1) < 1 for part in parts)
+
+
+def check_fit(model: Any, stack: Stack) -> None:
+    """Refuse wrappers that cannot be those of the model's training."""
+    name = name_of(model)
+    for what in ("observation_space", "action_space"):
+        own, given = getattr(model, what, None), getattr(stack, what)
+        if isinstance(own, gym.Space) and not _alike(own, given):
+            raise InputError(
+                f"{name} has the {what} {own!s:.200}, and would get {given!s:.200}. It was made "
+                f"for other wrappers, or an instance of another shape; {_HOW}."
+            )
+    normalisers = [layer for layer in stack.foreign if "obs_rms" in layer.state]
+    if not normalisers and _was_normalised(model):
+        raise InputError(
+            f"{name} was trained under VecNormalize, whose statistics are not part of a saved "
+            "model; pass wrappers.adapt(model, VecNormalize.load(path, venv))."
+        )
+    for layer in normalisers if getattr(model, "num_timesteps", 1) else ():
+        if layer.state.get("norm_obs", True) and _never_updated(layer.state["obs_rms"]):
+            raise InputError(
+                f"this {layer.kind.__name__} has seen no observation yet, so it lacks the "
+                f"statistics that {name} was trained with; pass the one of its training."
+            )
+
+
+def stack_for(model: Any, env: Any) -> Stack:
+    """The wrappers of `env`; or the model's own, if it has all of those and more around them."""
+    stack = read_stack(env)
+    try:
+        own = None if own_env(model) is env else own_stack(model)
+    except InputError:
+        own = None
+    if own and set(own.kinds) - set(stack.kinds):
+        if own.setting[1:] != stack.setting[1:] or set(stack.kinds) - set(own.kinds):
+            raise InputError(
+                f"{name_of(model)} trains behind {own.kinds}, and this environment has "
+                f"{stack.kinds}; {_HOW}."
+            )
+        stack = own
+    check_fit(model, stack)
+    return stack

@@ -1,0 +1,240 @@
+"""Ask any model for actions: an object with `predict`, a function, or a torch module."""
+
+import copy
+import inspect
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError, RoutingLimitError
+from ..policy import Policy
+from ..spaces import best_choices, factor_sizes
+from .kinds import is_a, is_sb3_model, name_of
+from .trees import mapped, row
+
+# What a stable-baselines3 algorithm needs only for training.
+_TRAINING_PARTS = ("env", "_vec_normalize_env", "_logger", "rollout_buffer", "replay_buffer")
+
+
+@dataclass
+class Memory:
+    """What a recurrent model carries through one episode."""
+
+    state: Any = None
+    fresh: bool = True
+
+
+class _UnclearMask(InputError):
+    """Says nothing against the way in which the model was called."""
+
+
+@contextmanager
+def _inference(module: Any) -> Iterator[None]:
+    modes = {part: part.training for part in module.modules()}
+    module.eval()
+    try:
+        with sys.modules["torch"].no_grad():
+            yield
+    finally:
+        for part, training in modes.items():
+            part.training = training
+
+
+def _keywords(function: Callable[..., Any], any_keyword: bool) -> set[str]:
+    try:
+        parameters = inspect.signature(function).parameters
+    except (TypeError, ValueError):
+        return set()
+    open_ended = any_keyword and any(p.kind is p.VAR_KEYWORD for p in parameters.values())
+    return set(list(parameters)[1:]) | ({"deterministic"} if open_ended else set())
+
+
+class Model:
+    """A user's model, called in the way that its class and its signature ask for."""
+
+    def __init__(
+        self, model: Any, action_space: gym.Space[Any], batched: bool | None, masked: bool | None
+    ) -> None:
+        self.model, self._space, self._masked = model, action_space, masked
+        self._predicts = callable(getattr(model, "predict", None))
+        if isinstance(model, type) or not (self._predicts or callable(model)):
+            raise InputError(
+                f"{name_of(model)} is no policy: it has no predict method, and is neither a "
+                "function nor a torch module"
+            )
+        self._sb3 = is_sb3_model(model)
+        self._module = not self._predicts and is_a(model, "torch.Module")
+        function = model.predict if self._predicts else model.forward if self._module else model
+        self._takes = _keywords(function, any_keyword=not self._module)
+        if isinstance(model, Policy):
+            self._takes &= {"deterministic"}
+        # Whether the model wants a leading axis. None until it has first answered.
+        self._axis = True if self._sb3 or isinstance(model, Policy) else batched
+        # Only stable-baselines3 says how the states of a batch are laid out.
+        self.takes_batches = bool(self._axis) and (self._sb3 or "state" not in self._takes)
+        self.seed(0)
+
+    def __getstate__(self) -> dict[str, Any]:
+        model = copy.copy(self.model) if self._sb3 else self.model
+        for name in _TRAINING_PARTS if self._sb3 else ():
+            if name in vars(model):
+                vars(model)[name] = None
+        return {**vars(self), "model": model}
+
+    def seed(self, seed: int) -> None:
+        self._rng = np.random.default_rng(seed)
+        if isinstance(self.model, Policy):
+            self.model.seed(seed)
+
+    def ask(
+        self, seen: Any, masks: Callable[[], Array], memories: Sequence[Memory], deterministic: bool
+    ) -> Array:
+        """The actions for a batch of observations. `masks` is called only if they are needed."""
+        if self.takes_batches:
+            return self._call(seen, masks, memories, deterministic, axis=True)
+        known: list[Array] = []
+
+        def masks_of(i: int) -> Array:
+            known[:] = known or [masks()]
+            return known[0][i : i + 1]
+
+        ask_one = self._ask_first if self._axis is None else self._call
+        actions = []
+        for i, memory in enumerate(memories):
+            one = row(seen, slice(i, i + 1)), lambda i=i: masks_of(i), [memory], deterministic
+            actions.append(ask_one(*one, axis=bool(self._axis)))
+            ask_one = self._call
+        return np.concatenate(actions)
+
+    def _ask_first(self, *question: Any, axis: bool) -> Array:
+        """Try one plain observation and, if the model cannot answer that, a batch of one."""
+        errors: list[Exception] = []
+        for axis, strict in ((False, True), (True, False), (False, False)):
+            try:
+                actions = self._call(*question, axis=axis, strict=strict)
+            except (RoutingLimitError, _UnclearMask):
+                raise
+            except Exception as error:
+                errors.append(error)
+            else:
+                self._axis = axis
+                return actions
+        alone, batch = (f"{type(error).__name__}: {error}" for error in (errors[2], errors[1]))
+        raise InputError(
+            f"{name_of(self.model)} could not act on one observation ({alone})"
+            + f" nor on a batch of one ({batch})" * (alone != batch)
+            + ". If it was trained behind wrappers, pass wrappers.adapt(model, env)."
+        ) from errors[2]
+
+    def _call(
+        self,
+        seen: Any,
+        masks: Callable[[], Array],
+        memories: Sequence[Memory],
+        deterministic: bool,
+        *,
+        axis: bool,
+        strict: bool = False,
+    ) -> Array:
+        offered: dict[str, Callable[[], Any]] = {
+            "deterministic": lambda: deterministic,
+            "state": lambda: self._joined(memories),
+            "episode_start": lambda: np.array([memory.fresh for memory in memories]),
+            "action_masks": lambda: masks() if axis else masks()[0],
+        }
+        if self._masked is False:
+            del offered["action_masks"]
+        keywords = {name: value() for name, value in offered.items() if name in self._takes}
+        result = self._run(seen if axis else row(seen, 0), keywords)
+        # A pair is an answer and a state. A longer tuple of numbers is one action.
+        paired = isinstance(result, tuple) and (len(result) == 2 or not np.isscalar(result[0]))
+        answer, state = (result[0], result[1:2]) if paired else (result, ())
+        actions = self._actions(answer, masks, len(memories), deterministic, strict)
+        for i, memory in enumerate(memories):
+            memory.fresh = False
+            if "state" in self._takes and state and state[0] is not None:
+                memory.state = tuple(s[:, i] for s in state[0]) if self._sb3 else state[0]
+        return actions
+
+    def _joined(self, memories: Sequence[Memory]) -> Any:
+        known = next((memory.state for memory in memories if memory.state is not None), None)
+        if known is None or not self._sb3:
+            return known
+        states = (memory.state or tuple(map(np.zeros_like, known)) for memory in memories)
+        return tuple(np.stack(parts, axis=1) for parts in zip(*states, strict=True))
+
+    def _run(self, seen: Any, keywords: dict[str, Any]) -> Any:
+        model = self.model
+        if self._module:
+            torch, weight = sys.modules["torch"], next(model.parameters(), None)
+            like = (
+                {"dtype": torch.float32}
+                if weight is None
+                else {"dtype": weight.dtype, "device": weight.device}
+            )
+            if "action_masks" in keywords:
+                keywords["action_masks"] = torch.tensor(
+                    keywords["action_masks"], device=like.get("device")
+                )
+            with _inference(model):
+                return model(mapped(lambda part: torch.tensor(part, **like), seen), **keywords)
+        if not keywords.get("deterministic", True) and hasattr(model, "exploration_rate"):
+            # DQN explores with its action space's generator, which is also the environment's.
+            model = copy.copy(model)
+            model.action_space = copy.copy(self._space)
+            model.action_space.seed(int(self._rng.integers(2**31)))
+        return (model.predict if self._predicts else model)(seen, **keywords)
+
+    def _actions(
+        self, answer: Any, masks: Callable[[], Array], count: int, deterministic: bool, strict: bool
+    ) -> Array:
+        """From actions, or scores of the choices. If `strict`, a leading axis is an error."""
+        if is_a(answer, "torch.Distribution"):
+            answer = getattr(answer, "logits", answer.mode if deterministic else answer.sample())
+        values = np.asarray(answer.detach().cpu() if is_a(answer, "torch.Tensor") else answer)
+        shape, sizes = self._space.shape or (), factor_sizes(self._space)
+        scores = values.dtype.kind == "f" and len(sizes) > 0
+        fits = [(sizes.sum(),), (len(sizes), sizes.max())] if scores else [shape]
+        batch = values.shape[:1] == (count,) and values.shape[1:] in fits and not strict
+        if values.dtype.kind not in "iubf" or not (batch or (count == 1 and values.shape in fits)):
+            raise InputError(
+                f"the action must be whole numbers of shape {shape}, or {sizes.sum()} scores, "
+                f"not {values.dtype} of shape {values.shape}"
+            )
+        if not scores:
+            return values.reshape(count, *shape)
+        return self._choose(values.reshape(count, -1), masks, deterministic).reshape(count, *shape)
+
+    def _choose(self, scores: Array, masks: Callable[[], Array], deterministic: bool) -> Array:
+        """The best choices, or draws from the softmax of the scores."""
+        sizes = factor_sizes(self._space)
+        if np.isnan(scores).any() or scores.shape[1] != sizes.sum():
+            raise InputError(
+                f"{name_of(self.model)} must give {sizes.sum()} scores, none of them NaN"
+            )
+        if not deterministic:
+            if (scores >= 0).all() and np.allclose(
+                np.add.reduceat(scores, sizes.cumsum() - sizes, axis=1), 1
+            ):
+                scores = np.log(scores.clip(1e-38))
+            scores = scores + self._rng.gumbel(size=scores.shape)
+        free = best_choices(scores, sizes)
+        if self._masked is False or (self._masked is None and "action_masks" in self._takes):
+            return free
+        allowed = masks()
+        legal = best_choices(np.where(allowed, scores, -np.inf), sizes)
+        # A factor with one legal choice is an unused row, whose action is ignored.
+        matters = np.add.reduceat(allowed.astype(int), sizes.cumsum() - sizes, axis=1) > 1
+        if self._masked is None and (matters & (free != legal)).any():
+            raise _UnclearMask(
+                f"{name_of(self.model)} gives its top score to a choice that the mask forbids, so "
+                "its actions depend on whether it was trained with masks. Say which: "
+                "adapt(model, env, masked=True) or masked=False."
+            )
+        return legal

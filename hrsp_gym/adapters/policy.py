@@ -1,0 +1,209 @@
+"""A model and its wrappers as a policy for the plain environment."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, Observation
+from ..errors import InputError
+from ..features.views import View
+from ..policy import Policy, Setting
+from ..spaces import PRESENT, REGION, SERVICE, one_of
+from .evidence import check_fit, guessed_setting, own_env, own_stack, stack_for
+from .kinds import name_of
+from .models import Memory, Model
+from .replica import Question, Replica
+from .stack import ClosedError, Stack, bare_env, read_stack
+from .trees import stacked
+
+_OMITTED: Any = object()
+
+
+class _Episodes:
+    """What an adapted policy remembers of a batch of episodes. It is `predict`'s `state`."""
+
+    def __init__(self, size: int, trained: int | None) -> None:
+        self.memories, self.trained = [Memory() for _ in range(size)], trained
+        self.replicas: dict[int, Replica] = {}
+        self.stack: Stack | None = None
+
+
+class AdaptedPolicy(Policy):
+    """`target` is where it acts. `stack` is what the model was trained behind, read from `env`."""
+
+    def __init__(
+        self,
+        target: Setting,
+        model: Any,
+        stack: Stack,
+        env: Any = None,
+        batched: bool | None = None,
+        masked: bool | None = None,
+    ) -> None:
+        super().__init__(target)
+        self._target, self._stack, self._env = target, stack, env
+        self._model = Model(model, stack.action_space, batched, masked)
+        self._view = stack.view or (None if self.instance.nurses else View(stack.setting))
+        if self._view:
+            self._view.check(self.instance)
+        elif bare_env(target).action_space != bare_env(stack.setting).action_space:
+            raise InputError("this team has other spaces than the one that the model was made for")
+        self._deterministic, self._rng = True, np.random.default_rng(0)
+        self._episodes: _Episodes | None = None
+        # Whether `instance` is the model's own, and not one draw of many.
+        self._instance_known = not stack.varied
+
+    @property
+    def model(self) -> Any:
+        return self._model.model
+
+    def _for_teams(self) -> bool:
+        return bool(self.instance.nurses)
+
+    def _takes_batches(self) -> bool:
+        return self._model.takes_batches
+
+    def _warm_up(self, observations: Observation) -> None:
+        if self._view:
+            self._view.observe(self.instance, observations)
+
+    def _current_stack(self) -> Stack:
+        """The statistics move on as the model trains, so each episode reads them afresh."""
+        if self._env is not None and self._stack.foreign:
+            with suppress(ClosedError):
+                self._stack = stack_for(self.model, self._env)
+        return self._stack
+
+    def __getstate__(self) -> dict[str, Any]:
+        self._current_stack()
+        return {**vars(self), "_env": None, "_episodes": None}
+
+    def seed(self, seed: int) -> None:
+        """Begin new episodes, with these random numbers."""
+        self._episodes, self._rng = None, np.random.default_rng(seed)
+        self._model.seed(seed)
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = _OMITTED,
+        episode_start: Any = None,
+        deterministic: bool = True,
+        action_masks: Any = None,
+    ) -> tuple[Array, Any]:
+        """As `Policy.predict`. Without `state`, the last call's episodes go on.
+
+        `state=None` or a true `episode_start` clears what the model and its wrappers remember.
+        """
+        if state is not _OMITTED:
+            self._episodes = state if isinstance(state, _Episodes) else None
+        if self._episodes and episode_start is not None:
+            for i in np.flatnonzero(episode_start)[: len(self._episodes.memories)].tolist():
+                self._episodes.memories[i] = Memory()
+                self._episodes.replicas.pop(i, None)
+                self._episodes.stack = None
+        self._deterministic = deterministic
+        actions, _ = super().predict(observation)
+        episodes = self._episodes
+        if episodes and (episodes.replicas or episodes.memories[0].state is not None):
+            return actions, episodes
+        return actions, None if state is _OMITTED else state
+
+    def decide(self, observations: Observation) -> Array:
+        size, trained = len(observations["y"]), getattr(self.model, "num_timesteps", None)
+        episodes = self._episodes
+        if not episodes or (len(episodes.memories), episodes.trained) != (size, trained):
+            episodes = self._episodes = _Episodes(size, trained)
+        try:
+            if self._stack.foreign or not self._view:
+                return self._through_replicas(observations, episodes)
+            return self._through_view(self._view, observations, episodes.memories)
+        except BaseException:
+            self._episodes = None
+            raise
+
+    def _through_replicas(self, observations: Observation, episodes: _Episodes) -> Array:
+        size = len(episodes.memories)
+        for i in range(size):
+            if i in episodes.replicas:
+                episodes.replicas[i].send(one_of(observations, i))
+            else:
+                episodes.stack = episodes.stack or self._current_stack()
+                seed = int(self._rng.integers(2**31))
+                episodes.replicas[i] = Replica(
+                    episodes.stack, self._target, one_of(observations, i), seed
+                )
+        replicas = [episodes.replicas[i] for i in range(size)]
+        while asking := [i for i in range(size) if isinstance(replicas[i].message, Question)]:
+            answers = self._model.ask(
+                stacked([replicas[i].message.seen for i in asking]),
+                lambda: np.stack([replicas[i].masks() for i in asking]),
+                [episodes.memories[i] for i in asking],
+                self._deterministic,
+            )
+            for i, answer in zip(asking, answers, strict=True):
+                replicas[i].send(answer)
+        width = max(self.instance.max_referrals, len(replicas[0].message.action))
+        actions = np.zeros((size, width), np.int64)
+        for action, replica in zip(actions, replicas, strict=True):
+            action[: len(replica.message.action)] = replica.message.action
+        return actions
+
+    def _ask(self, view: View, batch: Observation, memories: list[Memory]) -> Array:
+        seen, instance = view.observe(self.instance, batch), self.instance
+        actions = self._model.ask(
+            seen, lambda: view.masks(instance, batch), memories, self._deterministic
+        )
+        return view.plain_actions(instance, actions, len(memories))
+
+    def _through_view(self, view: View, batch: Observation, memories: list[Memory]) -> Array:
+        """Our own views keep no state and take batches, so they need no replica."""
+        if not view.sequential:
+            return self._ask(view, batch, memories)
+        actions, agency = self._blank_actions(batch), np.arange(len(memories))
+        for n in range(1 if self._sequential else actions.shape[1]):
+            actions[agency, n] = choice = self._ask(view, batch, [memories[i] for i in agency])[
+                :, 0
+            ]
+            waiting = np.flatnonzero(batch["referrals"][:, 1:2, PRESENT])
+            if len(waiting) == 0:
+                break
+            agency, batch = agency[waiting], {name: value[waiting] for name, value in batch.items()}
+            self._book_first(batch, choice[waiting])
+        return actions
+
+    def _book_first(self, batch: Observation, choice: Array) -> None:
+        """Turn the batch into what HRSPSequential-v0 shows next on the same day."""
+        rows, each = batch["referrals"], np.arange(len(choice))
+        kind, region = rows[:, 0, SERVICE].astype(np.intp), rows[:, 0, REGION].astype(np.intp)
+        day = np.minimum(choice, self.instance.wait_target_days[kind]) - 1
+        batch["x"][each, day, kind, region, 0] += choice > 0
+        batch["y"][each, kind, region] -= 1
+        batch["referrals"] = np.concatenate([rows[:, 1:], 0 * rows[:, :1]], axis=1)
+
+
+def view_stack(setting: Setting, view: View) -> Stack:
+    """The stack of a model that sees one of our views and nothing else."""
+    return Stack(setting, view.observation_space, view.action_space, view=view)
+
+
+def as_policy(model: Any, setting: Setting) -> Policy:
+    """Anything that a user may pass as a policy, made to act in `setting`.
+
+    The result may choose its own diversions, whatever `setting` says.
+    """
+    if isinstance(model, Policy) and (setting.sequential or model.action_space.shape):
+        return model
+    if stack := own_stack(model):
+        env = own_env(model)
+    else:
+        env, stack = None, read_stack(guessed_setting(model, setting))
+    check_fit(model, stack)
+    if setting.sequential and not stack.setting.sequential:
+        raise InputError(
+            f"{name_of(model)} decides whole days, and this environment takes one referral a step"
+        )
+    return AdaptedPolicy(
+        Setting(setting.instance, stack.setting.diversion, setting.sequential), model, stack, env
+    )

@@ -1,0 +1,15 @@
+"""Progress bars. They draw on a terminal or in a notebook, and never into a log file."""
+
+import sys
+from collections.abc import Iterable
+from typing import Any
+
+from tqdm import tqdm
+
+
+def progress_bar(
+    label: str, items: Iterable[Any] | None = None, shown: bool = True, **options: Any
+) -> Any:
+    """A `tqdm`, with its options."""
+    watched = "ipykernel" in sys.modules or getattr(sys.stderr, "isatty", bool)()
+    return tqdm(items, label, disable=not (shown and watched), **{"leave": False, **options})
