@@ -14,7 +14,7 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
 
 from cases import assert_same
-from hrsp_gym import InputError, InstanceGenerator
+from hrsp_gym import InstanceGenerator
 from hrsp_gym import wrappers as w
 from hrsp_gym.agents import (
     CurriculumCallback,
@@ -142,9 +142,9 @@ def test_imitation_learns_the_teacher():
     env = HRSPVecEnv(2, sequential=True, observation="features")
     model = MaskablePPO(SharedPolicy, env, **SHORT)
     assert imitate(model, "alp", 60_000) > 0.85
-    assert evaluate({"pupil": w.adapt(model, env)}, episodes=5).policies["pupil"].gap_percent > -15
-    with pytest.raises(InputError, match="adapt"):
-        evaluate(model)
+    pupil = evaluate({"pupil": w.adapt(model, env)}, episodes=5).policies["pupil"]
+    assert pupil.gap_percent > -15
+    assert evaluate({"pupil": model}, episodes=5).policies["pupil"].values == pupil.values
     stock = PPO("MultiInputPolicy", gym.make("HRSP-Tiny-v0"), **SHORT)
     assert imitate(stock, "reject-all", 5000) == 1
 

@@ -1,16 +1,25 @@
+import copy
 import csv
+import dataclasses
 import io
 import itertools
+import sys
+from functools import partial
 
 import numpy as np
 import pytest
 from scipy import stats
 
-from hrsp_gym import InputError
+from cases import assert_same, line
+from hrsp_gym import Demand, InputError, Nurse, load_instance
 from hrsp_gym.baselines import evaluate, make_policy
 from hrsp_gym.evaluation import Report
+from hrsp_gym.evaluation.episodes import Outcome
+from hrsp_gym.evaluation.report import score as score_of
 from hrsp_gym.files import atomic
+from hrsp_gym.policy import Policy
 from hrsp_gym.seeds import Purpose, episode_seeds
+from hrsp_gym.simulator import Simulator
 from hrsp_gym.tables import format_csv, format_table
 
 
@@ -56,8 +65,8 @@ def test_any_object_with_predict_is_scored():
     )
     with pytest.raises(InputError, match="no predict"):
         evaluate(object())
-    with pytest.raises(InputError, match="shape"):
-        evaluate(make_policy("myopic", "small"))
+    with pytest.raises(InputError, match="shape"), pytest.warns(match="another instance"):
+        evaluate(make_policy("myopic", "small"), "base")
 
 
 def test_files(report, tmp_path):
@@ -95,3 +104,107 @@ def test_purposes_never_share_a_seed():
     streams = [episode_seeds(purpose, 0, 1000) for purpose in Purpose]
     assert all(max(low) < min(high) for low, high in itertools.pairwise(streams))
     assert streams[0][:10] == episode_seeds(Purpose.EVALUATION, 0, 10)
+
+
+def test_the_saving_is_the_ratio_of_means():
+    light = dataclasses.replace(load_instance("base"), demand=Demand(daily_hours=4))
+    scores = evaluate(
+        ["alp", "accept-all"], light, reference="accept-all", episodes=200, days=60
+    ).policies
+    ours, reference = (np.array(scores[name].values) for name in ("alp", "accept-all"))
+    score = scores["alp"]
+    assert score.saving_percent == pytest.approx(100 * (1 - ours.mean() / reference.mean()))
+    assert abs(score.saving_percent - score.gap_percent) > 2
+    resampled = stats.bootstrap(
+        (ours, reference),
+        lambda a, b: 100 * (1 - a.mean() / b.mean()),
+        paired=True,
+        n_resamples=2000,
+        rng=0,
+    )
+    assert score.saving_se == pytest.approx(resampled.standard_error, rel=0.1)
+    assert (score.saving_low, score.saving_high) == pytest.approx(
+        resampled.confidence_interval, abs=score.saving_se / 2
+    )
+
+
+def test_a_gap_to_nothing_is_undefined(tmp_path):
+    free = line(costs={"travel": 0}, shift={"regular_hours": 24})
+    report = evaluate(
+        ["reject-all", "accept-all"], free, reference="accept-all", episodes=3, days=5
+    )
+    score = report.policies["reject-all"]
+    assert score.value > 0 and np.isnan([score.gap_percent, score.saving_low]).all()
+    assert str(report).count("undefined") == 6
+    for name in ("r.json", "r.csv"):
+        report.save(tmp_path / name)
+        assert "nan" not in (tmp_path / name).read_text().lower()
+    report.plot(tmp_path / "r.png")
+    assert str(Report.load(tmp_path / "r.json")) == str(report)
+    some = Outcome(np.tile([0.0, 4.0], (6, 1)), np.zeros((6, 2)), 0)
+    half = score_of(free, some._replace(discounted=some.discounted / 2), some, 1)
+    assert np.isnan(half.gap_percent) and half.saving_percent == 50
+
+
+def test_a_policy_is_scored_on_its_own_instance():
+    report = evaluate({"own": make_policy("alp", "diameter-2")}, episodes=3, days=30)
+    assert (report.instance, report.policies["own"].gap_percent) == ("diameter-2", 0)
+    both = {name: make_policy("alp", name) for name in ("base", "diameter-2")}
+    with pytest.raises(InputError, match="different instances"):
+        evaluate(both)
+    with pytest.warns(match="diameter-2 was made for another instance"):
+        evaluate(both, "base", episodes=2, days=2)
+
+
+def test_a_users_policy_is_asked_once_a_day_and_may_keep_what_it_sees():
+    class Diary(Policy):
+        kept, copies = [], []
+
+        def decide(self, observations):
+            self.kept.append(observations)
+            self.copies.append(copy.deepcopy(observations))
+            return observations["referrals"][..., 0].astype(int)
+
+    evaluate(Diary("tiny"), episodes=3, days=7)
+    assert len(Diary.kept) == 7
+    assert_same(Diary.kept, Diary.copies)
+
+
+def test_tuning_and_selection_never_meet_the_evaluation_seeds(monkeypatch):
+    """The real callers are watched, wherever they take their seeds from."""
+    from hrsp_gym.agents.judge import Judge
+    from hrsp_gym.baselines.alp.tuning import tune
+    from hrsp_gym.baselines.scenario_based import tune_scenario_based
+    from hrsp_gym.baselines.staffing import appoint
+    from hrsp_gym.wrappers import Curriculum
+
+    keys, reset, tiny = [], Simulator.reset, load_instance("tiny")
+    monkeypatch.setattr(
+        Simulator, "reset", lambda s, i, key, *a: keys.append(key) or reset(s, i, key, *a)
+    )
+
+    def met(work):
+        keys.clear()
+        work()
+        assert keys
+        return set(keys)
+
+    team = dataclasses.replace(tiny, nurses=(Nurse(employment_cost=0.123),))
+    evaluation = met(lambda: [evaluate("alp", tiny, episodes=300, days=1, seed=s) for s in (0, 1)])
+    tuning = [met(partial(tuner, tiny)) for tuner in (tune, tune_scenario_based)]
+    tuning = set.union(*tuning, met(lambda: appoint(team, "symmetric")))
+    selection = met(lambda: Judge(Curriculum([tiny]), 20).gap(partial(make_policy, "myopic")))
+    assert not (evaluation & tuning or evaluation & selection or tuning & selection)
+    drawn = []
+    Judge(Curriculum([lambda seed: drawn.append(seed) or tiny]), 2).gap(
+        partial(make_policy, "myopic")
+    )
+    assert {seed >> 60 for seed in drawn} == {Purpose.SELECTION}
+
+
+@pytest.mark.parametrize("terminal", [False, True])
+def test_progress_bars_are_for_terminals(terminal, capsys, monkeypatch):
+    monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+    evaluate("alp", "tiny", episodes=2, days=2, progress=True)
+    assert ("evaluating" in capsys.readouterr().err) == terminal
