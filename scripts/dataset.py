@@ -15,10 +15,24 @@ def run(
     episodes: Annotated[int, Option(help="Episodes to record.")] = 10,
     days: o.Days = 365,
     seed: o.Seed = 0,
+    flat: Annotated[bool, Option("--flat", help="Record one vector for each observation.")] = False,
+    sequential: Annotated[bool, Option("--sequential", help="Record one referral a step.")] = False,
+    reference: Annotated[str, Option(help="The policy whose normalised score is 1.")] = "alp",
 ) -> None:
     """Record a policy as a Minari dataset."""
-    from ..data.dataset import record_dataset
+    from ..baselines.dataset import check_dataset_id, record_dataset
 
-    chosen = o.policies_for([policy], load_instance(instance))[policy]
-    dataset = record_dataset(dataset_id, chosen, instance, episodes=episodes, days=days, seed=seed)
+    check_dataset_id(dataset_id)
+    chosen = o.policies_for([policy, reference], load_instance(instance))
+    dataset = record_dataset(
+        dataset_id,
+        chosen[policy],
+        instance,
+        episodes=episodes,
+        days=days,
+        seed=seed,
+        flat=flat,
+        sequential=sequential,
+        reference=chosen[reference],
+    )
     print(f"{dataset_id}: {dataset.total_episodes} episodes, {dataset.total_steps} steps")

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from ..lazy import lazy_names
 
 if TYPE_CHECKING:
-    from .dataset import record_dataset
+    from ..baselines.dataset import record_dataset
     from .fit import fit_instance
     from .maps import read_area
     from .rates import read_rates
@@ -17,7 +17,8 @@ _MODULES = {
     "fit_instance": "fit",
     "read_area": "maps",
     "read_rates": "rates",
-    "record_dataset": "dataset",
+    # It needs the ALP, for its reference scores.
+    "record_dataset": ".baselines.dataset",
 }
 
 __getattr__ = lazy_names(__name__, _MODULES)

@@ -11,6 +11,7 @@ from hrsp_gym.baselines import POLICY_NAMES, evaluate, make_policy
 from hrsp_gym.data import fit_instance, read_area, read_rates, record_dataset
 from hrsp_gym.data.fit import kaplan_meier
 from hrsp_gym.instances.area import travel_matrix
+from hrsp_gym.seeds import Purpose, episode_seeds
 from hrsp_gym.wrappers import ReplayArrivals
 
 TOWN = FIXTURES / "town"
@@ -271,3 +272,35 @@ def test_minari_round_trip(instance, name, tmp_path, monkeypatch):
         )
     with pytest.raises(InputError, match="exists already"):
         record_dataset("hrsp/test-v0", make_policy(name, instance), instance)
+
+
+def test_flat_sequential_datasets_and_their_reference_scores(tmp_path, monkeypatch):
+    import minari
+
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    options = {"episodes": 20, "days": 40}
+    daily = record_dataset("daily-v0", "alp", "small", **options)
+    steps = record_dataset(
+        "steps-v0", make_policy("alp", "small"), flat=True, sequential=True, **options
+    )
+    env = steps.recover_environment()
+    assert_same(
+        env.reset(seed=episode_seeds(Purpose.TRAINING, 0, 1)[0])[0], steps[0].observations[0]
+    )
+    for action, observation, reward in zip(
+        steps[0].actions, steps[0].observations[1:], steps[0].rewards, strict=True
+    ):
+        assert_same(env.step(action)[:2], (observation, reward))
+    returns = np.array([episode.rewards.sum() for episode in steps])
+    assert returns == pytest.approx([episode.rewards.sum() for episode in daily])
+    alp = evaluate("alp", "small", episodes=20, days=40, warm_up_days=0).policies["alp"]
+    cost = 40 * (5 * alp.rejection_hours + 10 * alp.diversion_hours + 0.1 * alp.travel_hours)
+    assert minari.get_normalized_score(steps, -cost) == pytest.approx(1)
+    assert steps.storage.metadata["ref_min_score"] < -cost
+
+
+@pytest.mark.parametrize("name", ["a/b-v0", "no-version", "x-v01", "../x-v0", None])
+def test_a_bad_dataset_id_is_refused_before_recording(name, tmp_path, monkeypatch):
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    with pytest.raises(InputError, match="a dataset id looks like"):
+        record_dataset(name, lambda observation: pytest.fail("recorded"))
