@@ -28,11 +28,14 @@ from .tuned_store import tuned_alp
 
 Row = dict[str, Any]
 _PEAK = """
-import json, re, resource, sys
-try:
+import json, re, sys
+if sys.platform == "linux":
     peak = int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) / 1024
-except OSError:
+elif sys.platform == "darwin":
+    import resource
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+else:
+    peak = None
 print(json.dumps([result, peak]))
 """
 _FIRST_STEP = """
@@ -53,8 +56,8 @@ def hardware() -> str:
     return f"{name}, {usable_cores()} cores, Python {platform.python_version()}"
 
 
-def _in_fresh_process(code: str, **environment: str) -> tuple[Any, float]:
-    """The code's `result`, and its peak memory in MB."""
+def _in_fresh_process(code: str, **environment: str) -> tuple[Any, float | None]:
+    """The code's `result`, and its peak memory in MB where the system tells it."""
     command = [sys.executable, "-c", code + _PEAK]
     done = subprocess.run(command, env=os.environ | environment, capture_output=True, check=True)
     result, peak = json.loads(done.stdout)

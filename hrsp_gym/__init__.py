@@ -2,6 +2,7 @@
 
 __version__ = "1.0.0"
 
+from .checkout import find_subpackages as _find_subpackages
 from .envs import register_envs as _register_envs
 from .envs.sampling import sample_action
 from .errors import InputError, MissingExtraError, RoutingLimitError
@@ -42,4 +43,5 @@ __all__ = [
     "save_instance",
 ]
 
+_find_subpackages()
 _register_envs()

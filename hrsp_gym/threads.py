@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import cache
 
 from .errors import check_count
@@ -32,4 +33,6 @@ def _pool(process: int) -> ThreadPoolExecutor:
 
 def in_background(work: Callable[[], object]) -> None:
     """Offer work that the caller can also finish alone, so nobody waits for its result."""
-    _pool(os.getpid()).submit(work)
+    # Once the main thread has returned, no pool takes work.
+    with suppress(RuntimeError):
+        _pool(os.getpid()).submit(work)

@@ -3,10 +3,10 @@
 import json as json_module
 from typing import Annotated
 
-from tqdm import tqdm
 from typer import Option
 
 from ..files import document
+from ..progress import progress_bar
 from ..tables import format_table
 from . import options as o
 
@@ -20,7 +20,7 @@ def run(
     """Measure speed and memory, in about four minutes. Leave the machine idle meanwhile."""
     from ..baselines.benchmark import hardware, measure
 
-    rows = list(tqdm(measure(quick), "measuring", leave=False))
+    rows = list(progress_bar("measuring", measure(quick)))
     if json:
         print(
             json_module.dumps(document("bench", {"hardware": hardware(), "rows": rows}), indent=1)
@@ -30,7 +30,7 @@ def run(
         {
             "what": row["what"],
             "result": f"{row['value']:{',.0f' if row['value'] >= 100 else '.3g'}} {row['unit']}",
-            "peak MB": round(row["peak_mb"]) if "peak_mb" in row else None,
+            "peak MB": round(row["peak_mb"]) if row.get("peak_mb") else None,
             "note": row.get("note"),
         }
         for row in rows

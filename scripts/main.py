@@ -2,6 +2,7 @@
 
 import io
 import sys
+import warnings
 from typing import Annotated
 
 import typer
@@ -63,6 +64,7 @@ def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Redirected output may be a TOML file, which must be UTF-8 whatever the locale is.
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")
+    warnings.formatwarning = lambda message, *_, **__: f"hrsp: warning: {message}\n"
     try:
         app(arguments, prog_name="hrsp")
     except (InputError, MissingExtraError, RoutingLimitError, OSError) as error:

@@ -19,7 +19,14 @@ from llvmlite import ir
 from numba.core import event
 from numba.extending import intrinsic
 
+from ..errors import InputError
 from ..files import cache_dir
+
+if numba.config.DISABLE_JIT:
+    raise InputError(
+        "NUMBA_DISABLE_JIT is set, and hrsp-gym's kernels exist only as compiled code. Unset it; "
+        "to debug a function of your own, call its py_func."
+    )
 
 F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
@@ -139,7 +146,9 @@ class _CompilingNote(event.Listener):  # type: ignore[misc]
     told = False
 
     def on_start(self, compilation: Any) -> None:
-        if not self.told and compilation.data["dispatcher"].__module__.startswith("hrsp_gym"):
+        # This hears of every function that numba compiles, and some have no module.
+        module = getattr(compilation.data.get("dispatcher"), "__module__", None)
+        if not self.told and str(module).startswith("hrsp_gym."):
             self.told = True
             print("hrsp-gym: compiling kernels; later runs reuse them.", file=sys.stderr)
 

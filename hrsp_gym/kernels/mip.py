@@ -152,10 +152,10 @@ def _proposals(w: Record) -> Iterator[list[int]]:
 _local = threading.local()
 
 
-@ctypes.CFUNCTYPE(None, ctypes.c_void_p)
 def _propose(address: int) -> None:
     """Write this thread's next route. `proposed` is -1 before the first and after the last."""
-    w = np.frombuffer((ctypes.c_char * WORKSPACE.itemsize).from_address(address), WORKSPACE)[0]
+    memory = (ctypes.c_char * WORKSPACE.itemsize).from_address(address)
+    w = np.frombuffer(memoryview(memory), WORKSPACE)[0]
     try:
         if w["proposed"] < 0:
             _local.proposals = _proposals(w)
@@ -169,5 +169,8 @@ def _propose(address: int) -> None:
         w["status"] = RAISED
 
 
+_callback = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(_propose)
+
+
 def mip_address() -> int:
-    return ctypes.cast(_propose, ctypes.c_void_p).value or 0
+    return ctypes.cast(_callback, ctypes.c_void_p).value or 0

@@ -1,7 +1,9 @@
 import dataclasses
+import importlib.util
 import itertools
 import json
 import math
+import sys
 
 import gymnasium as gym
 import numpy as np
@@ -10,7 +12,7 @@ from scipy.optimize import linprog
 
 import oracles
 from cases import line, random_instance, random_state, service
-from hrsp_gym import Demand, InputError, instance_names, load_instance
+from hrsp_gym import Demand, InputError, MissingExtraError, instance_names, load_instance
 from hrsp_gym.baselines import evaluate, make_policy, tuned_store
 from hrsp_gym.baselines.alp import (
     VARIANTS,
@@ -30,6 +32,8 @@ from hrsp_gym.baselines.paper.experiments import variant_instance
 from hrsp_gym.baselines.solvers import solve_cvxpy
 from hrsp_gym.planning import apply_decision, observe
 
+# It has no wheel for some Pythons and machines.
+ECOS = [{"solver": "ecos"}] if importlib.util.find_spec("ecos") else []
 FAST = {"solver": "highspy", "pricing": "compiled"}
 
 
@@ -54,7 +58,7 @@ def expected_next(instance, schedule):
     return following
 
 
-@pytest.mark.parametrize("options", [{}, {"solver": "ecos"}, FAST])
+@pytest.mark.parametrize("options", [{}, *ECOS, FAST])
 def test_base_has_the_designs_prices(options):
     parameters = solve_alp("base", 0.5, **options)
     assert parameters.visit_price[0, [0, 4, 12]] == pytest.approx(
@@ -79,7 +83,7 @@ def test_solvers_and_pricing_agree():
         instance, epsilon = random_instance(rng, 4, costs={}), rng.uniform(0.01, 3)
         values = [
             objective(instance, solve_alp(instance, epsilon, **o), epsilon)
-            for o in ({}, {"solver": "ecos"}, FAST)
+            for o in ({}, *ECOS, FAST)
         ]
         assert values == pytest.approx([values[0]] * 3, rel=1e-6)
 
@@ -237,7 +241,7 @@ def test_propositions_1_and_2():
 
 
 def test_the_tie_rule_decides_the_marginal_ring():
-    parameters = solve_alp("base", 0.5, solver="ecos")
+    parameters = solve_alp("base", 0.5, **(ECOS or [{}])[0])
     rings = {
         ties: list(acceptance_regions("base", parameters, ties)[0, [0, 4, 12]])
         for ties in ("accept", "reject")
@@ -330,3 +334,9 @@ def test_parameter_files(tmp_path):
         path.write_text(json.dumps(good | damage))
         with pytest.raises(InputError, match=r"p\.json"):
             ALPParameters.load(path)
+
+
+def test_without_ecos_the_error_says_what_to_do(monkeypatch):
+    monkeypatch.setitem(sys.modules, "ecos", None)
+    with pytest.raises(MissingExtraError, match='solver="highs"'):
+        solve_alp("tiny", 0.1, solver="ecos")

@@ -6,9 +6,10 @@ import sys
 
 import numpy as np
 
-from cases import line
+from cases import ROOT, line
 from hrsp_gym import load_instance, tour_table
 from hrsp_gym.baselines import make_policy
+from hrsp_gym.baselines.benchmark import _in_fresh_process
 
 STEP = """
 import gymnasium as gym
@@ -113,3 +114,42 @@ def test_a_damaged_tour_table_is_rebuilt(tmp_path, monkeypatch):
     (path,) = tmp_path.glob("tours/*")
     path.write_bytes(b"\x63" + path.read_bytes()[1:])
     assert len(good) == 2**12 and np.array_equal(table(), good)
+
+
+def test_python_started_in_a_checkout_finds_the_subpackages():
+    """As after `pip install .`: the editable install's own finder is taken away."""
+    code = """
+import sys
+sys.meta_path[:] = [f for f in sys.meta_path if "editable" not in getattr(f, "__module__", "")]
+import hrsp_gym.agents, hrsp_gym.baselines.alp, hrsp_gym.scripts.main
+print(hrsp_gym.baselines.alp.__file__)
+"""
+    done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True)
+    assert done.stdout.strip() == str(ROOT / "baselines" / "alp" / "__init__.py"), done.stderr
+
+
+def test_other_numba_code_and_threads_that_outlive_the_main_one(tmp_path):
+    code = """
+import threading, gymnasium as gym, numba, sympy
+envs = gym.make_vec("hrsp_gym:HRSP-v0", 32, threads=2)
+envs.reset(seed=0)
+x = sympy.Symbol("x")
+print(numba.njit(sympy.lambdify(x, x + 1))(1))
+
+def later():
+    threading.main_thread().join()
+    print(envs.step(envs.action_space.sample())[1].shape)
+
+threading.Thread(target=later).start()
+"""
+    assert finish(start(code, tmp_path))[0] == "2\n(32,)\n"
+
+
+def test_without_the_jit_the_cause_is_named(tmp_path):
+    error = start(STEP, tmp_path, NUMBA_DISABLE_JIT="1").communicate()[1]
+    assert "InputError: NUMBA_DISABLE_JIT is set" in error
+
+
+def test_the_benchmark_needs_no_resource_module():
+    windows = "import sys; sys.platform = 'win32'; sys.modules['resource'] = None; result = 7"
+    assert _in_fresh_process(windows) == (7, None)
