@@ -2,16 +2,16 @@
 
 from typing import TYPE_CHECKING
 
-from ..lazy import lazy_names
+from hrsp_gym.support.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from .curriculum import CurriculumCallback
-    from .imitation import imitate
+    from .curricula.callback import CurriculumCallback
+    from .sb3.imitation import imitate
+    from .sb3.vec_env import HRSPVecEnv
     from .shared_policy import DailyDiscountBuffer, SharedPolicy
-    from .training import train
-    from .vec_env import HRSPVecEnv
+    from .training.loop import train
 
-from .schedules import GapSchedule, StepSchedule
+from .curricula.schedules import GapSchedule, StepSchedule
 from .settings import TrainSettings
 from .store import AGENT_NAMES, load_agent, require_rl
 
@@ -30,12 +30,12 @@ __all__ = [
 ]
 
 _NEED_TORCH = {
-    "CurriculumCallback": "curriculum",
+    "CurriculumCallback": "curricula.callback",
     "DailyDiscountBuffer": "shared_policy",
-    "HRSPVecEnv": "vec_env",
+    "HRSPVecEnv": "sb3.vec_env",
     "SharedPolicy": "shared_policy",
-    "imitate": "imitation",
-    "train": "training",
+    "imitate": "sb3.imitation",
+    "train": "training.loop",
 }
 
-__getattr__ = lazy_names(__name__, _NEED_TORCH, require_rl)
+__getattr__, __dir__ = lazy_names(__name__, _NEED_TORCH, require_rl)

@@ -1,4 +1,4 @@
-"""What a training run does. docs/training.md explains each field."""
+"""What a training run does."""
 
 import dataclasses
 from pathlib import Path
@@ -6,13 +6,13 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from ..baselines import POLICY_NAMES
-from ..data.text import read_toml
-from ..errors import InputError, check_choice
-from ..files import FORMAT_VERSION, PathLike, check_version
-from ..instances import InstanceGenerator, load_instance
-from ..validation import Count, NonNegative, Number, Positive, Seed, validated
-from ..wrappers import Curriculum
+from hrsp_gym.baselines import POLICY_NAMES
+from hrsp_gym.errors import InputError, check_choice
+from hrsp_gym.instances import InstanceGenerator, load_instance
+from hrsp_gym.support.files import FORMAT_VERSION, PathLike, check_version
+from hrsp_gym.support.text import read_toml
+from hrsp_gym.support.validation import Count, NonNegative, Number, Positive, Seed, validated
+from hrsp_gym.wrappers import Curriculum
 
 RECIPES = Path(__file__).parent / "recipes"
 _Share = Annotated[NonNegative, Field(le=1)]
@@ -20,6 +20,42 @@ _Share = Annotated[NonNegative, Field(le=1)]
 
 @validated
 class TrainSettings:
+    """What a training run does. A setting that is None keeps the algorithm's own default.
+
+    Args:
+        algorithm: "maskable-ppo", "ppo", "a2c", "dqn" or "value".
+        instance: A name or a path. Not used if there are `stages`.
+        steps: In all environments together. For "value", a step is a day.
+        seed: For the weights and the episodes.
+        envs: Environments side by side.
+        rollout_steps: Of each environment between updates.
+        batch_size: Of a gradient step.
+        epochs: Passes over a rollout; for DQN, gradient steps.
+        learning_rate: At the start.
+        final_learning_rate: If set, the rate falls linearly to it.
+        trace_decay: λ, of GAE or TD(λ).
+        entropy: The weight of the entropy bonus.
+        discount: For learning only; by default the instance's.
+        observation: As in `HRSPVecEnv`. This and the next five are not for "value".
+        sequential: As in `HRSPVecEnv`.
+        shaping: As in `HRSPVecEnv`.
+        reward_scale: As in `HRSPVecEnv`.
+        imitate: The name of a baseline to start from.
+        imitation_steps: How many of its decisions to learn.
+        beam_width: For "value": the plans that its look-ahead keeps when it acts.
+        warm_up_days: For "value": days under Myopic before most episodes.
+        stages: A curriculum of `InstanceGenerator`s. Selection uses the last.
+        stage_steps: The steps at which the later stages begin.
+        promotion_gap: The gap to the ALP, in percent, that ends a stage. With `stage_steps`,
+            whichever comes first does.
+        revisit: The share of episodes that goes to earlier stages.
+        checkpoints: How many. Each measures the gap to the ALP.
+        selection_episodes: Start states for that.
+
+    Raises:
+        InputError: If a field is missing, unknown or out of range.
+    """
+
     algorithm: Literal["maskable-ppo", "ppo", "a2c", "dqn", "value"] = "maskable-ppo"
     instance: str = "base"
     steps: Count = 1_000_000
@@ -74,14 +110,16 @@ class TrainSettings:
         if len(self.stage_steps) != needed and (self.stage_steps or self.promotion_gap is None):
             raise ValueError(f"give promotion_gap, or stage_steps with {needed} entries")
 
-    def _curriculum(self) -> Curriculum:
-        return Curriculum(self.stages or [load_instance(self.instance)], self.revisit)
-
     @classmethod
     def load(cls, source: PathLike, **changes: Any) -> "TrainSettings":
-        """From a TOML file or the name of a shipped recipe, with some fields changed.
+        """Read settings.
 
-        Changing `steps` scales `stage_steps` with it.
+        Args:
+            source: A TOML file, or the name of a shipped recipe.
+            **changes: Fields to replace. Changing `steps` scales `stage_steps` with it.
+
+        Raises:
+            InputError: If the file or a field is wrong.
         """
         path = Path(source)
         if not path.is_file() and not path.suffix:
@@ -101,8 +139,13 @@ class TrainSettings:
         scaled = (max(step * changed.steps // stored.steps, 1) for step in stored.stage_steps)
         return dataclasses.replace(changed, stage_steps=tuple(scaled))
 
-    def _rate(self, step: int, default: float) -> float:
-        """The learning rate, which falls linearly if a final one is set."""
-        first = self.learning_rate or default
-        last = first if self.final_learning_rate is None else self.final_learning_rate
-        return first + (last - first) * min(step / self.steps, 1)
+
+def curriculum_of(settings: TrainSettings) -> Curriculum:
+    return Curriculum(settings.stages or [load_instance(settings.instance)], settings.revisit)
+
+
+def learning_rate_at(settings: TrainSettings, step: int, default: float) -> float:
+    """It falls linearly if a final one is set."""
+    first = settings.learning_rate or default
+    last = first if settings.final_learning_rate is None else settings.final_learning_rate
+    return first + (last - first) * min(step / settings.steps, 1)

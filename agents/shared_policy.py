@@ -11,9 +11,9 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
-from ..arrays import Array
-from ..errors import InputError
-from ..features.views import LAST_OF_DAY
+from hrsp_gym.errors import InputError
+from hrsp_gym.features.views import LAST_OF_DAY
+from hrsp_gym.support.arrays import Array
 
 
 class _Scorer(BaseFeaturesExtractor):
@@ -65,8 +65,18 @@ class _Split(nn.Module):
 class SharedPolicy(MaskableActorCriticPolicy):
     """Use as `MaskablePPO(SharedPolicy, CompactFeatures(env))`, day by day or sequential.
 
-    No weight belongs to a referral, region, type or day of booking, so a `state_dict` loads on
-    any area with any number of types.
+    One small network scores each choice of each referral. No weight belongs to a referral,
+    region, type or day of booking, so a `state_dict` loads on any area with any number of types.
+
+    Args:
+        observation_space: That of `CompactFeatures`. MaskablePPO passes this and the next two.
+        action_space: `Discrete` or `MultiDiscrete`.
+        lr_schedule: From the remaining share of training to the learning rate.
+        **options: MaskablePPO's `policy_kwargs`, such as `features_extractor_kwargs={"hidden":
+            64}`.
+
+    Raises:
+        InputError: For other observations.
     """
 
     def __init__(
@@ -90,7 +100,11 @@ class SharedPolicy(MaskableActorCriticPolicy):
 
 
 class DailyDiscountBuffer(MaskableDictRolloutBuffer):
-    """A `rollout_buffer_class` for sequential `CompactFeatures`: γ and λ apply once a day."""
+    """A rollout buffer that applies γ and λ once a day, not once a referral.
+
+    Pass it as MaskablePPO's `rollout_buffer_class` on sequential `CompactFeatures`. The
+    algorithm makes it, with the arguments of any rollout buffer.
+    """
 
     def compute_returns_and_advantage(self, last_values: Tensor, dones: Array) -> None:
         night = self.observations["context"][..., LAST_OF_DAY] > 0

@@ -4,12 +4,14 @@ import hashlib
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, check_options, require_extra, unknown
-from ..files import PathLike, atomic, read_bytes, read_document, write_document
-from ..policy import Policy, setting_of
-from .run_folder import AGENT, WEIGHTS
+from hrsp_gym.errors import InputError, check_options, require_extra, unknown
+from hrsp_gym.policy import Policy
+from hrsp_gym.process.setting import setting_of
+from hrsp_gym.support.files import PathLike, atomic, read_bytes, read_document, write_document
+
 from .settings import TrainSettings
 
+AGENT, WEIGHTS = "agent.json", "weights.safetensors"
 AGENT_NAMES = ("ppo", "value", "generalist")
 SHIPPED = Path(__file__).parent / "shipped"
 
@@ -47,9 +49,24 @@ def agent_folder(source: PathLike) -> Path:
 
 
 def load_agent(name_or_path: PathLike, env: Any, **options: Any) -> Policy:
-    """A shipped agent or the folder of a run, as a policy for the plain observations of `env`.
+    """Open a shipped agent or a training run. No pickle is read.
 
-    Value agents take `beam_width`, the number of partial plans that their look-ahead keeps.
+    Args:
+        name_or_path: One of `AGENT_NAMES`, or the folder of a run.
+        env: The environment to act in, or an instance.
+        **options: Value agents take `beam_width`, the number of partial plans that their
+            look-ahead keeps; 1 is greedy.
+
+    Returns:
+        A `Policy` for the plain observation.
+
+    Raises:
+        InputError: If the files are damaged, or the weights do not fit the instance.
+        MissingExtraError: Without the `rl` extra.
+
+    Examples:
+        >>> load_agent("generalist", "small").instance.area.regions
+        12
     """
     folder = agent_folder(name_or_path)
     require_rl()
@@ -81,12 +98,12 @@ def load_agent(name_or_path: PathLike, env: Any, **options: Any) -> Policy:
     # Building a network draws initial weights, which must not move the caller's generator.
     with torch.random.fork_rng(devices=[]):
         if settings.algorithm == "value":
-            from .value_network import ValueNetwork
-            from .value_policy import ValuePolicy
+            from .value.network import ValueNetwork
+            from .value.policy import ValuePolicy
 
             options.setdefault("beam_width", settings.beam_width)
             return ValuePolicy(setting, filled(ValueNetwork()).tables(setting.instance), **options)
-        from .sb3_learner import sb3_policy
+        from .sb3.learner import sb3_policy
 
         network, policy = sb3_policy(settings, setting)
     filled(network)

@@ -5,17 +5,21 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from ..errors import InputError, check_choice, check_options
-from ..files import PathLike
-from ..instances.instance import has_digest
-from ..policy import Policy, Setting, setting_of
-from .alp.column_generation import ColumnGeneration
+from hrsp_gym.errors import InputError, check_choice, check_options
+from hrsp_gym.instances.instance import has_digest
+from hrsp_gym.policy import Policy
+from hrsp_gym.process.setting import Setting, setting_of
+from hrsp_gym.support.files import PathLike
+
+from .alp.column_generation import solve_alp
 from .alp.parameters import ALPParameters
 from .alp.policy import TIE_RULES, ALPPolicy
-from .myopic import Myopic, PaperMyopic
+from .myopic.policy import Myopic, PaperMyopic
+from .optimal.policy import OptimalPolicy
 from .rules import AcceptAll, RandomChoice, RejectAll
-from .scenario_based import SCENARIOS, ScenarioBased
-from .tuned_store import tuned_alp, tuned_scenario_based
+from .scenario_based.policy import SCENARIOS, ScenarioBased
+from .teams.policies import TEAM_BUILDERS
+from .tuning.store import tuned_alp, tuned_scenario_based
 
 
 def _alp(
@@ -31,7 +35,7 @@ def _alp(
     if parameters is not None and epsilon is not None:
         raise InputError("give epsilon or parameters, not both")
     if epsilon is not None:
-        parameters = ColumnGeneration(env.instance).solve(epsilon)
+        parameters = solve_alp(env.instance, epsilon, solver="highspy", pricing="compiled")
     elif parameters is None:
         parameters, tuned_ties = tuned_alp(env.instance, name)
         ties = ties or tuned_ties
@@ -61,12 +65,6 @@ def _scenario_based(
     return ScenarioBased(env, threshold, scenarios, seed, must_fit or False)
 
 
-def _optimal(env: Setting) -> Policy:
-    from .bounds.exact import OptimalPolicy
-
-    return OptimalPolicy(env)
-
-
 _BUILDERS: dict[str, Callable[..., Policy]] = {
     "alp": partial(_alp, "alp"),
     "alp-paper": partial(_alp, "alp-paper"),
@@ -76,18 +74,38 @@ _BUILDERS: dict[str, Callable[..., Policy]] = {
     "accept-all": AcceptAll,
     "reject-all": RejectAll,
     "random": RandomChoice,
-    "optimal": _optimal,
+    "optimal": OptimalPolicy,
 }
 POLICY_NAMES = tuple(_BUILDERS)
 
 
 def make_policy(name: str, env: Any, **options: Any) -> Policy:
-    """The baseline `name` for an environment or an instance. docs/baselines.md has the options."""
+    """Make a baseline. Settings are tuned on first use and cached; those of named instances ship.
+
+    Args:
+        name: One of `POLICY_NAMES`. A team has "alp", "myopic" and "reject-all".
+        env: The environment to act in (single, vector, `VecEnv` or PettingZoo), or an instance.
+        **options: For "alp" and "alp-paper": `epsilon` or `parameters`, which skip tuning;
+            `ties` ("accept" or "reject"); `decision_solver` ("compiled" or "mip"). For "sb":
+            `threshold` and `must_fit`, which skip tuning; `scenarios`; `seed`. For "random":
+            `seed`. For a team's "alp": `update` ("symmetric" or "asymmetric").
+
+    Returns:
+        A `Policy`, whose `predict` takes one observation or a batch.
+
+    Raises:
+        InputError: If the name or an option is unknown or wrong.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> env = gym.make("HRSP-v0")
+        >>> action, _ = make_policy("alp", env).predict(env.reset(seed=0)[0])
+        >>> action in env.action_space
+        True
+    """
     check_choice("policy", name, _BUILDERS)
     setting, builders = setting_of(env), _BUILDERS
     if setting.instance.nurses:
-        from .team import TEAM_BUILDERS
-
         builders = TEAM_BUILDERS
         check_choice("team policy", name, builders)
     check_options(options, list(inspect.signature(builders[name]).parameters)[1:])

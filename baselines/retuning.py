@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..instances import Instance
-from ..parallel import Runner
+from hrsp_gym.instances import Instance
+from hrsp_gym.support.parallel import Runner
+
 from .alp.parameters import ALPParameters
-from .staffing import UPDATES, appoint
-from .tuned_store import TUNERS, Entry, alp_from, read_entries, write_entries
+from .teams.staffing import UPDATES, appoint
+from .tuning.store import TUNERS, Entry, alp_from, read_entries, write_entries
 
 
 def _tune(policy: str, instance: Instance) -> dict[str, Entry]:

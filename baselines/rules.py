@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Observation
-from ..errors import check_count
-from ..policy import Policy
-from ..spaces import PRESENT, WAIT_TARGET
+from hrsp_gym.errors import check_count
+from hrsp_gym.policy import Policy
+from hrsp_gym.process.spaces import PRESENT, WAIT_TARGET
+from hrsp_gym.support.arrays import Array, Observation
 
 
 class AcceptAll(Policy):

@@ -3,13 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..adapters.context import behind, own_instance
-from ..adapters.kinds import name_of
-from ..adapters.nurses import is_pettingzoo
-from ..errors import InputError, check_choice
-from ..evaluation import Protocol, Report, compare
-from ..instances import Instance, InstanceLike, instance_names, load_instance
-from ..policy import Setting, setting_of
+from hrsp_gym.adapters.context import settled
+from hrsp_gym.adapters.kinds import name_of
+from hrsp_gym.adapters.nurses import is_pettingzoo
+from hrsp_gym.errors import InputError, check_choice
+from hrsp_gym.evaluation import Protocol, Report, compare
+from hrsp_gym.instances import Instance, InstanceLike, load_instance
+from hrsp_gym.process.setting import Setting
+
 from .registry import POLICY_NAMES, make_policy
 
 
@@ -32,17 +33,7 @@ def meant(instance: Any, policies: Any) -> tuple[InstanceLike, dict[str, Any]]:
     """The instance, by its name if it has one, and the policies by name."""
     if is_pettingzoo(instance) and isinstance(policies, Mapping) and "nurse_0" in policies:
         policies = {"nurses": policies}
-    named = named_policies(policies)
-    if instance is None:
-        problem = own_instance(named) or load_instance("base")
-    elif hasattr(instance, "unwrapped"):
-        problem = setting_of(instance).instance
-        named = {name: behind(instance, name, model) for name, model in named.items()}
-    else:
-        return instance, named
-    return next(
-        (name for name in instance_names() if load_instance(name) == problem), problem
-    ), named
+    return settled(instance, named_policies(policies))
 
 
 def built(policies: Mapping[str, Any], instance: Instance) -> dict[str, Any]:
@@ -94,6 +85,11 @@ def evaluate(
 
     Raises:
         InputError: If it is not certain what a model should see, or on which instance.
+
+    Examples:
+        >>> report = evaluate("accept-all", "base", episodes=5)
+        >>> report.policies["accept-all"].saving_high < 0
+        True
     """
     protocol = Protocol(episodes=episodes, warm_up_days=warm_up_days, days=days, seed=seed)
     instance, named = meant(instance, policies)

@@ -2,7 +2,8 @@
 
 __version__ = "1.0.0"
 
-from .checkout import find_subpackages as _find_subpackages
+import sys as _sys
+
 from .envs import register_envs as _register_envs
 from .envs.sampling import sample_action
 from .errors import InputError, MissingExtraError, RoutingLimitError
@@ -20,7 +21,8 @@ from .instances import (
     load_instance,
     save_instance,
 )
-from .state import Day, State
+from .process.state import Day, State
+from .support.checkout import find_subpackages as _find_subpackages
 
 __all__ = [
     "Area",
@@ -44,4 +46,6 @@ __all__ = [
 ]
 
 _find_subpackages()
+# Pickles of release 1.0 look for `State` and `Day` there.
+_sys.modules["hrsp_gym.state"] = _sys.modules[State.__module__]
 _register_envs()

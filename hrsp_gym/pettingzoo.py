@@ -5,14 +5,14 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from .arrays import Observation
-from .bids import awarded, bid_masks, nurse_names
 from .envs import EPISODE_DAYS
 from .envs.base import RENDER_MODES
 from .envs.team import HRSPTeamEnv
 from .errors import InputError, check_count, check_options, require_extra
 from .instances import InstanceLike
-from .spaces import choices, whole_numbers
+from .process.spaces import choices, whole_numbers
+from .process.teams.bids import awarded, bid_masks, nurse_names
+from .support.arrays import Observation
 
 require_extra("pettingzoo", "pettingzoo")
 
@@ -83,7 +83,7 @@ class _Team(ParallelEnv):  # type: ignore[misc]
         action = awarded(self.instance, bids, self._masks)
         observation, reward, _, _, info = self._team.step(action)
         observations, infos = self._share(observation, info)
-        agents, over = self.agents, self._team._days_elapsed >= self.max_days
+        agents, over = self.agents, self._team.days_elapsed >= self.max_days
         self.agents = [] if over else agents
         return (
             observations,
@@ -103,9 +103,18 @@ class _Team(ParallelEnv):  # type: ignore[misc]
 def parallel_env(
     instance: InstanceLike = "team", *, max_days: int = EPISODE_DAYS, render_mode: str | None = None
 ) -> Any:
-    """Each nurse bids a day, or 0, for each referral. Of those who cover it, the first gets it.
+    """A team in which each nurse is an agent, and all act at once.
 
-    A nurse sees her own `x` and all referrals. All get the team's reward.
+    A nurse sees her own `x` and all referrals, and bids a day, or 0, for each. Of the bidders
+    who cover a referral, the first gets it. All get the team's reward.
+
+    Args:
+        instance: A team's instance, by name, path or as an `Instance`.
+        max_days: When episodes are truncated.
+        render_mode: "rgb_array", "human", "ansi" or None.
+
+    Returns:
+        A `ParallelEnv`, whose agents are "nurse_0", "nurse_1" and so on.
     """
     return _Team(instance, max_days, render_mode)
 
@@ -113,5 +122,14 @@ def parallel_env(
 def env(
     instance: InstanceLike = "team", *, max_days: int = EPISODE_DAYS, render_mode: str | None = None
 ) -> Any:
-    """The same, with the turn-based (AEC) interface."""
+    """The game of `parallel_env`, with the turn-based interface.
+
+    Args:
+        instance: A team's instance, by name, path or as an `Instance`.
+        max_days: When episodes are truncated.
+        render_mode: "rgb_array", "human", "ansi" or None.
+
+    Returns:
+        An `AECEnv`, whose agents are "nurse_0", "nurse_1" and so on.
+    """
     return parallel_to_aec(_Team(instance, max_days, render_mode))

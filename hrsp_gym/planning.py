@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array, Observation
 from .instances import Instance
-from .simulator import Simulator, episode_key
-from .spaces import one_of, whole_numbers
-from .state import Day, State, checked_state
+from .process.simulator import Simulator, episode_key
+from .process.spaces import one_of, whole_numbers
+from .process.state import Day, State, checked_state
+from .support.arrays import Array, Observation
 
 __all__ = ["apply_decision", "observe", "sample_next"]
 
@@ -27,16 +27,47 @@ def _load(instance: Instance, state: State, key: int = 0, diversion: str = "opti
 
 
 def observe(instance: Instance, state: Any) -> Observation:
-    """The observation of a state, as policies take it."""
+    """The observation of a state, as policies take it.
+
+    Args:
+        instance: A one-nurse instance.
+        state: A `State`, an (x, y) pair or an observation.
+
+    Returns:
+        The dict of `x`, `y` and `referrals`.
+
+    Raises:
+        InputError: If the process cannot be in this state.
+    """
     return one_of(_load(instance, checked_state(instance, state)).observe(), 0)
 
 
 def apply_decision(
     instance: Instance, state: Any, action: Any, *, diversion: str = "optimal"
 ) -> tuple[Array, Day]:
-    """The post-decision schedule (`x` with the accepted referrals booked) and the day's record.
+    """Play one day without its night. Nothing here is random.
 
-    `state` is a `State` or an observation. Nothing here is random.
+    Args:
+        instance: A one-nurse instance.
+        state: A `State`, an (x, y) pair or an observation.
+        action: As `HRSP-v0` takes it.
+        diversion: "agent" if the action also says what to divert.
+
+    Returns:
+        The post-decision schedule, which is `x` with the accepted referrals booked, and the
+            `Day`.
+
+    Raises:
+        InputError: If the state is impossible, or the action lies outside its space.
+        RoutingLimitError: If the day cannot be routed exactly.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> env = gym.make("HRSP-v0")
+        >>> obs, _ = env.reset(seed=0)
+        >>> schedule, day = apply_decision(env.unwrapped.instance, obs, [2] * 16)
+        >>> int(schedule[1].sum()) == int(obs["y"].sum()), day.cost
+        (True, 0.0)
     """
     simulator = _load(instance, checked_state(instance, state), diversion=diversion)
     action, referrals = whole_numbers(action, simulator.sizes.shape), simulator.referrals(0)
@@ -45,9 +76,18 @@ def apply_decision(
 
 
 def sample_next(instance: Instance, schedule: Array, rng: np.random.Generator) -> State:
-    """Tomorrow's state after a post-decision `schedule`.
+    """Draw the night: who needs another visit, and who is referred.
 
-    Each call takes one draw from `rng`, so equal generators give equal arrivals.
+    Args:
+        instance: A one-nurse instance.
+        schedule: (T, K, L, J) from `apply_decision`.
+        rng: Each call takes one draw from it, so equal generators give equal arrivals.
+
+    Returns:
+        Tomorrow's state.
+
+    Raises:
+        InputError: If the schedule is impossible.
     """
     state = checked_state(instance, (schedule, np.zeros(instance.arrival_rate.shape)), booked=True)
     simulator = _load(instance, state, episode_key(rng))

@@ -2,51 +2,20 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from . import bids, spaces
-from .arrays import Array, Observation
-from .compiled import model_of
 from .errors import InputError
-from .instances import Instance, load_instance
-from .kernels.diversions import least_cost_diversions
-from .kernels.workspace import check, workspace
-from .team import team_shape, team_sizes
+from .process import spaces
+from .process.setting import setting_of
+from .process.teams import bids
+from .process.teams.territories import team_shape, team_sizes
+from .routing import check, least_cost_diversions, model_of, workspace
+from .support.arrays import Array, Observation
 
 __all__ = ["Policy"]
-
-
-class Setting(NamedTuple):
-    """What a policy must know about its environment."""
-
-    instance: Instance
-    diversion: str = "optimal"
-    sequential: bool = False
-    masks: str | None = None
-
-
-def setting_of(env: Any) -> Setting:
-    """From an environment (single, vector or stable-baselines3's), an instance, name or path."""
-    if isinstance(env, Setting):
-        return env
-    if not hasattr(env, "unwrapped"):
-        return Setting(load_instance(env))
-    inner = env.unwrapped
-    if hasattr(inner, "instance"):
-        return Setting(*(getattr(inner, name) for name in Setting._fields))
-    if hasattr(inner, "get_attr") and _has_attr(inner, "instance"):
-        return Setting(*(inner.get_attr(name)[0] for name in Setting._fields))
-    raise InputError(f"{env} is not an hrsp-gym environment")
-
-
-def _has_attr(vector: Any, name: str) -> bool:
-    """Asking a worker process for an attribute that it lacks would end it."""
-    if hasattr(vector, "has_attr"):
-        return bool(vector.has_attr(name))
-    return all(vector.call("has_wrapper_attr", name))
 
 
 def checked_batch(
@@ -73,7 +42,25 @@ def checked_batch(
 
 
 class Policy(ABC):
-    """Subclasses write `decide`, and get stable-baselines3's `predict`."""
+    """The base class of policies. Write `decide`, and get stable-baselines3's `predict`.
+
+    Args:
+        env: The environment to act in (single, vector or a `VecEnv`), or an instance, name or
+            path.
+
+    Attributes:
+        instance: The problem that the policy is for.
+
+    Raises:
+        InputError: If the instance has a team.
+
+    Examples:
+        >>> class Latest(Policy):
+        ...     def decide(self, observations):
+        ...         return observations["referrals"][..., 7].astype(int)
+        >>> Latest("tiny").action_space.shape
+        (13,)
+    """
 
     def __init__(self, env: Any) -> None:
         self.instance, self._diversion, self._sequential, _ = setting_of(env)
@@ -92,26 +79,31 @@ class Policy(ABC):
     def _for_teams(self) -> bool:
         return False
 
-    def _takes_batches(self) -> bool:
-        return True
-
-    def _warm_up(self, observations: Observation) -> None:
-        """Compile, so that it stays out of the time per decision. Users' policies are not asked."""
-        if type(self).__module__.startswith("hrsp_gym."):
-            self.predict(observations)
-
     @property
     def action_space(self) -> gym.Space[Any]:
+        """The space of what `predict` returns for one observation."""
         if self._sequential:
             return gym.spaces.Discrete(self._sizes[0])
         return gym.spaces.MultiDiscrete(self._sizes)
 
     @abstractmethod
     def decide(self, observations: Observation) -> Array:
-        """(B, N) for each row of `referrals`: 0 to reject, or the day of the first visit."""
+        """Decide a day's referrals. Evaluation calls this once a day for each batch of episodes.
+
+        Args:
+            observations: `x`, `y` and `referrals`, each with a leading axis of B episodes.
+
+        Returns:
+            (B, N) whole numbers, one for each row of `referrals`: 0 to reject, or the day of the
+                first visit, where 1 is today.
+        """
 
     def seed(self, seed: int) -> None:  # noqa: B027
-        """Restart the policy's own random numbers, if it has any."""
+        """Begin new episodes. Override it if the policy has a memory or random numbers.
+
+        Args:
+            seed: What its random numbers should follow from.
+        """
 
     def predict(
         self,
@@ -121,9 +113,21 @@ class Policy(ABC):
         deterministic: bool = False,
         action_masks: Any = None,
     ) -> tuple[Any, Any]:
-        """The action for one observation or the actions for a batch, and `state` unchanged.
+        """Act, as a stable-baselines3 model does.
 
-        PettingZoo's dict of observations by nurse gives a dict of bids.
+        Args:
+            observation: One plain observation or a batch. PettingZoo's dict by nurse gives a
+                dict of bids.
+            state: Returned unchanged.
+            episode_start: Not used.
+            deterministic: Not used.
+            action_masks: Not used; the observation says what is legal.
+
+        Returns:
+            The action or actions, and `state`.
+
+        Raises:
+            InputError: If the observation is not of this policy's instance.
         """
         if isinstance(observation, Mapping) and "nurse_0" in observation:
             actions, _ = Policy.predict(self, bids.joined(self.instance, observation))

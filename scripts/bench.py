@@ -5,10 +5,12 @@ from typing import Annotated
 
 from typer import Option
 
-from ..files import document
-from ..progress import progress_bar
-from ..tables import format_table
+from hrsp_gym.support.files import document
+from hrsp_gym.support.progress import progress_bar
+from hrsp_gym.support.tables import format_table
+
 from . import options as o
+from .measurements import hardware, measure
 
 
 def run(
@@ -18,8 +20,6 @@ def run(
     json: o.Json = False,
 ) -> None:
     """Measure speed and memory, in about four minutes. Leave the machine idle meanwhile."""
-    from ..baselines.benchmark import hardware, measure
-
     rows = list(progress_bar("measuring", measure(quick)))
     if json:
         print(

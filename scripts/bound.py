@@ -6,8 +6,10 @@ from typing import Annotated
 
 from typer import Option
 
-from ..files import check_new
-from ..instances import load_instance
+from hrsp_gym.baselines.bounds import lower_bound
+from hrsp_gym.instances import load_instance
+from hrsp_gym.support.files import check_new
+
 from . import options as o
 
 
@@ -32,8 +34,6 @@ def run(
     scheduler: o.Scheduler = None,
 ) -> None:
     """Bound the best possible cost from below, and give each policy's optimality gap."""
-    from ..baselines.bounds import lower_bound
-
     check_new(out, overwrite)
     report = lower_bound(
         instance,

@@ -5,6 +5,9 @@ from typing import Annotated
 
 from typer import Option
 
+from hrsp_gym.agents import TrainSettings
+from hrsp_gym.agents.store import require_rl
+
 from . import options as o
 
 
@@ -22,11 +25,8 @@ def run(
     scheduler: o.Scheduler = None,
 ) -> None:
     """Train with a curriculum, and directly on its last stage; plot the gap to the ALP by size."""
-    from ..agents.store import require_rl
-
     require_rl()
-    from ..agents import TrainSettings
-    from ..agents.experiment import compare_with_direct
+    from hrsp_gym.agents.training.experiment import compare_with_direct
 
     chosen = TrainSettings.load(settings, **o.given(steps=steps))
     print(

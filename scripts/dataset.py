@@ -4,7 +4,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ..instances import load_instance
+from hrsp_gym.data.dataset import check_dataset_id, record_dataset
+from hrsp_gym.instances import load_instance
+
 from . import options as o
 
 
@@ -20,8 +22,6 @@ def run(
     reference: Annotated[str, Option(help="The policy whose normalised score is 1.")] = "alp",
 ) -> None:
     """Record a policy as a Minari dataset."""
-    from ..baselines.dataset import check_dataset_id, record_dataset
-
     check_dataset_id(dataset_id)
     chosen = o.policies_for([policy, reference], load_instance(instance))
     dataset = record_dataset(

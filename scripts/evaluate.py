@@ -6,9 +6,12 @@ from typing import Annotated
 
 from typer import Option
 
-from ..errors import check_choice
-from ..files import check_new
-from ..instances import load_instance
+from hrsp_gym.baselines import evaluate
+from hrsp_gym.errors import check_choice
+from hrsp_gym.evaluation import Protocol
+from hrsp_gym.instances import load_instance
+from hrsp_gym.support.files import check_new
+
 from . import options as o
 
 
@@ -33,16 +36,13 @@ def run(
     scheduler: o.Scheduler = None,
 ) -> None:
     """Score policies by the paper's protocol, on the same patients."""
-    from ..baselines import evaluate
-    from ..evaluation import Protocol
-
     protocol = Protocol(episodes=episodes, warm_up_days=warm_up_days, days=days, seed=seed)
     runner = o.runner(workers, scheduler)
     for path in out or ():
         check_choice("file type", path.suffix.lower(), (".json", ".csv"))
         check_new(path, overwrite)
     if plot:
-        from ..rendering.charts import check_plot_path
+        from hrsp_gym.rendering.charts import check_plot_path
 
         check_plot_path(plot, overwrite)
     chosen = o.policies_for(o.split(f"{policies},{reference}"), load_instance(instance))

@@ -5,9 +5,11 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ..files import check_new
-from ..instances import save_instance
-from ..instances.io import to_toml
+from hrsp_gym.data.fit import fit_instance
+from hrsp_gym.instances import save_instance
+from hrsp_gym.instances.io import to_toml
+from hrsp_gym.support.files import check_new
+
 from . import options as o
 
 
@@ -28,8 +30,6 @@ def run(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Estimate arrival rates and visit distributions from a log of referrals."""
-    from ..data.fit import fit_instance
-
     check_new(out, overwrite)
     fitted = fit_instance(
         log,

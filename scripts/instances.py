@@ -5,11 +5,12 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ..errors import InputError
-from ..instances import instance_names, load_instance, save_instance
-from ..instances.io import to_toml
-from ..tables import format_table
-from ..workload import demand_hours
+from hrsp_gym.errors import InputError
+from hrsp_gym.features.workload import demand_hours
+from hrsp_gym.instances import instance_names, load_instance, save_instance
+from hrsp_gym.instances.io import to_toml
+from hrsp_gym.support.tables import format_table
+
 from . import options as o
 
 

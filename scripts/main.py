@@ -7,14 +7,16 @@ from typing import Annotated
 
 import typer
 
-from .. import __version__
-from ..errors import InputError, MissingExtraError, RoutingLimitError
+from hrsp_gym import __version__
+from hrsp_gym.errors import InputError, MissingExtraError, RoutingLimitError
+
 from . import (
     bench,
     bound,
     curriculum,
     dataset,
     evaluate,
+    examples,
     fit,
     instances,
     render,
@@ -37,6 +39,7 @@ for _module in (
     reproduce,
     tune,
     instances,
+    examples,
     fit,
     render,
     dataset,

@@ -5,10 +5,13 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from ..errors import InputError, unknown
-from ..instances import Instance
-from ..parallel import Runner
-from ..threads import usable_cores
+from hrsp_gym.agents import AGENT_NAMES, load_agent
+from hrsp_gym.baselines import POLICY_NAMES
+from hrsp_gym.baselines.scoring import built
+from hrsp_gym.errors import InputError, unknown
+from hrsp_gym.instances import Instance
+from hrsp_gym.support.parallel import Runner
+from hrsp_gym.support.threads import usable_cores
 
 InstanceName = Annotated[str, Option(help="A name from 'hrsp instances', or a TOML file.")]
 Policies = Annotated[
@@ -40,10 +43,6 @@ def given(**values: Any) -> dict[str, Any]:
 
 def policies_for(names: list[str], instance: Instance) -> dict[str, Any]:
     """Each policy by its name. All names are checked before anything is tuned."""
-    from ..agents import AGENT_NAMES, load_agent
-    from ..baselines import POLICY_NAMES
-    from ..baselines.scoring import built
-
     if not names:
         raise InputError("name at least one policy")
     for name in names:

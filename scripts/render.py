@@ -5,9 +5,11 @@ from typing import Annotated
 
 from typer import Option
 
-from ..errors import check_count
-from ..files import check_new
-from ..instances import load_instance
+from hrsp_gym.errors import check_count
+from hrsp_gym.evaluation.film import frames
+from hrsp_gym.instances import load_instance
+from hrsp_gym.support.files import check_new
+
 from . import options as o
 
 
@@ -21,10 +23,14 @@ def run(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Write a GIF of one policy, or of up to four side by side on the same patients."""
-    from ..rendering.animation import write_gif
+    from hrsp_gym.rendering.animation import write_gif
 
     check_new(out, overwrite)
     check_count("the number of policies", len(o.split(policies)), most=4)
     problem = load_instance(instance)
-    write_gif(out, problem, o.policies_for(o.split(policies), problem), days, skip, seed, overwrite)
+    write_gif(
+        out,
+        frames(problem, o.policies_for(o.split(policies), problem), days, skip, seed),
+        overwrite,
+    )
     print(out)

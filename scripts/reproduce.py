@@ -5,6 +5,8 @@ from typing import Annotated
 
 from typer import Option
 
+from hrsp_gym.evaluation import Protocol
+
 from . import options as o
 
 
@@ -24,8 +26,7 @@ def run(
     scheduler: o.Scheduler = None,
 ) -> None:
     """Reproduce the paper's tables and figures. Run it again to resume."""
-    from ..baselines.paper.reproduce import reproduce
-    from ..evaluation import Protocol
+    from hrsp_gym.baselines.paper.reproduce import reproduce
 
     protocol = Protocol(episodes=episodes, days=days, seed=seed)
     print(reproduce(out, o.split(table), o.split(row), protocol, o.runner(workers, scheduler)))

@@ -7,7 +7,8 @@ from typing import Annotated
 
 from typer import Option
 
-from ..errors import InputError, check_count
+from hrsp_gym.errors import InputError, check_count
+
 from . import options as o
 
 
@@ -25,7 +26,7 @@ def run(
     scheduler: o.Scheduler = None,
 ) -> None:
     """Train an agent, with checkpoints and TensorBoard logs. By default it is MaskablePPO."""
-    from ..agents import TrainSettings, train
+    from hrsp_gym.agents import TrainSettings, train
 
     check_count("seeds", seeds)
     if resume and out is None:
@@ -35,7 +36,7 @@ def run(
     if seeds == 1 and scheduler is None:
         print(train(chosen, folder, resume=resume, progress=True))
         return
-    from ..agents.training import TrainingTask
+    from hrsp_gym.agents.training.loop import TrainingTask
 
     runner, tasks = o.runner(workers, scheduler), []
     for s in range(chosen.seed, chosen.seed + seeds):

@@ -5,8 +5,11 @@ from typing import Annotated
 
 from typer import Option
 
-from ..errors import check_options
-from ..instances import instance_names, load_instance
+from hrsp_gym.baselines.retuning import retune
+from hrsp_gym.baselines.tuning.store import TUNERS
+from hrsp_gym.errors import check_options
+from hrsp_gym.instances import instance_names, load_instance
+
 from . import options as o
 
 
@@ -20,9 +23,6 @@ def run(
     scheduler: o.Scheduler = None,
 ) -> None:
     """Regenerate the tuned settings that ship with the package."""
-    from ..baselines.retuning import retune
-    from ..baselines.tuned_store import TUNERS
-
     check_options(o.split(policies), TUNERS, "policy")
     chosen = [load_instance(name) for name in o.split(instances) or instance_names()]
     for policy in o.split(policies):

@@ -8,6 +8,7 @@ from hrsp_gym import Instance
 
 ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
+TOWN = ROOT / "examples" / "town"
 
 
 def service(hours=1.0, pattern=1, wait=2, probabilities=(0.5, 0.5)):

@@ -13,9 +13,9 @@ from hrsp_gym.agents import TrainSettings, load_agent, train
 from hrsp_gym.baselines import evaluate, make_policy
 from hrsp_gym.baselines.bounds import BoundReport
 from hrsp_gym.baselines.paper.reproduce import reproduce
-from hrsp_gym.baselines.tuned_store import alp_from, read_entries
+from hrsp_gym.baselines.tuning.store import alp_from, read_entries
 from hrsp_gym.evaluation import Protocol, Report
-from hrsp_gym.parallel import Runner
+from hrsp_gym.support.parallel import Runner
 
 V1, V2 = FIXTURES / "v1", FIXTURES / "v2"
 

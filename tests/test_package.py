@@ -12,7 +12,7 @@ from cases import ROOT
 
 FOLDERS = {
     "hrsp_gym": "hrsp_gym",
-    **{name: f"hrsp_gym/{name}" for name in ("baselines", "agents", "scripts")},
+    **{name: f"hrsp_gym/{name}" for name in ("baselines", "agents", "scripts", "examples")},
 }
 
 
@@ -57,9 +57,7 @@ def test_layers(folder, banned):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 names = [getattr(node, "module", None) or alias.name for alias in node.names]
-                # The one name that the core offers from above is imported on first use.
-                if names != ["baselines.dataset"]:
-                    assert not banned & {name.split(".")[0] for name in names}, path
+                assert not banned & {name.split(".")[0] for name in names}, path
 
 
 def test_without_extras_baselines_work_and_the_rest_says_what_to_install(tmp_path):

@@ -2,8 +2,8 @@
 
 from .column_generation import VARIANTS, solve_alp
 from .parameters import ALPParameters
+from .pieces import epsilon_pieces
 from .theory import acceptance_regions, closed_form, closed_form_load
-from .tuning import epsilon_pieces
 
 __all__ = [
     "VARIANTS",

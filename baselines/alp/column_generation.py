@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array
-from ...compiled import model_of
-from ...errors import InputError, check_choice
-from ...instances import Instance, InstanceLike, load_instance
-from ...kernels.workspace import check, workspace
-from ..kernels.alp import best_day
+from hrsp_gym.errors import InputError, check_choice
+from hrsp_gym.instances import Instance, InstanceLike, load_instance
+from hrsp_gym.routing import check, model_of, workspace
+from hrsp_gym.support.arrays import Array
+
+from .kernel import best_day
 from .masters import CvxpyMaster, Master, WarmMaster
 from .parameters import ALPParameters
 from .program import Program
@@ -73,7 +73,6 @@ class ColumnGeneration:
             self._master.add(constraint, cost)
 
     def solve(self, epsilon: float) -> ALPParameters:
-        check_epsilon(epsilon)
         theta = self.optimise(self.program.objective(max(epsilon, LEAST_EPSILON)))
         return self.program.parameters(theta, epsilon)
 
@@ -91,9 +90,28 @@ def solve_alp(
     solver: str = "highs",
     pricing: str = "mip",
 ) -> ALPParameters:
-    """The optimal parameters for the state-relevance weight `epsilon`.
+    """Solve the approximate linear program by column generation.
 
-    The master LP goes through CVXPY to "highs" or "ecos", or warm-started to "highspy". The
-    pricing problem is a "mip", or goes to the "compiled" exact solver, which is much faster.
+    Args:
+        instance: A name, the path of a TOML file, or an `Instance`.
+        epsilon: The state-relevance weight ε, from 0 to 1e6: how many patients the ALP expects
+            in each entry of `x`.
+        variant: One of `VARIANTS`. "2I" gives each type and region one price for a visit, and
+            "1D" lays the regions out on a line.
+        solver: For the master LP: "highs" or "ecos" through CVXPY, or "highspy", which keeps its
+            basis.
+        pricing: "mip" in CVXPY, or the "compiled" exact search, which is much faster.
+
+    Returns:
+        The optimal parameters, for `make_policy("alp", env, parameters=...)`.
+
+    Raises:
+        InputError: If an argument is wrong, or the instance has a team.
+        MissingExtraError: For "ecos", where it is not installed.
+
+    Examples:
+        >>> solve_alp("small", 0.5, solver="highspy", pricing="compiled").visit_price.shape
+        (1, 12)
     """
+    check_epsilon(epsilon)
     return ColumnGeneration(load_instance(instance), variant, solver, pricing).solve(epsilon)

@@ -5,10 +5,11 @@ from typing import Protocol
 import numpy as np
 import scipy.sparse as sp
 
-from ...arrays import Array
-from ...highs import new_highs, own_highs_threads
-from ..solvers import solve_cvxpy
+from hrsp_gym.support.arrays import Array
+from hrsp_gym.support.highs import new_highs, own_highs_threads
+
 from .program import Program
+from .solvers import solve_cvxpy
 
 
 class Master(Protocol):

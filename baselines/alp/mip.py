@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from ...arrays import Array
-from ...instances import Instance
-from ..solvers import solve_cvxpy
+from hrsp_gym.instances import Instance
+from hrsp_gym.support.arrays import Array
+
+from .solvers import solve_cvxpy
 
 
 def _day(instance: Instance, visits: Any, most: Array, regions: Array) -> tuple[Any, list[Any]]:

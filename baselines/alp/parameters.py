@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array, frozen
-from ...errors import InputError
-from ...files import PathLike, read_document, write_document
-from ...instances import Instance
-from ...workload import remaining_visits
+from hrsp_gym.errors import InputError
+from hrsp_gym.features.workload import remaining_visits
+from hrsp_gym.instances import Instance
+from hrsp_gym.support.arrays import Array, frozen
+from hrsp_gym.support.files import PathLike, read_document, write_document
 
 
 def reachable_cells(instance: Instance) -> Array:
@@ -31,10 +31,18 @@ def two_index_tau(instance: Instance, visit_price: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class ALPParameters:
-    """v(s) ≈ eta + Σ tau·x + Σ rho·y. `tau` is shaped as `x`, and `rho` as `y`.
+    """The affine value function v(s) ≈ eta + Σ tau·x + Σ rho·y.
 
-    `visit_price` is the paper's τ' (K, L), the price of one visit, if `tau` has that form.
-    `digest` is that of the instance.
+    Args:
+        eta: The constant.
+        tau: (T, K, L, J) the future cost of one booked patient.
+        rho: (K, L) that of one waiting referral.
+        epsilon: The ε that these are optimal for.
+        digest: That of the instance.
+        visit_price: (K, L) the paper's τ', the price of one visit, if `tau` has that form.
+
+    Raises:
+        InputError: If an entry is not finite, a price is negative, or shapes disagree.
     """
 
     eta: float
@@ -64,16 +72,37 @@ class ALPParameters:
             object.__setattr__(self, name, frozen(array) if dimensions else float(array))
 
     def value(self, observation: Mapping[str, Any]) -> Array:
-        """The approximate cost-to-go of one observation or of each in a batch."""
+        """The approximate cost-to-go.
+
+        Args:
+            observation: One observation or a batch.
+
+        Returns:
+            One number for each.
+        """
         booked = np.tensordot(observation["x"], self.tau, 4)
         return np.asarray(self.eta + booked + np.tensordot(observation["y"], self.rho, 2))
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write the parameters as JSON, atomically.
+
+        Args:
+            path: The file.
+            overwrite: Whether to replace a file that exists. Otherwise that is an `InputError`.
+        """
         body = {name: np.asarray(v).tolist() for name, v in vars(self).items()}
         write_document(path, "alp-parameters", body, overwrite)
 
     @classmethod
     def load(cls, path: PathLike) -> "ALPParameters":
+        """Read what `save` wrote.
+
+        Args:
+            path: The file.
+
+        Raises:
+            InputError: If it is damaged, or from a later release.
+        """
         with read_document(path, "alp-parameters") as body:
             return cls(**body)
 

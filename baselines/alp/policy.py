@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array, Observation
-from ...compiled import model_of
-from ...errors import InputError, check_choice
-from ...instances import Instance
-from ...kernels.workspace import check, workspace
-from ...policy import Policy
-from ...spaces import choices
-from ...workload import continuation
-from ..kernels import alp
+from hrsp_gym.errors import InputError, check_choice
+from hrsp_gym.features.workload import continuation
+from hrsp_gym.instances import Instance
+from hrsp_gym.policy import Policy
+from hrsp_gym.process.spaces import choices
+from hrsp_gym.routing import check, model_of, workspace
+from hrsp_gym.support.arrays import Array, Observation
+
+from . import kernel as alp
 from .parameters import ALPParameters
 
 TIE_RULES = ("accept", "reject")

@@ -9,9 +9,10 @@ the nurse's day, and column generation finds those that matter.
 import numpy as np
 import scipy.sparse as sp
 
-from ...arrays import Array
-from ...instances import Instance
-from ...workload import continuation, remaining_visits
+from hrsp_gym.features.workload import continuation, remaining_visits
+from hrsp_gym.instances import Instance
+from hrsp_gym.support.arrays import Array
+
 from .parameters import ALPParameters, from_prices, reachable_cells
 from .reduction import line_proxy
 

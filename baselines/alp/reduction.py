@@ -4,8 +4,8 @@ import dataclasses
 
 import numpy as np
 
-from ...arrays import Array
-from ...instances import Area, Demand, Instance
+from hrsp_gym.instances import Area, Demand, Instance
+from hrsp_gym.support.arrays import Array
 
 MAX_RINGS = 12
 

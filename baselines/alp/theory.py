@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from ...arrays import Array
-from ...errors import InputError
-from ...instances import Instance, InstanceLike, load_instance
-from ...workload import remaining_visits
+from hrsp_gym.errors import InputError
+from hrsp_gym.features.workload import remaining_visits
+from hrsp_gym.instances import Instance, InstanceLike, load_instance
+from hrsp_gym.support.arrays import Array
+
 from .column_generation import check_epsilon
 from .parameters import ALPParameters, from_prices, reachable_cells
 from .policy import TIE_TOLERANCE, choice_costs
@@ -29,9 +30,18 @@ def _special_case(instance: Instance) -> tuple[Array, Array]:
 
 
 def closed_form_load(instance: InstanceLike, epsilon: float) -> float:
-    """The left side of Theorem 1's condition over its right side; the theorem holds below 1.
+    """The condition of the paper's Theorem 1, which holds below 1.
 
-    It is the share of days needed if each day is spent, full, in one region.
+    Args:
+        instance: One with no overtime, one visit length and symmetric travel.
+        epsilon: The state-relevance weight ε, from 0 to 1e6: how many patients the ALP expects
+            in each entry of `x`.
+
+    Returns:
+        The share of days needed if each day is spent, full, in one region.
+
+    Raises:
+        InputError: If the instance is not of that kind.
     """
     problem = load_instance(instance)
     check_epsilon(epsilon)
@@ -42,7 +52,19 @@ def closed_form_load(instance: InstanceLike, epsilon: float) -> float:
 
 
 def closed_form(instance: InstanceLike, epsilon: float) -> ALPParameters:
-    """Theorem 1's optimal parameters. Raises, with the reason, where the theorem does not hold."""
+    """The optimal parameters by the paper's Theorem 1, without solving anything.
+
+    Args:
+        instance: One with no overtime, one visit length, symmetric travel and a light load.
+        epsilon: The state-relevance weight ε, from 0 to 1e6: how many patients the ALP expects
+            in each entry of `x`.
+
+    Returns:
+        The parameters.
+
+    Raises:
+        InputError: If the theorem does not hold. It names the assumption that fails.
+    """
     problem = load_instance(instance)
     if (load := closed_form_load(problem, epsilon)) >= 1:
         raise InputError(f"Theorem 1 needs a load below 1, and this is {load:.3f}")
@@ -60,9 +82,15 @@ def closed_form(instance: InstanceLike, epsilon: float) -> ALPParameters:
 def acceptance_regions(
     instance: InstanceLike, parameters: ALPParameters, ties: str | None = None
 ) -> Array:
-    """Proposition 1: (K, L) of "accept" (always), "reject" (always) and "maybe".
+    """Where the ALP policy always accepts or rejects, by the paper's Proposition 1.
 
-    An exact tie is "maybe" unless `ties` names the policy's rule.
+    Args:
+        instance: A name, the path of a TOML file, or an `Instance`.
+        parameters: The policy's.
+        ties: The policy's rule, "accept" or "reject". Without it an exact tie is "maybe".
+
+    Returns:
+        (K, L) of "accept", "reject" and "maybe".
     """
     costs = choice_costs(load_instance(instance), parameters, ties)
     margin = 0 if ties else TIE_TOLERANCE * np.maximum(costs[0], 1)

@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from ...arrays import Array
-from ...compiled import model_of
-from ...instances import Instance
-from ...kernels.dynamics import DONE, DUE, PATIENTS, REGION, TOTAL, TYPE
-from ...kernels.workspace import check, workspace
-from ...simulator import Simulator
-from ...spaces import choices
-from ..kernels.lagrangian import Visits, price_days
+from hrsp_gym.instances import Instance
+from hrsp_gym.process.dynamics import PATIENTS
+from hrsp_gym.process.simulator import Simulator
+from hrsp_gym.process.spaces import choices
+from hrsp_gym.routing import DONE, DUE, REGION, TOTAL, TYPE, check, model_of, workspace
+from hrsp_gym.support.arrays import Array
+
+from .lagrangian import Visits, price_days
 
 # Where a local search can move the prices, days are solved exactly only this often.
 _EXACT_EVERY = 5

@@ -1,6 +1,5 @@
 """Bounds and policies' costs on the same sample paths."""
 
-import json
 import time
 import warnings
 from dataclasses import replace
@@ -8,25 +7,26 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array
-from ...errors import InputError, check_choice, check_count
-from ...evaluation import Protocol
-from ...evaluation.episodes import play, start_states
-from ...evaluation.protocol import policy_on
-from ...evaluation.statistics import estimate, paired_saving
-from ...files import PathLike, document, read_document, write_text
-from ...instances import Instance, load_instance
-from ...instances.io import label_of
-from ...parallel import Runner
-from ...seeds import Purpose, episode_seeds
-from ...simulator import Simulator
-from ...state import State
-from ...tables import format_table
-from ...validation import Measure, Number, record_of, validated
+from hrsp_gym.errors import InputError, check_choice, check_count
+from hrsp_gym.evaluation import Protocol
+from hrsp_gym.evaluation.episodes import play, start_states
+from hrsp_gym.evaluation.protocol import policy_on
+from hrsp_gym.evaluation.statistics import estimate, paired_saving
+from hrsp_gym.evaluation.stored import Stored
+from hrsp_gym.instances import Instance, load_instance
+from hrsp_gym.instances.io import label_of
+from hrsp_gym.process.simulator import Simulator
+from hrsp_gym.process.state import State
+from hrsp_gym.support.arrays import Array
+from hrsp_gym.support.parallel import Runner
+from hrsp_gym.support.seeds import Purpose, episode_seeds
+from hrsp_gym.support.tables import format_table
+from hrsp_gym.support.validation import Measure, Number, validated
+
 from ..alp import epsilon_pieces
-from ..myopic import Myopic
+from ..myopic.policy import Myopic
 from ..scoring import built, meant
-from ..tuned_store import tuned_alp
+from ..tuning.store import tuned_alp
 from .perfect_information import path_bound, sample_paths
 
 PENALTIES = ("workload", "alp", "none")
@@ -34,12 +34,28 @@ HORIZONS = ("fixed", "geometric")
 
 
 @validated
-class BoundReport:
-    """`bound` is the perfect-information bound. `alp_bound` is the ALP's, for an endless horizon.
+class BoundReport(Stored):
+    """Lower bounds, and policies' costs on the same paths. Printing it gives a table.
 
-    With a geometric horizon, `protocol.days` is the length of the longest path.
-    Each policy has `value`, `value_se`, `optimality_gap_percent` and `optimality_gap_se`.
+    Args:
+        instance: The instance's name or path, or "custom".
+        digest: A hash of its content.
+        protocol: The settings. With a geometric horizon, `days` is the length of the longest
+            path.
+        penalty: As in `lower_bound`.
+        horizon: Likewise.
+        paths: Likewise.
+        iterations: Likewise.
+        bound: The perfect-information bound on the mean discounted cost.
+        bound_se: Its standard error.
+        alp_bound: The ALP's own bound, which is for an endless horizon.
+        alp_bound_se: Its standard error.
+        seconds: The time that it all took.
+        policies: By name, each with `value`, `value_se`, `optimality_gap_percent` and
+            `optimality_gap_se`.
     """
+
+    _KIND = "bound"
 
     instance: str
     digest: str
@@ -77,17 +93,6 @@ class BoundReport:
             f"The ALP's own bound, for an endless horizon{caveat}: "
             f"{self.alp_bound:.1f} ± {self.alp_bound_se:.1f}"
         )
-
-    def to_json(self) -> str:
-        return json.dumps(document("bound", record_of(self)), indent=1)
-
-    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        write_text(path, self.to_json() + "\n", overwrite)
-
-    @classmethod
-    def load(cls, path: PathLike) -> "BoundReport":
-        with read_document(path, "bound") as body:
-            return cls(**body)
 
 
 def penalty_prices(instance: Instance, penalty: str) -> Array:
@@ -148,11 +153,31 @@ def lower_bound(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> BoundReport:
-    """Bound the best possible cost from the protocol's start states, and compare `policies`.
+    """Bound the best possible cost from below, by letting a planner know the future.
 
-    With the defaults, the paths are the very episodes of `evaluate`. A "geometric" horizon ends
-    each undiscounted path at random, as the paper does; knowing the end weakens the bound.
-    `days` (365) is for the "fixed" horizon alone. `instance` and `policies` are as in `evaluate`.
+    With the defaults, the paths are the very episodes of `evaluate`.
+
+    Args:
+        instance: As in `evaluate`; one nurse only.
+        policies: As in `evaluate`. Each gets its optimality gap.
+        penalty: What takes back the value of knowing a patient's visits: "workload", "alp" or
+            "none".
+        horizon: "fixed", or "geometric", which ends each undiscounted path at random as the
+            paper does. Knowing the end weakens the bound.
+        paths: Futures from each start state.
+        iterations: More give a tighter bound; any number gives a valid one.
+        episodes: The number of start states.
+        days: The length of a fixed horizon; by default 365.
+        seed: Picks the patients.
+        workers: Local processes. Results do not depend on their number.
+        scheduler: The address of a Dask scheduler to run on instead.
+        progress: Whether to show a progress bar on a terminal.
+
+    Returns:
+        A `BoundReport`.
+
+    Raises:
+        InputError: If an argument is wrong, or the instance has a team.
     """
     instance, named = meant(instance, policies)
     began, problem = time.perf_counter(), load_instance(instance)

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ...evaluation import Report
-from ...evaluation.statistics import Estimate, paired_gap
+from hrsp_gym.evaluation import Report
+from hrsp_gym.evaluation.statistics import Estimate, paired_gap
+
 from ..alp import VARIANTS
 
 Row = dict[str, Any]

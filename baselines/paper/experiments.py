@@ -6,21 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array, Observation
-from ...evaluation import Protocol, compare
-from ...evaluation.episodes import play, start_states
-from ...instances import Instance, load_instance
-from ...instances.named import circular_spec, drawn_types
-from ...policy import Policy
-from ...seeds import Purpose, episode_seeds
-from ...spaces import PRESENT, REGION, SERVICE, choices
-from ...validation import record_of
+from hrsp_gym.evaluation import Protocol, compare
+from hrsp_gym.evaluation.episodes import play, start_states
+from hrsp_gym.instances import Instance, load_instance
+from hrsp_gym.instances.named import circular_spec, drawn_types
+from hrsp_gym.policy import Policy
+from hrsp_gym.process.spaces import PRESENT, REGION, SERVICE, choices
+from hrsp_gym.support.arrays import Array, Observation
+from hrsp_gym.support.seeds import Purpose, episode_seeds
+from hrsp_gym.support.validation import record_of
+
 from ..alp import VARIANTS, acceptance_regions, epsilon_pieces
 from ..alp.column_generation import ColumnGeneration
 from ..alp.policy import ALPPolicy
-from ..myopic import Myopic
+from ..myopic.policy import Myopic
 from ..scoring import built, evaluate
-from ..tuned_store import tuned_alp
+from ..tuning.store import tuned_alp
 
 POLICIES = ("alp-paper", "myopic-paper", "sb", "alp", "myopic")
 Result = dict[str, Any]

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ...evaluation.report import report_from
-from ...instances import load_instance
-from ...rendering.charts import BLUE, GREEN, ORANGE, PART_COLOURS, new_figure, save_figure
-from ...rendering.scene import places
+from hrsp_gym.evaluation.report import report_from
+from hrsp_gym.instances import load_instance
+from hrsp_gym.rendering.charts import BLUE, GREEN, ORANGE, PART_COLOURS, new_figure, save_figure
+from hrsp_gym.rendering.scene import places
 
 _MARKS = {"accept": "+", "maybe": "?", "reject": "−"}
 

@@ -4,13 +4,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from pathlib import Path
 
-from ...errors import InputError, check_options
-from ...evaluation import Protocol
-from ...evaluation.report import report_from
-from ...files import read_document, write_document, write_text
-from ...instances import load_instance
-from ...parallel import Runner
-from ...tables import format_csv, format_table
+from hrsp_gym.errors import InputError, check_options
+from hrsp_gym.evaluation import Protocol
+from hrsp_gym.evaluation.report import report_from
+from hrsp_gym.instances import load_instance
+from hrsp_gym.support.files import read_document, write_document, write_text
+from hrsp_gym.support.parallel import Runner
+from hrsp_gym.support.tables import format_csv, format_table
+
 from . import comparison, experiments, figures
 from .experiments import Result
 

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from ..policy import Policy, Setting, setting_of
+from ..policy import Policy
+from ..process.setting import Setting, setting_of
 from .evidence import stack_for
 from .nurses import NursePolicies, check_unwrapped, is_pettingzoo
 from .policy import AdaptedPolicy
@@ -46,5 +47,5 @@ def adapt(
     stack = stack_for(model, env)
     target = Setting(setting_of(instance or env).instance, stack.setting.diversion)
     policy = AdaptedPolicy(target, model, stack, env, batched, masked)
-    policy._instance_known |= instance is not None
+    policy.instance_known |= instance is not None
     return policy

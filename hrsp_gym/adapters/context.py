@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..errors import InputError
-from ..instances import Instance
+from ..instances import Instance, InstanceLike, instance_names, load_instance
 from ..policy import Policy
+from ..process.setting import setting_of
 from .adapt import adapt
 from .evidence import own_stack
 from .kinds import is_sb3_model
@@ -21,7 +22,7 @@ def own_instance(models: Mapping[str, Any]) -> Instance | None:
     for name, model in models.items():
         stack = own_stack(model)
         if (stack and stack.varied) or (
-            isinstance(model, AdaptedPolicy) and not model._instance_known
+            isinstance(model, AdaptedPolicy) and not model.instance_known
         ):
             raise InputError(f"{name} trains on several instances; name the one to score it on")
         if stack or isinstance(model, Policy):
@@ -60,3 +61,17 @@ def behind(env: Any, name: str, model: Any) -> Any:
         stacklevel=3,
     )
     return model
+
+
+def settled(instance: Any, named: dict[str, Any]) -> tuple[InstanceLike, dict[str, Any]]:
+    """The instance, by its name if it has one, and the models as they are meant."""
+    if instance is None:
+        problem = own_instance(named) or load_instance("base")
+    elif hasattr(instance, "unwrapped"):
+        problem = setting_of(instance).instance
+        named = {name: behind(instance, name, model) for name, model in named.items()}
+    else:
+        return instance, named
+    return next(
+        (name for name in instance_names() if load_instance(name) == problem), problem
+    ), named

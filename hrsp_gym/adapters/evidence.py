@@ -5,11 +5,11 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from ..arrays import Array
 from ..errors import InputError
 from ..instances import Instance
-from ..policy import Setting
-from ..spaces import MASK
+from ..process.setting import Setting
+from ..process.spaces import MASK
+from ..support.arrays import Array
 from .kinds import is_a, name_of
 from .stack import ClosedError, Stack, read_stack
 

@@ -11,10 +11,10 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from ..arrays import Array
 from ..errors import InputError, RoutingLimitError
 from ..policy import Policy
-from ..spaces import best_choices, factor_sizes
+from ..process.spaces import best_choices, factor_sizes
+from ..support.arrays import Array
 from .kinds import is_a, is_sb3_model, name_of
 from .trees import mapped, row
 

@@ -6,13 +6,14 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from ..arrays import Array, Observation
-from ..bids import awarded, bid_masks, nurse_names, own_observations
 from ..errors import InputError, check_options
 from ..instances import Instance
 from ..policy import Policy
-from ..spaces import choices
-from ..team import territories
+from ..process.spaces import choices
+from ..process.teams.bids import awarded, bid_masks, nurse_names, own_observations
+from ..process.teams.territories import territories
+from ..support.arrays import Array, Observation
+from .base import Adapter
 from .kinds import is_a
 from .models import Memory, Model
 
@@ -34,7 +35,7 @@ def check_unwrapped(env: Any) -> None:
         env = vars(env).get("env") or env.aec_env
 
 
-class NursePolicies(Policy):
+class NursePolicies(Adapter):
     """Each nurse bids as in the PettingZoo environment, or with a `Policy` for her territory."""
 
     def __init__(
@@ -61,14 +62,8 @@ class NursePolicies(Policy):
             )
         self._deterministic, self._memories = True, list[list[Memory]]()
 
-    def _for_teams(self) -> bool:
-        return True
-
-    def _takes_batches(self) -> bool:
+    def takes_batches(self) -> bool:
         return all(isinstance(model, Policy) or model.takes_batches for model in self._models)
-
-    def _warm_up(self, observations: Observation) -> None:
-        """Users' models are asked once a day."""
 
     def seed(self, seed: int) -> None:
         """Begin new episodes, with these random numbers."""

@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Observation
 from ..errors import InputError
 from ..features.views import View
-from ..policy import Policy, Setting
-from ..spaces import PRESENT, REGION, SERVICE, one_of
+from ..policy import Policy
+from ..process.setting import Setting
+from ..process.spaces import PRESENT, REGION, SERVICE, one_of
+from ..support.arrays import Array, Observation
+from .base import Adapter
 from .evidence import check_fit, guessed_setting, own_env, own_stack, stack_for
 from .kinds import name_of
 from .models import Memory, Model
@@ -29,7 +31,7 @@ class _Episodes:
         self.stack: Stack | None = None
 
 
-class AdaptedPolicy(Policy):
+class AdaptedPolicy(Adapter):
     """`target` is where it acts. `stack` is what the model was trained behind, read from `env`."""
 
     def __init__(
@@ -52,19 +54,16 @@ class AdaptedPolicy(Policy):
         self._deterministic, self._rng = True, np.random.default_rng(0)
         self._episodes: _Episodes | None = None
         # Whether `instance` is the model's own, and not one draw of many.
-        self._instance_known = not stack.varied
+        self.instance_known = not stack.varied
 
     @property
     def model(self) -> Any:
         return self._model.model
 
-    def _for_teams(self) -> bool:
-        return bool(self.instance.nurses)
-
-    def _takes_batches(self) -> bool:
+    def takes_batches(self) -> bool:
         return self._model.takes_batches
 
-    def _warm_up(self, observations: Observation) -> None:
+    def warm_up(self, observations: Observation) -> None:
         if self._view:
             self._view.observe(self.instance, observations)
 

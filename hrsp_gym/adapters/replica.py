@@ -12,9 +12,9 @@ import gymnasium as gym
 import numpy as np
 from greenlet import getcurrent, greenlet
 
-from ..arrays import Array, Observation
 from ..envs.autoreset import AutoresetMode
-from ..policy import Setting
+from ..process.setting import Setting
+from ..support.arrays import Array, Observation
 from .stack import Stack, bare_env
 from .trees import mapped, repeated, row
 
@@ -44,20 +44,20 @@ class _StandIn(gym.Wrapper[Any, Any, Any, Any]):
         super().__init__(self._inner)
         self._collects, self._choices = whole_days and setting.sequential, list[Array]()
         self.env.reset(seed=seed)
-        self._inner._show(first)
+        self._inner.show(first)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
-        return self._inner._present()
+        return self._inner.present()
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
         observation, reward, _, _, info = self.env.step(action)
         self._choices.append(np.atleast_1d(action))
         if not self._collects or info["discount"] < 1:
             choices, self._choices = self._choices, []
-            self._inner._show(_pause(Decision(np.concatenate(choices))))
-            observation, info = self._inner._present(info)
+            self._inner.show(_pause(Decision(np.concatenate(choices))))
+            observation, info = self._inner.present(info)
         return observation, reward, False, False, info
 
 

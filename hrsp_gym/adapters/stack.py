@@ -15,7 +15,7 @@ from ..envs.team import HRSPTeamEnv
 from ..envs.vector import HRSPVectorEnv
 from ..errors import InputError
 from ..features.views import View
-from ..policy import Setting, setting_of
+from ..process.setting import Setting, setting_of
 from .blueprint import Blueprint, Slot
 from .kinds import is_a, is_exactly
 
@@ -135,7 +135,8 @@ def _members(vector: Any) -> list[Stack]:
     if isinstance(vector, HRSPVectorEnv):
         return [_single(bare_env(setting_of(vector)))]
     if is_a(vector, "hrsp_gym.HRSPVecEnv"):
-        return [dataclasses.replace(_single(vector._as_single()), varied=bool(vector.curriculum))]
+        (stack,) = vector.env_method("show_wrappers", _single, indices=0)
+        return [dataclasses.replace(stack, varied=bool(vector.curriculum))]
     if hasattr(vector, "envs"):
         return [_single(env) for env in vector.envs]
     if not is_a(vector, "stable_baselines3.SubprocVecEnv", "gymnasium.AsyncVectorEnv"):
@@ -147,7 +148,7 @@ def _members(vector: Any) -> list[Stack]:
         )
     setting_of(vector)
     call = vector.env_method if hasattr(vector, "env_method") else vector.call
-    members = [pickle.loads(data) for data in call("_show_wrappers", _pickled)]
+    members = [pickle.loads(data) for data in call("show_wrappers", _pickled)]
     for member in members:
         if isinstance(member, Exception):
             raise member

@@ -4,12 +4,12 @@ import dataclasses
 
 import numpy as np
 
-from ..arrays import Array
 from ..errors import InputError, check_choice, check_count
-from ..files import PathLike
 from ..instances import Demand, Instance, InstanceLike, Visits, load_instance
-from ..limits import MAX_VISITS
-from .referral_log import read_log
+from ..instances.readers.referral_log import read_log
+from ..support.arrays import Array
+from ..support.files import PathLike
+from ..support.limits import MAX_VISITS
 
 
 def kaplan_meier(visits: Array, ongoing: Array) -> Visits:
@@ -58,10 +58,22 @@ def fit_instance(
     date_order: str | None = None,
     encoding: str | None = None,
 ) -> Instance:
-    """`template` with the rates and visit distributions of the log.
+    """Estimate arrival rates and the number of visits from a log of referrals.
 
-    `days` is how long the log was kept, by default from its first date to its last. A referral
-    with no visits that is not ongoing was rejected, and counts towards the rates only.
+    Args:
+        log: A file with the columns date, region, service, visits and ongoing. A referral with
+            no visits that is not ongoing was rejected, and counts towards the rates only.
+        template: The instance that gives the area, shift, costs and service types.
+        distribution: "explicit" (Kaplan–Meier), or "poisson", which suits short logs better.
+        days: How long the log was kept. By default from its first date to its last.
+        date_order: "dmy", "mdy" or "ymd", if the dates leave it open.
+        encoding: The file's encoding, if it is neither Unicode nor Windows-1252.
+
+    Returns:
+        `template`, with the log's rates and visit distributions.
+
+    Raises:
+        InputError: If the log is wrong or ambiguous, or no patient of some service has finished.
     """
     estimators = {"explicit": kaplan_meier, "poisson": censored_poisson}
     check_choice("distribution", distribution, estimators)

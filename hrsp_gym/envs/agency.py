@@ -4,13 +4,13 @@ from typing import Any
 
 import gymnasium as gym
 
-from .. import spaces
-from ..arrays import Array, Observation
 from ..errors import check_options
 from ..instances import Instance, InstanceLike, load_instance
+from ..process import spaces
+from ..process.simulator import Simulator, episode_key
+from ..process.state import Day, checked_state
 from ..rendering.scene import Scene
-from ..simulator import Simulator, episode_key
-from ..state import Day, checked_state
+from ..support.arrays import Array, Observation
 from .base import BaseEnv
 from .crowding import warn_if_crowded
 
@@ -26,11 +26,11 @@ class AgencyEnv(BaseEnv):
         self._use(load_instance(instance))
 
     def _use(self, instance: Instance) -> None:
-        self._simulator: Simulator = Simulator(
+        self.simulator: Simulator = Simulator(
             instance, 1, self.diversion, self.sequential, logged=True
         )
         warn_if_crowded(instance)
-        self.instance, sizes = instance, self._simulator.sizes
+        self.instance, sizes = instance, self.simulator.sizes
         self.action_space = (
             gym.spaces.Discrete(sizes[0]) if self.sequential else gym.spaces.MultiDiscrete(sizes)
         )
@@ -40,7 +40,16 @@ class AgencyEnv(BaseEnv):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        """Start with no patients, or in `options["state"]`; `options["instance"]` switches."""
+        """Start an episode with no patients, and one day's referrals.
+
+        Args:
+            seed: Fixes all arrivals, and how many visits each patient will need.
+            options: "state" starts from a `State` or an observation instead. "instance" switches
+                to another instance and its spaces.
+
+        Returns:
+            The observation, and an `info` of zeros.
+        """
         options = options or {}
         check_options(options, ("state", "instance"), "reset option")
         instance = load_instance(options.get("instance", self.instance))
@@ -48,22 +57,20 @@ class AgencyEnv(BaseEnv):
         if instance != self.instance:
             self._use(instance)
         super().reset(seed=seed)
-        self._simulator.reset(0, episode_key(self.np_random), state)
-        self._begin_episode()
-        return self._present()
+        self.simulator.reset(0, episode_key(self.np_random), state)
+        self.begin_episode()
+        return self.present()
 
-    def _begin_episode(self) -> None:
+    def begin_episode(self) -> None:
         self._finished = None
-        super()._begin_episode()
+        super().begin_episode()
 
     @property
     def last_day(self) -> Day | None:
         """The last finished day in full; None right after a reset."""
-        return self._simulator.last_day(*self._finished) if self._finished else None
+        return self.simulator.last_day(*self._finished) if self._finished else None
 
-    def _scenes(self) -> list[Scene]:
+    def scenes(self) -> list[Scene]:
         return [
-            Scene(
-                self.instance, self._days_elapsed, self.last_day, self._simulator.observe()["x"][0]
-            )
+            Scene(self.instance, self.days_elapsed, self.last_day, self.simulator.observe()["x"][0])
         ]

@@ -1,6 +1,6 @@
 """What all single environments share: the episode's clock, masks and pictures."""
 
-import sys
+import inspect
 from abc import abstractmethod
 from collections.abc import Callable
 from typing import Any
@@ -8,12 +8,13 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from ..arrays import Array, Observation
 from ..errors import check_choice
 from ..instances import Instance
+from ..process.spaces import MASK, one_of
+from ..process.state import COST_PARTS
 from ..rendering.scene import Scene
-from ..spaces import MASK, one_of
-from ..state import COST_PARTS
+from ..rendering.text import describe
+from ..support.arrays import Array, Observation
 
 RENDER_MODES = ["rgb_array", "human", "ansi"]
 
@@ -24,7 +25,7 @@ class BaseEnv(gym.Env[Any, Any]):
     sequential = False
     masks: str | None = None
     instance: Instance
-    _simulator: Any
+    simulator: Any
 
     def __init__(self, render_mode: str | None, masks: str | None) -> None:
         self.masks = masks
@@ -33,9 +34,9 @@ class BaseEnv(gym.Env[Any, Any]):
         self.render_mode, self._started, self._first_day = render_mode, False, 0
         self._viewer: Any = None
 
-    def _begin_episode(self) -> None:
-        self._started, self._first_day = True, int(self._simulator.days[0])
-        self._morning()
+    def begin_episode(self) -> None:
+        self._started, self._first_day = True, int(self.simulator.days[0])
+        self.morning()
 
     def _with_mask(
         self, observation: Observation, info: dict[str, Any]
@@ -46,28 +47,28 @@ class BaseEnv(gym.Env[Any, Any]):
             )
         return observation, info
 
-    def _present(self, info: dict[str, Any] | None = None) -> tuple[Observation, dict[str, Any]]:
+    def present(self, info: dict[str, Any] | None = None) -> tuple[Observation, dict[str, Any]]:
         """The current observation. The default `info` is that of a step that cost nothing."""
         if info is None:
             info = dict.fromkeys(COST_PARTS, 0.0) | ({"discount": 1.0} if self.sequential else {})
-        return self._with_mask(one_of(self._simulator.observe(), 0), info)
+        return self._with_mask(one_of(self.simulator.observe(), 0), info)
 
-    def _show(self, observation: Observation) -> None:
+    def show(self, observation: Observation) -> None:
         """Put the agency into the state of a plain observation, and keep its clock."""
-        self._simulator.show(0, observation)
-        self._morning()
+        self.simulator.show(0, observation)
+        self.morning()
 
-    def _plain_state(self) -> tuple[Instance, Observation]:
-        return self.instance, one_of(self._simulator.observe(), 0)
+    def plain_state(self) -> tuple[Instance, Observation]:
+        return self.instance, one_of(self.simulator.observe(), 0)
 
-    def _show_wrappers(self, reader: Callable[[Any], Any]) -> Any:
+    def show_wrappers(self, reader: Callable[[Any], Any]) -> Any:
         """`reader` of the outermost wrapper, for a worker process that is asked to call this.
 
         A worker forwards method calls only, and an environment does not know its wrappers. But
         the loop that makes the call holds them.
         """
         outermost: Any = self
-        for value in list(sys._getframe(1).f_locals.values()):
+        for value in list(inspect.stack(0)[1].frame.f_locals.values()):
             inner = value
             while isinstance(inner, gym.Wrapper) and inner is not outermost:
                 inner = inner.env
@@ -75,10 +76,10 @@ class BaseEnv(gym.Env[Any, Any]):
         return reader(outermost)
 
     @property
-    def _days_elapsed(self) -> int:
-        return int(self._simulator.days[0]) - self._first_day
+    def days_elapsed(self) -> int:
+        return int(self.simulator.days[0]) - self._first_day
 
-    def _morning(self) -> None:
+    def morning(self) -> None:
         if self.render_mode == "human":
             self.render()
 
@@ -88,21 +89,19 @@ class BaseEnv(gym.Env[Any, Any]):
 
     def action_masks(self) -> Array:
         """The legal values of each factor of the action, as sb3-contrib takes them."""
-        return np.asarray(self._simulator.masks()[0])
+        return np.asarray(self.simulator.masks()[0])
 
     @abstractmethod
-    def _scenes(self) -> list[Scene]: ...
+    def scenes(self) -> list[Scene]: ...
 
     def render(self) -> Any:
         if self.render_mode is None:
             return None
         if self.render_mode == "ansi":
-            from ..rendering.text import describe
-
-            return "\n".join(map(describe, self._scenes()))
+            return "\n".join(map(describe, self.scenes()))
         from ..rendering.picture import Window, picture
 
-        frame = picture(self._scenes())
+        frame = picture(self.scenes())
         if self.render_mode == "rgb_array":
             return frame
         self._viewer = self._viewer or Window(self.metadata["render_fps"])

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..instances import Instance
-from ..limits import MAX_STOPS
+from ..support.limits import MAX_STOPS
 
 # Of one day. Over a million days of training, the limit would then be met about once.
 _PLAUSIBLE = 1e-6

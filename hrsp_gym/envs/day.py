@@ -2,16 +2,41 @@
 
 from typing import Any
 
-from ..arrays import Observation
 from ..errors import check_arguments
 from ..instances import InstanceLike
-from ..spaces import whole_numbers
-from ..state import COST_PARTS
+from ..process.spaces import whole_numbers
+from ..process.state import COST_PARTS
+from ..support.arrays import Observation
 from .agency import AgencyEnv
 
 
 class HRSPEnv(AgencyEnv):
-    """See docs/environment.md."""
+    """`HRSP-v0`: one nurse, and one day a step.
+
+    The observation has `x` (T, K, L, J), the booked patients; `y` (K, L), the new referrals; and
+    `referrals` (N, 8), the same one in each row. The action has an entry for each row: 0
+    rejects, and t books the first visit on day t, where 1 is today. The reward is minus the
+    day's cost. Episodes never terminate; `gym.make` truncates them after `max_episode_steps`,
+    365 days.
+
+    Args:
+        instance: A name, the path of a TOML file, or an `Instance`.
+        diversion: "optimal" diverts at least cost. With "agent", K·L more entries of the action
+            say how many of today's visits to divert.
+        render_mode: "rgb_array", "human", "ansi" or None.
+        masks: "info" or "observation" to have the flat int8 mask there, under "action_mask".
+
+    Raises:
+        InputError: If an argument is unknown or wrong.
+
+    Examples:
+        >>> import gymnasium as gym, hrsp_gym
+        >>> env = gym.make("HRSP-v0", instance="k2-07")
+        >>> obs, info = env.reset(seed=0)
+        >>> obs, reward, terminated, truncated, info = env.step(hrsp_gym.sample_action(env))
+        >>> obs["x"].shape, reward == -info["cost"]
+        ((6, 2, 24, 18), True)
+    """
 
     def __init__(
         self,
@@ -27,13 +52,26 @@ class HRSPEnv(AgencyEnv):
         super().__init__(instance, diversion, render_mode, masks)
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """Decide today's referrals, serve today's visits, and move to the next morning.
+
+        Args:
+            action: Whole numbers in `action_space`. Unused rows are ignored, and a day past a
+                referral's target counts as the target.
+
+        Returns:
+            Gymnasium's five results. `info` has the `cost`, and the hours of its parts.
+
+        Raises:
+            InputError: If the action lies outside the space. Nothing changes then.
+            RoutingLimitError: If the day cannot be routed exactly. Nothing changes then either.
+        """
         self._check_started()
-        simulator = self._simulator
+        simulator = self.simulator
         action = whole_numbers(action, simulator.sizes.shape)
         referrals, out = simulator.referrals(0), simulator.buffers(1)
         costs = simulator.step(action[None], out)[:, 0]
         self._finished = referrals, action, costs
-        self._morning()
+        self.morning()
         info = dict(zip(COST_PARTS, costs.tolist(), strict=True))
         observation = {"x": out["x"][0], "y": out["y"][0], "referrals": out["referrals"][0]}
         self._with_mask(observation, info)

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
 from ..errors import InputError
-from ..spaces import best_choices, factor_sizes
+from ..process.spaces import best_choices, factor_sizes
+from ..support.arrays import Array
 
 
 def _masks(env: Any) -> Array:

@@ -4,20 +4,31 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Observation
 from ..errors import check_arguments, check_count
 from ..instances import InstanceLike
-from ..spaces import one_of, whole_numbers
-from ..state import COST_PARTS
+from ..process.spaces import one_of, whole_numbers
+from ..process.state import COST_PARTS
+from ..support.arrays import Observation
 from . import EPISODE_DAYS
 from .agency import AgencyEnv
 
 
 class HRSPSequentialEnv(AgencyEnv):
-    """The action decides row 0 of `referrals`; the day's last decision also ends the day.
+    """`HRSPSequential-v0`: the process of `HRSP-v0`, one referral a step.
 
-    A day without referrals takes one step, whose action is ignored. `info["discount"]` is the
-    factor for what follows the step: 1 within a day, the instance's discount across a night.
+    The `Discrete` action decides row 0 of `referrals`; the day's last decision also ends the
+    day. A day without referrals takes one step, whose action is ignored. `info["discount"]` is
+    the factor for what follows the step: 1 within a day, and the instance's discount across a
+    night.
+
+    Args:
+        instance: A name, the path of a TOML file, or an `Instance`.
+        max_days: When episodes are truncated.
+        render_mode: "rgb_array", "human", "ansi" or None.
+        masks: "info" or "observation" to have the flat int8 mask there, under "action_mask".
+
+    Raises:
+        InputError: If an argument is unknown or wrong.
     """
 
     sequential = True
@@ -35,15 +46,15 @@ class HRSPSequentialEnv(AgencyEnv):
         self.max_days = max_days
         super().__init__(instance, "optimal", render_mode, masks)
 
-    def _morning(self) -> None:
-        self._referrals = self._simulator.referrals(0)
+    def morning(self) -> None:
+        self._referrals = self.simulator.referrals(0)
         self._choices: list[int] = []
         self._costs = np.zeros(len(COST_PARTS))
-        super()._morning()
+        super().morning()
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         self._check_started()
-        simulator, choice = self._simulator, whole_numbers(action, ())
+        simulator, choice = self.simulator, whole_numbers(action, ())
         today, out = simulator.days[0], simulator.buffers(1)
         costs = simulator.step(choice.reshape(1, 1), out)[:, 0]
         self._choices.append(int(choice))
@@ -51,8 +62,8 @@ class HRSPSequentialEnv(AgencyEnv):
         day_over = bool(simulator.days[0] > today)
         if day_over:
             self._finished = self._referrals, np.array(self._choices), self._costs
-            self._morning()
+            self.morning()
         info = dict(zip(COST_PARTS, costs.tolist(), strict=True))
         info["discount"] = self.instance.costs.discount if day_over else 1.0
         observation, info = self._with_mask(one_of(out, 0), info)
-        return observation, 0.0 - info["cost"], False, self._days_elapsed >= self.max_days, info
+        return observation, 0.0 - info["cost"], False, self.days_elapsed >= self.max_days, info

@@ -8,13 +8,13 @@ import numpy as np
 from gymnasium.vector import VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from .. import spaces
-from ..arrays import Array, Observation
 from ..errors import InputError, check_arguments, check_choice, check_count, check_options
 from ..instances import InstanceLike, load_instance
-from ..simulator import Simulator, episode_key
-from ..state import COST_PARTS, checked_state
-from ..threads import threads_for
+from ..process import spaces
+from ..process.simulator import Simulator, episode_key
+from ..process.state import COST_PARTS, checked_state
+from ..support.arrays import Array, Observation
+from ..support.threads import threads_for
 from . import EPISODE_DAYS
 from .autoreset import AutoresetMode
 from .crowding import warn_if_crowded
@@ -42,14 +42,31 @@ _SHARED = (
 def _batched_box(box: Any, count: int) -> gym.spaces.Box:
     """As `batch_space`, but the bounds are views: for 4,096 copies they would take gigabytes."""
     batched = gym.spaces.Box(box.low[None], box.high[None], dtype=box.dtype)
-    batched._shape = (count, *box.shape)
+    batched._shape = (count, *box.shape)  # noqa: SLF001
     for name in ("low", "high", "bounded_below", "bounded_above"):
         setattr(batched, name, np.broadcast_to(getattr(box, name), batched.shape))
     return batched
 
 
 class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
-    """Matches `SyncVectorEnv` step for step. With `copy=False`, observations share one buffer."""
+    """What `gym.make_vec("HRSP-v0", n)` gives: many agencies, stepped in one compiled call.
+
+    It matches `SyncVectorEnv` step for step.
+
+    Args:
+        num_envs: How many.
+        instance: A name, the path of a TOML file, or an `Instance`.
+        diversion: "optimal" or "agent", as in `HRSP-v0`.
+        max_episode_steps: When episodes are truncated, in days.
+        autoreset_mode: Any of Gymnasium's three.
+        copy: If false, all observations share one buffer.
+        threads: By default one for each 64 environments, up to the number of cores.
+        render_mode: Must be None.
+        masks: "info" or "observation" to have the flat int8 mask there, under "action_mask".
+
+    Raises:
+        InputError: If an argument is unknown or wrong.
+    """
 
     sequential = False
 
@@ -78,10 +95,10 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
         self.metadata = {"autoreset_mode": self.autoreset_mode, "render_modes": []}
         self.instance, self.diversion = load_instance(instance), diversion
         self.num_envs, self.max_episode_steps = num_envs, max_episode_steps
-        self._simulator = Simulator(self.instance, num_envs, diversion, threads=threads)
+        self.simulator = Simulator(self.instance, num_envs, diversion, threads=threads)
         warn_if_crowded(self.instance)
         self.masks, plain = masks, spaces.observation_space(self.instance)
-        self.single_action_space = gym.spaces.MultiDiscrete(self._simulator.sizes)
+        self.single_action_space = gym.spaces.MultiDiscrete(self.simulator.sizes)
         single: Any = spaces.with_mask(plain, self.single_action_space, masks)
         self.single_observation_space = single
         self.observation_space = gym.spaces.Dict(
@@ -91,7 +108,7 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
             }
         )
         self.action_space = batch_space(self.single_action_space, num_envs)
-        self._buffer = None if copy else self._simulator.buffers(num_envs)
+        self._buffer = None if copy else self.simulator.buffers(num_envs)
         self._generators: dict[int, np.random.Generator] = {}
         self._over, self._everyone = np.zeros(num_envs, bool), np.ones(num_envs, bool)
 
@@ -100,7 +117,7 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
             seed = seeds[i] if seeds else None
             if seed is not None or i not in self._generators:
                 self._generators[i] = gym.utils.seeding.np_random(seed)[0]
-            self._simulator.reset(i, episode_key(self._generators[i]), state)
+            self.simulator.reset(i, episode_key(self._generators[i]), state)
         self._over = self._over & ~which
 
     def reset(
@@ -120,12 +137,12 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
         if which.shape != (self.num_envs,) or (seed is not None and len(seed) != self.num_envs):
             raise InputError(f"reset_mask and a list of seeds must have {self.num_envs} entries")
         self._restart(which, list(seed) if seed is not None else (), state)
-        out = self._simulator.observe(self._buffer)
+        out = self.simulator.observe(self._buffer)
         return self._shown(out), self._info(np.zeros((len(COST_PARTS), self.num_envs)), out, which)
 
     def _shown(self, out: Observation) -> Observation:
         if self.masks == "observation":
-            return {**out, spaces.MASK: self._simulator.masks(out).astype(np.int8)}
+            return {**out, spaces.MASK: self.simulator.masks(out).astype(np.int8)}
         return dict(out)
 
     def _info(self, costs: Array, out: Observation, present: Array | None = None) -> dict[str, Any]:
@@ -133,11 +150,11 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
         values = dict(zip(COST_PARTS, costs if present is None else costs * present, strict=True))
         present = self._everyone if present is None else present
         if self.masks == "info":
-            values[spaces.MASK] = (self._simulator.masks(out) & present[:, None]).astype(np.int8)
+            values[spaces.MASK] = (self.simulator.masks(out) & present[:, None]).astype(np.int8)
         return values | {"_" + name: present.copy() for name in values}
 
     def step(self, actions: Array) -> tuple[Observation, Array, Array, Array, dict[str, Any]]:
-        simulator, restarting = self._simulator, self._over.any()
+        simulator, restarting = self.simulator, self._over.any()
         if len(self._generators) < self.num_envs or (
             restarting and self.autoreset_mode is AutoresetMode.DISABLED
         ):
@@ -165,7 +182,7 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
 
     def action_masks(self) -> Array:
         """(num_envs, ·) the flat mask of each environment."""
-        return self._simulator.masks()
+        return self.simulator.masks()
 
     def call(self, name: str, *arguments: Any, **keywords: Any) -> tuple[Any, ...]:
         """As `SyncVectorEnv.call`, for `action_masks` and for what all environments share."""

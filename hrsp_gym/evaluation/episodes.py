@@ -7,15 +7,17 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from ..adapters.base import Adapter
 from ..adapters.policy import as_policy
-from ..arrays import Array, Observation
 from ..instances import Instance
-from ..policy import Policy, Setting
-from ..seeds import seeded_globals
-from ..simulator import Simulator, episode_key
-from ..spaces import whole_numbers
-from ..state import COST_PARTS
-from ..team import TeamSimulator
+from ..policy import Policy
+from ..process.setting import Setting
+from ..process.simulator import Simulator, episode_key
+from ..process.spaces import whole_numbers
+from ..process.state import COST_PARTS
+from ..process.teams.simulator import TeamSimulator
+from ..support.arrays import Array, Observation
+from ..support.seeds import seeded_globals
 
 AnySimulator: TypeAlias = Simulator | TeamSimulator
 
@@ -82,7 +84,7 @@ def play(
     instance = start.instance
     policy = as_policy(model, Setting(instance))
     simulator: Any = start.fork(diversion_of(policy))
-    if simulator.size > 1 and not policy._takes_batches():
+    if simulator.size > 1 and isinstance(policy, Adapter) and not policy.takes_batches():
         # One episode after another, since such a model may remember the last observation.
         own = [None if weights is None else weights[:, [i]] for i in range(simulator.size)]
         parts = zip(simulator.split(), own, strict=True)
@@ -94,7 +96,11 @@ def play(
     act, reuse = actor(policy, simulator, deterministic), _is_baseline(policy)
     discounted, total = np.zeros((2, len(COST_PARTS), simulator.size))
     seconds, observations = 0.0, simulator.observe()
-    policy._warm_up(observations)
+    # Compiling stays out of the time per decision. A user's policy is asked once a day.
+    if isinstance(policy, Adapter):
+        policy.warm_up(observations)
+    elif _is_baseline(policy):
+        act(observations)
     with seeded(policy, simulator.fingerprint):
         for day in range(days):
             before = time.perf_counter()

@@ -8,9 +8,10 @@ from ..adapters.policy import as_policy
 from ..errors import check_choice
 from ..instances import Instance, InstanceLike, load_instance
 from ..instances.io import label_of
-from ..parallel import Runner
-from ..policy import Policy, Setting
-from ..seeds import Purpose, episode_seeds
+from ..policy import Policy
+from ..process.setting import Setting
+from ..support.parallel import Runner
+from ..support.seeds import Purpose, episode_seeds
 from .episodes import Outcome, merged, play, start_states
 from .report import Report, score
 from .settings import Protocol
@@ -55,9 +56,24 @@ def compare(
     progress: bool = False,
     deterministic: bool = True,
 ) -> Report:
-    """Score policies against the one named `reference`, on the same patients.
+    """Score policies on the same patients. `baselines.evaluate` calls this with the usual choices.
 
-    With several `workers` or a Dask `scheduler`, the policies are pickled to those processes.
+    Args:
+        instance: A name, the path of a TOML file, or an `Instance`.
+        policies: By name. Each is a `Policy`, or any model that `evaluate` takes.
+        reference: The name of the one that the others are compared with.
+        warm_up: The policy that leads to the start states.
+        protocol: By default the paper's.
+        workers: Local processes. Results do not depend on their number.
+        scheduler: The address of a Dask scheduler to run on instead.
+        progress: Whether to show a progress bar on a terminal.
+        deterministic: If false, models that can do so sample their actions.
+
+    Returns:
+        A `Report`, which prints as a table.
+
+    Raises:
+        InputError: If it is not certain what a model should see.
     """
     check_choice("reference", reference, policies)
     problem, protocol = load_instance(instance), protocol or Protocol()

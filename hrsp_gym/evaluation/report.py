@@ -1,6 +1,5 @@
 """The result of an evaluation, and its files."""
 
-import json
 import math
 from dataclasses import asdict
 from pathlib import Path
@@ -9,22 +8,44 @@ from typing import Any
 import numpy as np
 
 from ..errors import check_choice
-from ..files import PathLike, document, read_document, version_of, write_text
 from ..instances import Instance
-from ..tables import format_csv, format_table
-from ..validation import Measure, Number, record_of, validated
+from ..support.files import PathLike, version_of, write_text
+from ..support.tables import format_csv, format_table
+from ..support.validation import Measure, Number, record_of, validated
 from .episodes import Outcome
 from .settings import Protocol
 from .statistics import UNDEFINED, Estimate, estimate, paired_gap, paired_saving
+from .stored import Stored
 
 
 @validated
 class Score:
-    """One policy. `value` and the `*_cost` parts are discounted sums; hours are daily means.
+    """One policy's result. For percentages, positive is better and NaN is undefined.
 
-    `gap_percent` is the paper's statistic, the mean of the percent saved on the reference from each
-    start state. `saving_percent` is the percent saved on the reference's mean cost. For both,
-    positive is better, `*_low` and `*_high` bound 95% intervals, and NaN stands for undefined.
+    Args:
+        value: The mean discounted cost.
+        value_se: Its standard error.
+        gap_percent: The paper's statistic: the mean, over start states, of the percent saved on
+            the reference.
+        gap_se: Its standard error.
+        gap_low: The lower end of its 95% interval.
+        gap_high: The upper end.
+        rejection_hours: Expected care turned away, as a plain daily mean.
+        diversion_hours: Visits diverted, likewise.
+        overtime_hours: Overtime, likewise.
+        travel_hours: Travel, likewise.
+        tour_hours: Visits plus travel, likewise.
+        rejection_cost: The part of `value` that rejections make up.
+        diversion_cost: That of diversions.
+        overtime_cost: That of overtime.
+        travel_cost: That of travel.
+        employment_cost: That of a team's wages.
+        seconds_per_decision: The time for a batch of up to 25 states, divided by their number.
+        values: The discounted cost from each start state.
+        saving_percent: The percent saved on the reference's mean cost.
+        saving_se: Its standard error.
+        saving_low: The lower end of its 95% interval.
+        saving_high: The upper end.
     """
 
     value: Number
@@ -90,8 +111,19 @@ def score(instance: Instance, outcome: Outcome, reference: Outcome, days: int) -
 
 
 @validated
-class Report:
-    """Scores by policy name. Printing it gives a table."""
+class Report(Stored):
+    """The result of an evaluation. Printing it gives a table.
+
+    Args:
+        instance: The instance's name or path, or "custom".
+        digest: A hash of its content.
+        reference: The policy that percentages are taken against.
+        protocol: The settings.
+        policies: Each policy's `Score`, by name.
+        deterministic: False if models sampled their actions.
+    """
+
+    _KIND = "evaluation"
 
     instance: str
     digest: str
@@ -125,11 +157,14 @@ class Report:
             "state's percentage, and the saving is that of the mean costs.\n" + format_table(rows)
         )
 
-    def to_json(self) -> str:
-        return json.dumps(document("evaluation", record_of(self)), indent=1)
-
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write `.json` (everything; `load` reads it) or `.csv` (a row for each policy)."""
+        """Write the report, atomically.
+
+        Args:
+            path: A `.json` file, which has everything and which `load` reads, or a `.csv` file
+                with a row for each policy.
+            overwrite: Whether to replace a file that exists. Otherwise that is an `InputError`.
+        """
         suffix = Path(path).suffix.lower()
         check_choice("file type", suffix, (".json", ".csv"))
         text = (
@@ -153,12 +188,16 @@ class Report:
         return rows
 
     @classmethod
-    def load(cls, path: PathLike) -> "Report":
-        with read_document(path, "evaluation") as body:
-            return report_from(body)
+    def _from_record(cls, body: dict[str, Any]) -> "Report":
+        return report_from(body)
 
     def plot(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Draw the costs by part, and the gaps with their intervals."""
+        """Draw the costs by part, and the gaps with their intervals.
+
+        Args:
+            path: A `.png`, `.pdf` or `.svg` file.
+            overwrite: Whether to replace a file that exists. Otherwise that is an `InputError`.
+        """
         from ..rendering.charts import plot_report
 
         plot_report(self, path, overwrite)

@@ -1,3 +1,3 @@
-"""What learners see of a state."""
+"""What a policy may know of a state: the outlook, expected travel, workload, and views."""
 
 __all__: list[str] = []

@@ -10,17 +10,16 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from .. import spaces
-from ..arrays import Array, Observation
-from ..compiled import model_of
 from ..errors import InputError, check_count
-from ..forecast import SUMMARY_FEATURES, forecast_of, outlook_shape, summary_of, visit_list
 from ..instances import Instance
-from ..kernels import features
-from ..kernels.workspace import check, workspace
-from ..limits import MAX_DAYS_AHEAD, MAX_STATE_CELLS
-from ..policy import Setting
-from ..workload import hour_price
+from ..process import spaces
+from ..process.setting import Setting
+from ..routing import check, model_of, workspace
+from ..support.arrays import Array, Observation
+from ..support.limits import MAX_DAYS_AHEAD, MAX_STATE_CELLS
+from . import compact as features
+from .forecast import SUMMARY_FEATURES, forecast_of, outlook_shape, summary_of, visit_list
+from .workload import hour_price
 
 # In the `context` of `FeatureView`: 1 if deciding the first row ends the day.
 LAST_OF_DAY = -1

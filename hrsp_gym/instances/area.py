@@ -5,9 +5,9 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from ..arrays import Array
-from ..limits import MAX_REGIONS
-from ..validation import Count, NonNegative, Number, Positive, check_fields_for, validated
+from ..support.arrays import Array
+from ..support.limits import MAX_REGIONS
+from ..support.validation import Count, NonNegative, Number, Positive, check_fields_for, validated
 
 _EARTH_RADIUS_KM = 6371.0088
 _Short = Field(min_length=2, max_length=MAX_REGIONS + 1)
@@ -21,11 +21,33 @@ _FIELDS = {
 
 @validated
 class Area:
-    """A generated grid or the user's own map. In a user's map the depot comes first.
+    """The map: a generated grid, or places of your own with the depot first.
 
-    `speed` is in coordinate units an hour; with the `haversine` metric the coordinates are
-    (longitude, latitude) and the speed is in km/h. A matrix's `coordinates` are only drawn.
-    `ids` are the numbers that a map file gave its places beside their `names`.
+    A region is a place where patients live. Each shape takes its own fields, and no others.
+
+    Args:
+        shape: "circular", "rectangular", "coordinates" or "matrix".
+        rings: For "circular": the regions are the unit squares within so many steps of the
+            depot.
+        rows: For "rectangular". The depot is the grid vertex nearest the middle.
+        columns: For "rectangular".
+        diameter_hours: For both grids: the time that `2 * rings`, or `rows + columns`, steps
+            take.
+        metric: For "coordinates": "euclidean" (the default), "manhattan" or "haversine".
+        speed: For "coordinates": coordinate units an hour, or km/h with "haversine".
+        names: (L+1,) for your own places. Rate files and logs may refer to them.
+        ids: (L+1,) the numbers that a map file gave its places beside their names.
+        coordinates: (L+1, 2), which are (longitude, latitude) with "haversine". With "matrix"
+            they are only drawn.
+        travel_hours: For "matrix": (L+1, L+1) from row to column. Where a way through other
+            places is quicker, the instance uses that.
+
+    Raises:
+        InputError: If a field is missing, unknown or out of range.
+
+    Examples:
+        >>> Area(shape="circular", rings=3, diameter_hours=0.5).regions
+        24
     """
 
     shape: Literal["circular", "rectangular", "coordinates", "matrix"]
@@ -61,6 +83,7 @@ class Area:
 
     @property
     def regions(self) -> int:
+        """L, the number of places other than the depot."""
         if self.rings:
             return 2 * self.rings * (self.rings + 1)
         if self.rows and self.columns:

@@ -6,18 +6,31 @@ import numpy as np
 from pydantic import Field
 
 from ..errors import check_count
-from ..validation import Count, Positive, validated
+from ..support.validation import Count, Positive, validated
 from .instance import Instance
 from .named import circular_spec, drawn_types
 
 
 @validated
 class InstanceGenerator:
-    """`generator(seed)` draws an instance with a circular area of 2·rings·(rings + 1) regions.
+    """Random instances: `generator(seed)` draws one. Each range is an inclusive (low, high).
 
-    Each field is an inclusive (low, high) range. `load` is daily demand as a share of the
-    longest shift. Service types come from the paper's levels. With `varied`, about half of the
-    instances also get other visit lengths and counts, shifts and cost weights.
+    Service types come from the levels of the paper's experiments.
+
+    Args:
+        rings: The range of a circular area's rings. It has 2·rings·(rings + 1) regions.
+        services: The range of the number of service types.
+        load: The range of daily demand, as a share of the longest shift.
+        diameter_hours: The range of the time that it takes to cross the area.
+        varied: Whether about half of the instances also get other visit lengths and counts,
+            shifts and cost weights.
+
+    Raises:
+        InputError: If a field is missing, unknown or out of range.
+
+    Examples:
+        >>> InstanceGenerator(rings=(2, 2))(0).area.regions
+        12
     """
 
     rings: tuple[Count, Annotated[Count, Field(le=21)]] = (3, 3)

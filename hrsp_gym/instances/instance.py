@@ -10,9 +10,9 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field, PlainValidator
 
-from .. import limits
-from ..arrays import Array, frozen
-from ..validation import Count, NonNegative, Number, Positive, Seed, plain, validated
+from ..support import limits
+from ..support.arrays import Array, frozen
+from ..support.validation import Count, NonNegative, Number, Positive, Seed, plain, validated
 from .area import Area, travel_matrix
 from .service import Service
 
@@ -49,6 +49,16 @@ def poisson_cdf(mean: float, tail: float = _OVERFLOW_PROBABILITY) -> Array:
 
 @validated
 class Shift:
+    """The nurse's working day, which holds both visits and travel.
+
+    Args:
+        regular_hours: Hours that cost nothing extra.
+        overtime_hours: Further hours at the overtime price. The two add up to 24 at most.
+
+    Raises:
+        InputError: If a field is missing, unknown or out of range.
+    """
+
     regular_hours: Positive = 8.0
     overtime_hours: NonNegative = 0.0
 
@@ -58,12 +68,24 @@ class Shift:
 
     @property
     def longest_hours(self) -> float:
+        """Regular hours plus overtime."""
         return self.regular_hours + self.overtime_hours
 
 
 @validated
 class Costs:
-    """The cost of an hour of each kind, and the daily discount factor."""
+    """The price of an hour of each kind, from 0 to 1e6, and the discount.
+
+    Args:
+        rejection: For each hour of care that a rejected referral was expected to need.
+        diversion: For each hour of visits handed to an on-call nurse.
+        overtime: For each hour past the regular shift.
+        travel: For each hour on the road.
+        discount: The weight of tomorrow's cost against today's, between 0 and 1.
+
+    Raises:
+        InputError: If a field is missing, unknown or out of range.
+    """
 
     rejection: _Weight = 5.0
     diversion: _Weight = 10.0
@@ -74,7 +96,17 @@ class Costs:
 
 @validated
 class Demand:
-    """Arrival rates. Explicit (K, L) rates are scaled to `daily_hours` only if that is given."""
+    """How many referrals arrive. Each type and region has a Poisson number a day.
+
+    Args:
+        daily_hours: The mean hours of care that a day's referrals ask for; the rates are scaled
+            to it. Explicit rates may go without.
+        rates: "fixed" (all equal), "random" (uniform draws), or (K, L) referrals a day.
+        seed: For "random" rates, and only for those.
+
+    Raises:
+        InputError: If a field is missing, unknown or out of range.
+    """
 
     daily_hours: Annotated[Number, Field(ge=1e-6, le=1e6)] | None = None
     rates: _Rates = "fixed"
@@ -89,10 +121,20 @@ class Demand:
 
 @validated
 class Nurse:
-    """A member of a team. `depot` indexes `travel_hours`, and `services` count from 1.
+    """A member of a team.
 
-    She serves regions within `reach_hours` of her depot in which her longest visit fits her
-    shift. `employment_cost` is due on each day on which she has a patient.
+    She covers the regions in reach in which her longest visit fits her shift.
+
+    Args:
+        depot: Where her tours start: a region, counted from 1, or 0 for the area's depot.
+        shift: By default the instance's.
+        services: The types that she may take, counted from 1. By default all.
+        reach_hours: The longest one-way trip from her depot. By default unlimited.
+        employment_cost: Due on each day on which she has a patient.
+        name: For pictures.
+
+    Raises:
+        InputError: If a field is missing, unknown or out of range.
     """
 
     depot: Seed = 0
@@ -105,7 +147,28 @@ class Nurse:
 
 @validated
 class Instance:
-    """A whole problem. Change one with `dataclasses.replace`, which validates again."""
+    """A whole problem, immutable and validated.
+
+    Change one with `dataclasses.replace`. Each part may also be given as a dict of its fields.
+    Shapes use T days ahead, K service types, L regions and J visits at most.
+
+    Args:
+        area: The map.
+        shift: The working day.
+        costs: Prices and the discount.
+        demand: Arrival rates.
+        services: From 1 to 32 service types.
+        nurses: A team, for `HRSPTeam-v0`. Without it there is one nurse, at the depot.
+
+    Raises:
+        InputError: If a part is wrong, a region is out of reach, or a size passes its limit.
+
+    Examples:
+        >>> import dataclasses, hrsp_gym
+        >>> base = hrsp_gym.load_instance("base")
+        >>> dataclasses.replace(base, shift=Shift(regular_hours=7)).state_shape
+        (5, 1, 24, 24)
+    """
 
     area: Area
     shift: Shift = Shift()
@@ -154,17 +217,8 @@ class Instance:
                 raise ValueError(f"nurses[{i}].depot must lie from 0 to {self.area.regions}")
             if max(nurse.services or (0,)) > len(self.services):
                 raise ValueError(f"nurses[{i}].services must lie from 1 to {len(self.services)}")
-            if not self._coverage(nurse).any():
+            if not coverage(self, nurse).any():
                 raise ValueError(f"nurses[{i}] reaches no region; raise reach_hours or her shift")
-
-    def _coverage(self, nurse: Nurse) -> Array:
-        """(K, L) whether the nurse may take such a referral."""
-        types = np.arange(1, len(self.services) + 1)
-        eligible = np.isin(types, nurse.services or types)
-        there, back = self.travel_hours[nurse.depot, 1:], self.travel_hours[1:, nurse.depot]
-        spare = (nurse.shift or self.shift).regular_hours - self.visit_hours[eligible].max()
-        reach = math.inf if nurse.reach_hours is None else nurse.reach_hours
-        return np.outer(eligible, (there + back <= spare + 1e-9) & (there <= reach + 1e-9))
 
     @cached_property
     def digest(self) -> str:
@@ -221,32 +275,32 @@ class Instance:
 
     @cached_property
     def visit_hours(self) -> Array:
-        """(K,)"""
+        """(K,) the length of a visit."""
         return frozen(np.array([s.visit_hours for s in self.services]))
 
     @cached_property
     def care_pattern_days(self) -> Array:
-        """(K,)"""
+        """(K,) days between a patient's visits."""
         return frozen(np.array([s.care_pattern_days for s in self.services]))
 
     @cached_property
     def wait_target_days(self) -> Array:
-        """(K,)"""
+        """(K,) the last day for a first visit, where 1 is today."""
         return frozen(np.array([s.wait_target_days for s in self.services]))
 
     @cached_property
     def mean_visits(self) -> Array:
-        """(K,)"""
+        """(K,) a patient's mean number of visits."""
         return frozen(np.array([s.visits.expected for s in self.services]))
 
     @cached_property
     def rejection_cost(self) -> Array:
-        """(K,) of one referral."""
+        """(K,) the cost of rejecting one referral."""
         return frozen(self.costs.rejection * self.mean_visits * self.visit_hours)
 
     @cached_property
     def diversion_cost(self) -> Array:
-        """(K,) of one visit."""
+        """(K,) the cost of diverting one visit."""
         return frozen(self.costs.diversion * self.visit_hours)
 
     @cached_property
@@ -270,3 +324,13 @@ def has_digest(instance: Instance, digest: str) -> bool:
         digest == replace(instance, area=replace(area, names=names, ids=None)).digest
         for names in (area.names, None)
     )
+
+
+def coverage(team: Instance, nurse: Nurse) -> Array:
+    """(K, L) whether the nurse may take such a referral."""
+    types = np.arange(1, len(team.services) + 1)
+    eligible = np.isin(types, nurse.services or types)
+    there, back = team.travel_hours[nurse.depot, 1:], team.travel_hours[1:, nurse.depot]
+    spare = (nurse.shift or team.shift).regular_hours - team.visit_hours[eligible].max()
+    reach = math.inf if nurse.reach_hours is None else nurse.reach_hours
+    return np.outer(eligible, (there + back <= spare + 1e-9) & (there <= reach + 1e-9))

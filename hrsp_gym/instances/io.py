@@ -7,19 +7,36 @@ from typing import Any, TypeAlias
 
 import tomli_w
 
-from ..data.text import read_toml
 from ..errors import InputError, check_options
-from ..files import FORMAT_VERSION, PathLike, check_version, write_text
-from ..validation import plain
+from ..support.files import FORMAT_VERSION, PathLike, check_version, write_text
+from ..support.text import read_toml
+from ..support.validation import plain
 from .instance import Instance
 from .named import instance_names, named_instance
+from .readers.maps import read_area
+from .readers.rates import read_rates
 
 InstanceLike: TypeAlias = Instance | PathLike | dict[str, Any]
 _ARRAYS = {"service": "services", "nurse": "nurses"}
 
 
 def load_instance(source: InstanceLike) -> Instance:
-    """The instance with this name, in this TOML file, or with this dict of fields."""
+    """Get an instance from whatever stands for one.
+
+    Args:
+        source: A name from `instance_names`, the path of a TOML file, a dict of fields, or an
+            `Instance`.
+
+    Returns:
+        The validated instance.
+
+    Raises:
+        InputError: If the name is unknown or the file is wrong. It names the file and the cause.
+
+    Examples:
+        >>> load_instance("k2-07").visit_hours.tolist()
+        [0.5, 1.0]
+    """
     if isinstance(source, Instance):
         return source
     if isinstance(source, dict):
@@ -54,12 +71,8 @@ def _read_linked_files(fields: dict[str, Any], folder: Path) -> None:
     """Replace `area.file` and `demand.file` by what those files hold."""
     area, demand = fields.get("area"), fields.get("demand")
     if isinstance(area, dict) and "file" in area:
-        from ..data.maps import read_area
-
         fields["area"] = read_area(folder / str(area.pop("file")), **area)
     if isinstance(demand, dict) and "file" in demand:
-        from ..data.rates import read_rates
-
         if "rates" in demand:
             raise InputError("demand takes file or rates, not both")
         frame = Instance(**{**fields, "demand": {"daily_hours": 1e-3}})
@@ -81,5 +94,11 @@ def to_toml(instance: Instance) -> str:
 
 
 def save_instance(instance: Instance, path: PathLike, *, overwrite: bool = False) -> None:
-    """Write a self-contained TOML file that loads back as an equal instance."""
+    """Write a self-contained TOML file that loads back as an equal instance.
+
+    Args:
+        instance: What to write, with its map and rates.
+        path: The file.
+        overwrite: Whether to replace a file that exists. Otherwise that is an `InputError`.
+    """
     write_text(path, to_toml(instance), overwrite)

@@ -166,7 +166,11 @@ def _specs() -> dict[str, dict[str, Any]]:
 
 
 def instance_names() -> list[str]:
-    """Every name that `load_instance` knows."""
+    """Every name that `load_instance` knows.
+
+    Returns:
+        The names, with "base" first.
+    """
     return list(_specs())
 
 

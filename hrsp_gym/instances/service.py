@@ -7,9 +7,9 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from ..arrays import Array, frozen
-from ..limits import MAX_DAYS_AHEAD, MAX_SHIFT_HOURS, MAX_VISITS, MIN_VISIT_HOURS
-from ..validation import Count, NonNegative, Number, check_fields_for, validated
+from ..support.arrays import Array, frozen
+from ..support.limits import MAX_DAYS_AHEAD, MAX_SHIFT_HOURS, MAX_VISITS, MIN_VISIT_HOURS
+from ..support.validation import Count, NonNegative, Number, check_fields_for, validated
 
 _Days = Annotated[Count, Field(le=MAX_DAYS_AHEAD)]
 _FIELDS = {
@@ -36,7 +36,18 @@ def _restricted_poisson(mean: float, most: int) -> Array:
 
 @validated
 class Visits:
-    """How many visits a patient needs. `probabilities[i]` is the chance of exactly i + 1."""
+    """How many visits a patient needs: from 1 to 365.
+
+    Args:
+        distribution: "poisson" (restricted to 1..`maximum`), "deterministic", "uniform" (on 1..2
+            × `mean` − 1) or "explicit".
+        mean: For all but "explicit". Only "poisson" allows a fraction.
+        maximum: For "poisson". By default three times the mean.
+        probabilities: For "explicit": the chances of exactly 1, 2, 3, ... visits.
+
+    Raises:
+        InputError: If a field is missing, unknown or out of range.
+    """
 
     distribution: Literal["poisson", "deterministic", "uniform", "explicit"] = "explicit"
     mean: Annotated[Number, Field(ge=1, le=MAX_VISITS)] | None = None
@@ -77,12 +88,24 @@ class Visits:
 
     @property
     def expected(self) -> float:
+        """The mean number of visits."""
         return self.mean or float(self.pmf @ np.arange(1, len(self.pmf) + 1))
 
 
 @validated
 class Service:
-    """One service type. `name` is how referral logs and rate files may refer to it."""
+    """One type of care.
+
+    Args:
+        care_pattern_days: Days from one visit to the next, up to 60.
+        visit_hours: The length of a visit, at least 0.05.
+        wait_target_days: The last day for a first visit, where 1 is the day of the referral.
+        visits: How many visits a patient needs.
+        name: How rate files and logs may refer to it.
+
+    Raises:
+        InputError: If a field is missing, unknown or out of range.
+    """
 
     care_pattern_days: _Days
     visit_hours: Annotated[Number, Field(ge=MIN_VISIT_HOURS, le=MAX_SHIFT_HOURS)]

@@ -1,3 +1,3 @@
-"""Pictures. Private: use the environments' render modes, `Report.plot` and `hrsp render`."""
+"""Pictures of plain records. Nothing here knows an environment."""
 
 __all__: list[str] = []

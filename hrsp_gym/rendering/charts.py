@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..errors import check_choice
-from ..files import PathLike, atomic, check_new
+from ..support.files import PathLike, atomic, check_new
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, GREEN, ORANGE, RED, PURPLE = "#0072B2", "#009E73", "#E69F00", "#D55E00", "#CC79A7"

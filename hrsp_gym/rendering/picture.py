@@ -9,7 +9,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ..arrays import Array
+from ..support.arrays import Array
 from .charts import BLUE, GREEN, ORANGE, RED, literal
 from .scene import Scene, coming_hours, headline, places
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
 from ..instances import Instance
 from ..instances.area import positions
-from ..state import Day
+from ..process.state import Day
+from ..support.arrays import Array
 
 DAYS_AHEAD = 10
 

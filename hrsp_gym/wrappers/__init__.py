@@ -1,4 +1,4 @@
-"""Wrappers for HRSP-v0 and HRSPSequential-v0 (see docs/learning.md)."""
+"""What users put around an environment, and `adapt`, which scores a model that was trained so."""
 
 from ..adapters.adapt import adapt
 from .curriculum import Curriculum, CurriculumWrapper

@@ -8,16 +8,22 @@ import numpy as np
 
 from ..errors import InputError, check_count
 from ..instances import Instance, InstanceLike, load_instance
-from ..seeds import Purpose, episode_seeds
+from ..support.seeds import Purpose, episode_seeds
 from .observations import Env
 
 Stage = InstanceLike | Callable[[int], Instance]
 
 
 class Curriculum:
-    """Each stage is an instance, or a function from a seed to one, such as `InstanceGenerator`.
+    """Stages of instances to train on, from the first to the last.
 
-    A share `revisit` of the episodes goes to the stages before the current one.
+    Args:
+        stages: Each is an instance, or a function from a seed to one, such as an
+            `InstanceGenerator`.
+        revisit: The share of episodes that goes to the stages before the current one.
+
+    Raises:
+        InputError: If there is no stage, or `revisit` is not in [0, 1).
     """
 
     def __init__(self, stages: Sequence[Stage], revisit: float = 0.25) -> None:
@@ -28,27 +34,40 @@ class Curriculum:
         self.stages = [stage if callable(stage) else load_instance(stage) for stage in stages]
         self.revisit = revisit
 
-    def _instance(self, stage: int, seed: int) -> Instance:
-        source = self.stages[stage]
-        return source(seed) if callable(source) else source
 
-    def _draw(self, stage: int, rng: np.random.Generator) -> Instance:
-        if stage > 0 and rng.random() < self.revisit:
-            stage = int(rng.integers(stage))
-        return self._instance(
-            stage, episode_seeds(Purpose.TRAINING, int(rng.integers(2**62)), 1)[0]
-        )
+def _instance(curriculum: Curriculum, stage: int, seed: int) -> Instance:
+    source = curriculum.stages[stage]
+    return source(seed) if callable(source) else source
 
-    def _held_out(self, stage: int, purpose: Purpose, count: int) -> list[Instance]:
-        seeds = episode_seeds(purpose, 0, count)
-        return list(dict.fromkeys(self._instance(stage, seed) for seed in seeds))
 
-    def _check_stage(self, stage: int) -> None:
-        check_count("stage", stage, 0, len(self.stages) - 1)
+def draw_instance(curriculum: Curriculum, stage: int, rng: np.random.Generator) -> Instance:
+    """An instance to train on."""
+    if stage > 0 and rng.random() < curriculum.revisit:
+        stage = int(rng.integers(stage))
+    seed = episode_seeds(Purpose.TRAINING, int(rng.integers(2**62)), 1)[0]
+    return _instance(curriculum, stage, seed)
+
+
+def held_out(curriculum: Curriculum, stage: int, purpose: Purpose, count: int) -> list[Instance]:
+    """Instances of a stage from seeds that training never draws."""
+    seeds = episode_seeds(purpose, 0, count)
+    return list(dict.fromkeys(_instance(curriculum, stage, seed) for seed in seeds))
+
+
+def check_stage(curriculum: Curriculum, stage: int) -> None:
+    check_count("stage", stage, 0, len(curriculum.stages) - 1)
 
 
 class CurriculumWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
-    """Draws an instance at each reset. It goes outside `CompactFeatures` or `PadSpaces`."""
+    """Draws an instance from the current stage at each reset.
+
+    Args:
+        env: An environment inside `CompactFeatures` or `PadSpaces`, which keep its spaces fixed.
+        curriculum: The stages.
+
+    Attributes:
+        stage: The current one, counted from 0.
+    """
 
     def __init__(self, env: Env, curriculum: Curriculum) -> None:
         gym.utils.RecordConstructorArgs.__init__(self, curriculum=curriculum)
@@ -60,8 +79,12 @@ class CurriculumWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstru
         self.curriculum, self.stage, self._rng = curriculum, 0, np.random.default_rng()
 
     def set_stage(self, stage: int) -> None:
-        """Takes effect at the next reset. `VecEnv.env_method` reaches it in worker processes."""
-        self.curriculum._check_stage(stage)
+        """Move to a stage at the next reset. `VecEnv.env_method` reaches this in worker processes.
+
+        Args:
+            stage: Counted from 0.
+        """
+        check_stage(self.curriculum, stage)
         self.stage = stage
 
     def reset(
@@ -69,5 +92,5 @@ class CurriculumWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstru
     ) -> tuple[Any, dict[str, Any]]:
         if seed is not None:
             self._rng = np.random.default_rng([seed, 1])
-        instance = self.curriculum._draw(self.stage, self._rng)
+        instance = draw_instance(self.curriculum, self.stage, self._rng)
         return self.env.reset(seed=seed, options={"instance": instance, **(options or {})})

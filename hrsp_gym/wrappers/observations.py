@@ -6,12 +6,12 @@ from typing import Any, SupportsFloat
 import gymnasium as gym
 import numpy as np
 
-from ..arrays import Array, Observation
 from ..errors import InputError
 from ..features.views import FeatureView, FlatView, PaddedView, View, first_of
 from ..instances import load_instance
-from ..policy import Setting, setting_of
-from ..spaces import MASK, as_batch
+from ..process.setting import Setting, setting_of
+from ..process.spaces import MASK, as_batch
+from ..support.arrays import Array, Observation
 
 Env = gym.Env[Any, Any]
 Step = tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]
@@ -57,13 +57,30 @@ class ViewWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
         return observation, reward, terminated, truncated, info
 
     def action_masks(self) -> Array:
+        """The flat mask of this wrapper's own action space."""
         return np.asarray(self._view.masks(setting_of(self).instance, self._plain)[0])
 
 
 class CompactFeatures(ViewWrapper):
-    """Features whose size does not depend on regions, types or visits.
+    """Hand-made features, whose size does not depend on regions, types or visits.
 
-    The two limits default to this instance's; raise them to switch to larger instances later.
+    The observation has `days` (16, 4), the outlook for each coming day; `choices` (rows,
+    choices, 28), what each choice for each referral would do; and `context` (22,). All lie
+    within ±10.
+
+    Args:
+        env: A daily or sequential environment whose observations no wrapper has changed.
+        max_referrals: Rows of the action. By default this instance's; raise it to switch to
+            larger instances later.
+        max_wait_days: The longest wait-time target, likewise.
+
+    Raises:
+        InputError: If an instance needs more than these limits, has a team, or `diversion` is
+            "agent".
+
+    Examples:
+        >>> CompactFeatures(gym.make("HRSPSequential-v0")).reset(seed=0)[0]["choices"].shape
+        (1, 6, 28)
     """
 
     def __init__(
@@ -74,14 +91,29 @@ class CompactFeatures(ViewWrapper):
 
 
 class FlatObservation(ViewWrapper):
-    """`x`, `y` and `referrals`, in this order, as one float32 vector."""
+    """`x`, `y` and `referrals`, in this order, as one float32 vector.
+
+    With `masks="observation"` it is a dict of that `observation` and the `action_mask`.
+
+    Args:
+        env: A daily or sequential environment whose observations no wrapper has changed.
+    """
 
     def __init__(self, env: Env) -> None:
         super().__init__(env, FlatView(plain_setting(env, self)))
 
 
 class PadSpaces(ViewWrapper):
-    """Pads `x` with zeros to `shape` (days, services, regions, visits), and the rest to match."""
+    """The plain observation padded with zeros, so that several instances share its spaces.
+
+    Args:
+        env: A daily or sequential environment whose observations no wrapper has changed.
+        shape: That of the padded `x`: (days, services, regions, visits).
+        max_referrals: Rows of `referrals` and of the action.
+
+    Raises:
+        InputError: If an instance does not fit. It names the size that is needed.
+    """
 
     def __init__(self, env: Env, shape: Sequence[int], max_referrals: int) -> None:
         view = PaddedView(plain_setting(env, self), shape, max_referrals)

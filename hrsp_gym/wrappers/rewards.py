@@ -7,16 +7,21 @@ from typing import Any, SupportsFloat
 import gymnasium as gym
 import numpy as np
 
-from ..arrays import Observation
 from ..errors import InputError
-from ..policy import setting_of
-from ..state import COST_PARTS
-from ..workload import shaped_cost
+from ..features.workload import shaped_cost
+from ..process.setting import setting_of
+from ..process.state import COST_PARTS
+from ..support.arrays import Observation
 from .observations import Env, Step, plain_setting
 
 
 class ScaleReward(gym.RewardWrapper[Any, Any], gym.utils.RecordConstructorArgs):
-    """Multiplies every reward, and so every policy's value, by one positive constant."""
+    """Multiplies every reward, and so every policy's value, by one constant.
+
+    Args:
+        env: Any environment.
+        scale: A positive number. About 0.1 suits shaped rewards, and 0.01 plain ones.
+    """
 
     def __init__(self, env: Env, scale: float) -> None:
         if not 0 < scale < math.inf:
@@ -30,9 +35,12 @@ class ScaleReward(gym.RewardWrapper[Any, Any], gym.utils.RecordConstructorArgs):
 
 
 class PotentialShaping(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
-    """Adds Φ(s) - γ·Φ(s') for an estimate Φ of the cost-to-go, such as `alp.parameters.value`.
+    """Adds Φ(s) - γ·Φ(s') to each reward. The terms sum to Φ of the start state.
 
-    The added terms sum to Φ of the start state, whatever the policy does.
+    Args:
+        env: A daily or sequential environment whose observations no wrapper has changed.
+        potential: Φ, from an observation to an estimate of its cost-to-go, such as
+            `make_policy("alp", env).parameters.value`.
     """
 
     def __init__(self, env: Env, potential: Callable[[Observation], Any]) -> None:
@@ -65,7 +73,13 @@ class WorkloadShaping(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruct
     """Charges a patient's expected work when she is accepted, and credits work when it is done.
 
     This is potential shaping with the expectation of Φ(s') in place of its draw, which removes
-    the luck of arrivals and discharges from the reward.
+    the luck of arrivals and discharges from the reward. The best policy stays the same.
+
+    Args:
+        env: A daily or sequential environment whose observations no wrapper has changed.
+
+    Raises:
+        InputError: If the instance has a team.
     """
 
     def __init__(self, env: Env) -> None:

@@ -8,16 +8,22 @@ import numpy as np
 from ..adapters.policy import as_policy
 from ..errors import InputError, check_count
 from ..evaluation.episodes import actor, seeded
-from ..files import PathLike
-from ..policy import Policy, Setting, setting_of
+from ..instances.readers.referral_log import read_log
+from ..policy import Policy
+from ..process.setting import Setting, setting_of
+from ..support.files import PathLike
 from .observations import Env, Step, plain_setting
 
 
 class WarmStart(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
-    """Each episode starts after `days` under `policy`. They do not count towards the time limit.
+    """Each episode starts after a warm-up, unless `reset` is given a state.
 
-    With Myopic and 20 days, this gives the start states of the paper's protocol. A reset that is
-    given a state skips the warm-up.
+    Myopic and 20 days give the start states of the paper's protocol.
+
+    Args:
+        env: A daily or sequential environment whose observations no wrapper has changed.
+        policy: Acts during the warm-up. What it draws follows from the episode's seed.
+        days: The warm-up's length. It does not count towards the time limit.
     """
 
     def __init__(self, env: Env, policy: Any, days: int = 20) -> None:
@@ -37,7 +43,7 @@ class WarmStart(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs
         if options and "state" in options:
             return observation, info
         inner: Any = self.unwrapped
-        simulator = inner._simulator
+        simulator = inner.simulator
         setting = setting_of(self)._replace(masks=None)
         if setting not in self._acting:
             self._acting = {setting: as_policy(self._policy, setting)}
@@ -46,20 +52,27 @@ class WarmStart(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs
         with seeded(policy, simulator.fingerprint):
             while simulator.days[0] < self._days:
                 simulator.step(act(simulator.observe()))
-        inner._begin_episode()
-        return inner._present(info)  # type: ignore[no-any-return]
+        inner.begin_episode()
+        return inner.present(info)  # type: ignore[no-any-return]
 
 
 class ReplayArrivals(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
-    """Referrals come from a log (see docs/data.md), and the episode is truncated where it ends.
+    """Referrals come from a log, and the episode is truncated where the log ends.
 
-    A patient whose care was still going on gets a total drawn from the instance, given the
-    visits so far. `reading` takes the options of `read_log`.
+    A patient whose care was still going on gets a total drawn from the instance, given her
+    visits so far.
+
+    Args:
+        env: A daily or sequential environment whose observations no wrapper has changed.
+        log: A file as `fit_instance` reads it.
+        **reading: `date_order` and `encoding`, as in `fit_instance`.
+
+    Raises:
+        InputError: If the log is wrong, or has more referrals or visits than the instance
+            allows.
     """
 
     def __init__(self, env: Env, log: PathLike, **reading: Any) -> None:
-        from ..data.referral_log import read_log
-
         gym.utils.RecordConstructorArgs.__init__(self, log=log, **reading)
         gym.Wrapper.__init__(self, env)
         instance = plain_setting(env, self).instance
@@ -69,15 +82,15 @@ class ReplayArrivals(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructo
 
     def _arrive(self, observation: Any, info: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
         inner: Any = self.unwrapped
-        simulator, day = inner._simulator, inner._days_elapsed
+        simulator, day = inner.simulator, inner.days_elapsed
         if day == self._day:
             return observation, info
         self._day: int = day
         simulator.set_referrals(
             0, self._script[day] if day < len(self._script) else np.zeros((0, 3))
         )
-        inner._morning()
-        return inner._present(info)  # type: ignore[no-any-return]
+        inner.morning()
+        return inner.present(info)  # type: ignore[no-any-return]
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

@@ -7,13 +7,12 @@ import time
 import pytest
 from PIL import Image
 
-from cases import FIXTURES
+from cases import TOWN
 from hrsp_gym import load_instance
 from hrsp_gym.baselines.bounds import BoundReport
 from hrsp_gym.evaluation import Report
 from hrsp_gym.scripts.main import main
 
-TOWN = FIXTURES / "town"
 COMMAND = [sys.executable, "-c", "from hrsp_gym.scripts.main import main; main()"]
 
 

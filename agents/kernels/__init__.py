@@ -1,3 +1,0 @@
-"""Compiled kernels of the agents. Private."""
-
-__all__: list[str] = []

@@ -1,0 +1,111 @@
+"""stable-baselines3's algorithms behind the interface that the training loop uses."""
+
+from pathlib import Path
+from typing import Any
+
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3.common.logger import configure
+from stable_baselines3.common.vec_env import VecMonitor
+
+from hrsp_gym.adapters.policy import AdaptedPolicy, view_stack
+from hrsp_gym.features.views import VIEWS
+from hrsp_gym.instances import Instance
+from hrsp_gym.policy import Policy
+from hrsp_gym.process.setting import Setting
+
+from ..settings import TrainSettings, curriculum_of, learning_rate_at
+from ..shared_policy import DailyDiscountBuffer, SharedPolicy
+from .imitation import imitate
+from .vec_env import HRSPVecEnv
+
+# Each algorithm, and its own default learning rate.
+_ALGORITHMS: dict[str, tuple[Any, float]] = {
+    "maskable-ppo": (MaskablePPO, 3e-4),
+    "ppo": (PPO, 3e-4),
+    "a2c": (A2C, 7e-4),
+    "dqn": (DQN, 1e-4),
+}
+# The longest wait-time target that `InstanceGenerator` draws.
+_GENERATED_WAIT_DAYS = 7
+
+
+def _network_class(settings: TrainSettings) -> Any:
+    if settings.algorithm == "maskable-ppo" and settings.observation == "features":
+        return SharedPolicy
+    name = "MlpPolicy" if settings.observation == "flat" else "MultiInputPolicy"
+    return _ALGORITHMS[settings.algorithm][0].policy_aliases[name]
+
+
+def sb3_policy(settings: TrainSettings, env: Setting) -> tuple[Any, Policy]:
+    """A fresh network for this environment, and the policy that acts with it."""
+    own = Setting(env.instance, sequential=settings.sequential)
+    view = VIEWS[settings.observation](own)
+    network = _network_class(settings)(view.observation_space, view.action_space, float)
+    return network, AdaptedPolicy(env, network, view_stack(own, view))
+
+
+def _options(settings: TrainSettings) -> dict[str, Any]:
+    """The settings that are set, under this algorithm's names."""
+    dqn, a2c = settings.algorithm == "dqn", settings.algorithm == "a2c"
+    options: dict[str, Any] = {
+        "train_freq" if dqn else "n_steps": settings.rollout_steps,
+        "gradient_steps" if dqn else "n_epochs": None if a2c else settings.epochs,
+        "batch_size": None if a2c else settings.batch_size,
+        "gae_lambda": None if dqn else settings.trace_decay,
+        "ent_coef": None if dqn else settings.entropy,
+        # The default of a million observations would take gigabytes.
+        "buffer_size": 100_000 if dqn else None,
+    }
+    if _network_class(settings) is SharedPolicy and settings.sequential:
+        options["rollout_buffer_class"] = DailyDiscountBuffer
+    return {name: value for name, value in options.items() if value is not None}
+
+
+class SB3Learner:
+    def __init__(self, settings: TrainSettings, seed: int, steps: int, logs: Path) -> None:
+        self.settings, self.stage = settings, 0
+        self._env = env = HRSPVecEnv(
+            settings.envs,
+            settings.instance,
+            sequential=settings.sequential,
+            observation=settings.observation,
+            shaping=settings.shaping,
+            reward_scale=settings.reward_scale,
+            curriculum=curriculum_of(settings) if settings.stages else None,
+            max_wait_days=_GENERATED_WAIT_DAYS if settings.stages else None,
+            threads=1,
+        )
+        algorithm, rate = _ALGORITHMS[settings.algorithm]
+        self._model = model = algorithm(
+            _network_class(settings),
+            VecMonitor(env),
+            learning_rate=lambda _: learning_rate_at(settings, self.steps, rate),
+            gamma=settings.discount or env.get_attr("instance")[0].costs.discount,
+            seed=seed % 2**32,
+            device="cpu",
+            **_options(settings),
+        )
+        env.seed(seed)
+        model.set_logger(configure(str(logs), ["tensorboard"]))
+        model.num_timesteps = steps
+        self.network, self.optimizer = model.policy, model.policy.optimizer
+        if settings.imitate and steps == 0:
+            imitate(model, settings.imitate, settings.imitation_steps, seed=seed)
+
+    @property
+    def steps(self) -> int:
+        return int(self._model.num_timesteps) if hasattr(self, "_model") else 0
+
+    def policy(self, instance: Instance) -> Policy:
+        network, policy = sb3_policy(self.settings, Setting(instance))
+        network.load_state_dict(self.network.state_dict())
+        return policy
+
+    def train_until(self, steps: int) -> None:
+        self._env.stage = self.stage
+        if self.settings.algorithm == "dqn":
+            # Exploration falls over a tenth of the whole run, not of this stretch of it.
+            self._model.exploration_schedule.end_fraction = 0.1 * self.settings.steps / steps
+        if steps > self.steps:
+            self._model.learn(steps - self.steps, reset_num_timesteps=False)

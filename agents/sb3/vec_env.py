@@ -1,0 +1,276 @@
+"""The native vector environment, for stable-baselines3."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
+
+from hrsp_gym.adapters.stack import bare_env
+from hrsp_gym.envs import EPISODE_DAYS
+from hrsp_gym.envs.crowding import warn_if_crowded
+from hrsp_gym.errors import InputError, check_choice, check_count, check_options
+from hrsp_gym.features.views import VIEWS, first_of
+from hrsp_gym.features.workload import shaped_cost
+from hrsp_gym.instances import Instance, InstanceLike, load_instance
+from hrsp_gym.process import spaces
+from hrsp_gym.process.setting import Setting, setting_of
+from hrsp_gym.process.simulator import Simulator, episode_key
+from hrsp_gym.process.state import COST_PARTS, checked_state
+from hrsp_gym.support.arrays import Array, Observation
+from hrsp_gym.support.threads import threads_for
+from hrsp_gym.wrappers import Curriculum, ScaleReward, WorkloadShaping
+from hrsp_gym.wrappers.curriculum import check_stage, draw_instance
+from hrsp_gym.wrappers.observations import ViewWrapper
+
+# Under a curriculum, this many instances run side by side.
+_GROUPS = 8
+
+
+def _joined(parts: Sequence[Any]) -> Any:
+    if len(parts) == 1:
+        return parts[0]
+    if isinstance(parts[0], dict):
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    return np.concatenate(parts)
+
+
+class HRSPVecEnv(VecEnv):
+    """Many agencies in one compiled call, as a stable-baselines3 `VecEnv`.
+
+    It matches a `DummyVecEnv` step for step. Its keywords stand for wrappers, applied to the
+    whole batch.
+
+    Args:
+        num_envs: How many.
+        instance: A name, the path of a TOML file, or an `Instance`.
+        diversion: "optimal" or "agent", as in `HRSP-v0`.
+        sequential: One referral a step, as in `HRSPSequential-v0`.
+        observation: "plain", "flat" (`FlatObservation`) or "features" (`CompactFeatures`).
+        shaping: As `WorkloadShaping`.
+        reward_scale: As `ScaleReward`.
+        curriculum: In place of `instance`. Environments then share instances in eight groups,
+            and a group is truncated together.
+        max_referrals: As in `CompactFeatures`, for the largest instance.
+        max_wait_days: Likewise.
+        max_days: When episodes are truncated.
+        threads: By default one for each 64 environments, up to the number of cores.
+        masks: "info" or "observation" to have the flat int8 mask there, under "action_mask".
+
+    Raises:
+        InputError: If an argument is wrong, or a curriculum has no fixed spaces.
+
+    Examples:
+        >>> HRSPVecEnv(64, sequential=True, observation="features").reset()["days"].shape
+        (64, 16, 4)
+    """
+
+    render_mode = None
+
+    def __init__(
+        self,
+        num_envs: int,
+        instance: InstanceLike = "base",
+        *,
+        diversion: str = "optimal",
+        sequential: bool = False,
+        observation: str = "plain",
+        shaping: bool = False,
+        reward_scale: float = 1.0,
+        curriculum: Curriculum | None = None,
+        max_referrals: int | None = None,
+        max_wait_days: int | None = None,
+        max_days: int = EPISODE_DAYS,
+        threads: int | None = None,
+        masks: str | None = None,
+    ) -> None:
+        check_count("num_envs", num_envs)
+        check_count("max_days", max_days)
+        check_choice("observation", observation, VIEWS)
+        if curriculum and observation != "features":
+            raise InputError('a curriculum needs fixed spaces: use observation="features"')
+        if not 0 < reward_scale < np.inf:
+            raise InputError(f"reward_scale must be a positive number, not {reward_scale!r}")
+        self._rng, self.curriculum, self.stage = np.random.default_rng(0), curriculum, 0
+        first = draw_instance(curriculum, 0, self._rng) if curriculum else load_instance(instance)
+        self.diversion, self.sequential, self.max_days = diversion, sequential, max_days
+        self._shaping, self._scale, self._threads = shaping, reward_scale, threads
+        self.masks, setting = masks, Setting(first, diversion, sequential, masks)
+        self._view = VIEWS[observation](setting, max_referrals, max_wait_days)
+        self._members = np.array_split(
+            np.arange(num_envs), min(_GROUPS, num_envs) if curriculum else 1
+        )
+        self._simulators = [self._simulator(first, len(envs)) for envs in self._members]
+        self._plain: list[Observation] = []
+        self._generators = [np.random.default_rng() for _ in range(num_envs)]
+        super().__init__(num_envs, self._view.observation_space, self._view.action_space)
+
+    def _simulator(self, instance: Instance, size: int) -> Simulator:
+        self._view.check(instance)
+        warn_if_crowded(instance)
+        return Simulator(
+            instance,
+            size,
+            self.diversion,
+            self.sequential,
+            threads=threads_for(size, self._threads),
+        )
+
+    def _as_single(self) -> gym.Env[Any, Any]:
+        """A single environment, behind the wrappers that this one's keywords stand for."""
+        env: gym.Env[Any, Any] = bare_env(setting_of(self))
+        env = ScaleReward(WorkloadShaping(env) if self._shaping else env, self._scale)
+        return ViewWrapper(env, self._view)
+
+    def _plain_states(self) -> list[tuple[Instance, Observation]]:
+        pairs = zip(self._simulators, self._plain, strict=True)
+        return [(s.instance, spaces.one_of(plain, i)) for s, plain in pairs for i in range(s.size)]
+
+    def _restart(self, group: int, which: Array) -> Observation:
+        """Begin new episodes, and return the group's plain observations."""
+        envs = self._members[group]
+        if self.curriculum:
+            self._simulators[group] = self._simulator(
+                draw_instance(self.curriculum, self.stage, self._rng), len(envs)
+            )
+        simulator = self._simulators[group]
+        for i in np.flatnonzero(which):
+            options = self._options[envs[i]]
+            check_options(options, ["state"], "reset option")
+            state = checked_state(simulator.instance, options["state"]) if options else None
+            simulator.reset(int(i), episode_key(self._generators[envs[i]]), state)
+            self._options[envs[i]] = {}
+        plain, idle = simulator.observe(), np.zeros((len(COST_PARTS), len(envs)))
+        infos = self._infos(simulator.instance, plain, idle, idle[0] > 0)
+        for i in np.flatnonzero(which):
+            self.reset_infos[envs[i]] = infos[i]
+        return plain
+
+    def _infos(
+        self, instance: Instance, plain: Observation, costs: Array, day_over: Array, **more: Any
+    ) -> list[dict[str, Any]]:
+        columns = dict(zip(COST_PARTS, costs.tolist(), strict=True)) | more
+        if self.sequential:
+            columns["discount"] = np.where(day_over, instance.costs.discount, 1.0).tolist()
+        if self.masks == "info":
+            columns[spaces.MASK] = self._view.masks(instance, plain).astype(np.int8)
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+    def _observations(self) -> Any:
+        pairs = zip(self._simulators, self._plain, strict=True)
+        return _joined(
+            [self._view.observe(simulator.instance, plain) for simulator, plain in pairs]
+        )
+
+    def reset(self) -> Any:
+        for i, seed in enumerate(self._seeds):
+            if seed is not None:
+                self._generators[i] = np.random.default_rng(seed)
+        if self._seeds[0] is not None:
+            self._rng = np.random.default_rng([self._seeds[0], 1])
+        self._reset_seeds()
+        self._plain = [
+            self._restart(g, np.ones(len(envs), bool)) for g, envs in enumerate(self._members)
+        ]
+        return self._observations()
+
+    def step_async(self, actions: Array) -> None:
+        if not self._plain:
+            raise gym.error.ResetNeeded("call reset() before step()")
+        actions = spaces.whole_numbers(actions, (self.num_envs, *(self.action_space.shape or ())))
+        self._actions = [
+            self._view.plain_actions(simulator.instance, actions[envs], len(envs))
+            for simulator, envs in zip(self._simulators, self._members, strict=True)
+        ]
+
+    def _step_group(self, group: int) -> tuple[Array, Array, list[dict[str, Any]]]:
+        simulator, actions, before = (
+            self._simulators[group],
+            self._actions[group],
+            self._plain[group],
+        )
+        instance, today = simulator.instance, simulator.days.copy()
+        self._plain[group] = after = simulator.buffers(simulator.size)
+        costs = simulator.step(actions, after)
+        day_over, done, cost = simulator.days > today, simulator.days >= self.max_days, costs[0]
+        if self._shaping:
+            rows = before["referrals"][:, : actions.shape[1]]
+            cost = shaped_cost(instance, rows, actions[:, : rows.shape[1]], costs, day_over)
+        if self.curriculum:
+            done[:] = done.any()
+        infos = self._infos(
+            instance, after, costs, day_over, **{"TimeLimit.truncated": done.tolist()}
+        )
+        if done.any():
+            final = self._view.observe(
+                instance, {name: value[done] for name, value in after.items()}
+            )
+            for n, i in enumerate(np.flatnonzero(done)):
+                infos[i]["terminal_observation"] = first_of(final, n)
+            self._plain[group] = self._restart(group, done)
+        return (-self._scale * cost).astype(np.float32), done, infos
+
+    def step_wait(self) -> VecEnvStepReturn:
+        rewards, dones, infos = zip(*map(self._step_group, range(len(self._members))), strict=True)
+        return (
+            self._observations(),
+            _joined(rewards),
+            _joined(dones),
+            [i for part in infos for i in part],
+        )
+
+    def action_masks(self) -> Array:
+        """(num_envs, ·) the flat mask of each environment."""
+        pairs = zip(self._simulators, self._plain, strict=True)
+        return np.asarray(
+            _joined([self._view.masks(simulator.instance, plain) for simulator, plain in pairs])
+        )
+
+    def set_stage(self, stage: int) -> None:
+        """Move the curriculum to a stage, as episodes end.
+
+        Args:
+            stage: Counted from 0.
+        """
+        if not self.curriculum:
+            raise InputError("this environment has no curriculum")
+        check_stage(self.curriculum, stage)
+        self.stage = stage
+
+    def env_method(
+        self,
+        method_name: str,
+        *method_args: Any,
+        indices: VecEnvIndices = None,
+        **method_kwargs: Any,
+    ) -> list[Any]:
+        """Call a method once, and answer for each environment as a single one would."""
+        if method_name == "plain_state":
+            result = self._plain_states()
+        elif method_name == "show_wrappers":
+            result = method_args[0](self._as_single())
+        else:
+            result = getattr(self, method_name)(*method_args, **method_kwargs)
+        return [
+            result[i] if method_name in ("action_masks", "plain_state") else result
+            for i in self._get_indices(indices)
+        ]
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        if attr_name == "instance":
+            each = [
+                simulator.instance for simulator in self._simulators for _ in range(simulator.size)
+            ]
+            return [each[i] for i in self._get_indices(indices)]
+        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        raise InputError(f"{attr_name} cannot be set: there are no single environments inside")
+
+    def env_is_wrapped(self, wrapper_class: type[Any], indices: VecEnvIndices = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+    def close(self) -> None:
+        self._plain = []

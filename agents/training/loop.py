@@ -1,0 +1,141 @@
+"""The training loop: checkpoints, resuming, the curriculum, and the choice of the best weights."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import torch
+from torch.utils.tensorboard import SummaryWriter
+
+from hrsp_gym.support.files import PathLike
+from hrsp_gym.support.progress import progress_bar
+from hrsp_gym.support.seeds import RANDOM_TURN, Purpose, episode_seeds
+
+from ..curricula.judge import Judge
+from ..curricula.schedules import GapSchedule, Schedule, StepSchedule
+from ..sb3.learner import SB3Learner
+from ..settings import TrainSettings, curriculum_of
+from ..store import save_agent
+from ..value.learner import ValueLearner
+from .checkpoint import read_checkpoint, restore, save_checkpoint, snapshot
+from .run_folder import CHECKPOINT, LOGS, claim, discard_progress
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """These networks are too small to gain from threads, and sums must not depend on the cores."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
+
+
+def _pauses(settings: TrainSettings) -> list[int]:
+    even = {
+        -(-settings.steps * (i + 1) // settings.checkpoints) for i in range(settings.checkpoints)
+    }
+    return sorted(even | {step for step in settings.stage_steps if step < settings.steps})
+
+
+def _schedule(settings: TrainSettings) -> Schedule:
+    """With both rules set, a stage ends on whichever is met first."""
+    by_steps = StepSchedule(settings.stage_steps)
+    if settings.promotion_gap is None:
+        return by_steps
+    by_gap = GapSchedule(settings.promotion_gap)
+    return lambda *state: max(by_gap(*state), by_steps(*state))
+
+
+def train(
+    settings: TrainSettings, folder: PathLike, *, resume: bool = False, progress: bool = False
+) -> Path:
+    """Train an agent, with checkpoints, TensorBoard logs and model selection.
+
+    Args:
+        settings: What to train, such as `TrainSettings.load("demo")`.
+        folder: For the run. It must be empty, unless the run is resumed.
+        resume: Continue from the last checkpoint, with fresh episodes; start if there is none.
+        progress: Whether to show a progress bar on a terminal.
+
+    Returns:
+        The folder. `load_agent` opens it, with the weights that did best on the selection seeds.
+
+    Raises:
+        InputError: If the folder holds something else, or a run with other settings.
+    """
+    out, schedule = Path(folder), _schedule(settings)
+    run, checkpoint = claim(settings, out, resume), out / CHECKPOINT
+    record: dict[str, Any] = {"steps": 0, "stage": 0, "seconds": 0.0, "seeds": [], "curve": []}
+    record, tensors = read_checkpoint(checkpoint) if checkpoint.exists() else (record, {})
+    seed = episode_seeds(Purpose.TRAINING, settings.seed, len(record["seeds"]) + 1)[-1]
+    record["seeds"].append(seed)
+    began, judge = (
+        time.perf_counter() - record["seconds"],
+        Judge(curriculum_of(settings), settings.selection_episodes),
+    )
+    log: Any = SummaryWriter(out / LOGS)
+    bar = progress_bar(
+        "training", None, progress, total=settings.steps, initial=record["steps"], leave=True
+    )
+    with _one_thread(), log, bar:
+        torch.manual_seed(seed)
+        learner: ValueLearner | SB3Learner
+        if settings.algorithm == "value":
+            learner = ValueLearner(settings, seed, record["steps"])
+        else:
+            learner = SB3Learner(settings, seed, record["steps"], out / LOGS)
+        best, learner.stage = restore(learner, tensors) if tensors else {}, record["stage"]
+        if best:
+            save_agent(out, best, run | record | {"seeds": record["seeds"][:-1]})
+        for pause in _pauses(settings):
+            if learner.steps >= pause:
+                continue
+            learner.train_until(pause)
+            gap = judge.gap(learner.policy)
+            if all(gap > point["gap_percent"] for point in record["curve"]):
+                best = snapshot(learner.network)
+            record["curve"].append(
+                {"steps": learner.steps, "stage": learner.stage, "gap_percent": gap}
+            )
+            log.add_scalar("selection/gap_to_alp_percent", gap, learner.steps)
+            log.add_scalar("curriculum/stage", learner.stage, learner.steps)
+            if learner.stage < len(settings.stages) - 1:
+                own_gap = partial(judge.gap, learner.policy, learner.stage)
+                learner.stage = schedule(learner.stage, learner.steps, own_gap)
+            record |= {
+                "steps": learner.steps,
+                "stage": learner.stage,
+                "seconds": time.perf_counter() - began,
+            }
+            save_checkpoint(checkpoint, learner, best, record)
+            save_agent(out, best, run | record)
+            bar.set_postfix_str(f"gap to ALP {gap:+.1f}%", refresh=False)
+            bar.update(min(learner.steps, settings.steps) - bar.n)
+    return out
+
+
+@dataclass(frozen=True)
+class TrainingTask:
+    """A run for a worker, which may die, so that another is given the task again."""
+
+    settings: TrainSettings
+    folder: Path
+    is_new: bool
+
+    @classmethod
+    def claimed(cls, settings: TrainSettings, folder: Path, resume: bool) -> "TrainingTask":
+        claim(settings, folder, resume)
+        return cls(settings, folder.resolve(), not (folder / CHECKPOINT).exists())
+
+    def run(self) -> Path:
+        """A new run starts over: resuming a lost attempt would give other weights."""
+        with RANDOM_TURN:
+            if self.is_new:
+                discard_progress(self.folder)
+            return train(self.settings, self.folder, resume=True)

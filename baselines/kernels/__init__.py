@@ -1,3 +1,0 @@
-"""Compiled kernels of the baselines. Private."""
-
-__all__: list[str] = []

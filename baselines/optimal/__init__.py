@@ -1,0 +1,3 @@
+"""The exact optimum of tiny instances."""
+
+__all__: list[str] = []

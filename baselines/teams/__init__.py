@@ -1,0 +1,3 @@
+"""Policies for a team of nurses, and the choice of whom to employ."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The choice of each baseline's settings on the tuning seeds, and where it is kept."""
+
+__all__: list[str] = []

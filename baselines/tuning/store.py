@@ -1,0 +1,91 @@
+"""Tuned settings by the instance's content: shipped with the package, or cached after one run."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache, partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+from hrsp_gym.errors import InputError
+from hrsp_gym.instances import Instance
+from hrsp_gym.support.files import cache_dir, read_document, trim_cache, write_document
+
+from ..alp.parameters import ALPParameters, from_prices
+from ..alp.policy import ALPPolicy
+from ..scenario_based.policy import ScenarioBased
+from .alp import tune, tune_as_paper
+from .scenario_based import tune_scenario_based
+
+T = TypeVar("T")
+Entry = dict[str, Any]
+SHIPPED = Path(__file__).parent / "shipped"
+
+
+def _alp_entry(policy: ALPPolicy) -> Entry:
+    found = policy.parameters
+    assert found.visit_price is not None
+    return {
+        "epsilon": found.epsilon,
+        "ties": policy.ties,
+        "eta": found.eta,
+        "visit_price": found.visit_price.tolist(),
+        "rho": found.rho.tolist(),
+    }
+
+
+def _sb_entry(policy: ScenarioBased) -> Entry:
+    return {"threshold": policy.threshold, "must_fit": policy.must_fit}
+
+
+TUNERS: dict[str, Callable[[Instance], Entry]] = {
+    "alp": lambda instance: _alp_entry(tune(instance)),
+    "alp-paper": lambda instance: _alp_entry(tune_as_paper(instance)),
+    "sb": lambda instance: _sb_entry(tune_scenario_based(instance)),
+}
+
+
+def read_entries(path: Path) -> dict[str, Entry]:
+    """Entries by instance digest; none if there is no such file."""
+    if not path.exists():
+        return {}
+    with read_document(path, "tuned") as body:
+        return dict(body["instances"])
+
+
+def write_entries(path: Path, entries: dict[str, Entry]) -> None:
+    write_document(path, "tuned", {"instances": dict(sorted(entries.items()))}, overwrite=True)
+
+
+@cache
+def _shipped(policy: str) -> dict[str, Entry]:
+    return read_entries(SHIPPED / f"{policy}.json")
+
+
+def _tuned(policy: str, instance: Instance, build: Callable[[Entry], T]) -> T:
+    if entry := _shipped(policy).get(instance.digest):
+        return build(entry)
+    path = cache_dir() / "tuned" / f"{policy}-{instance.digest}.json"
+    # A cache that is missing, damaged or read-only costs time, and nothing else.
+    with suppress(InputError, OSError, KeyError, TypeError, ValueError):
+        return build(read_entries(path)[instance.digest])
+    entry = TUNERS[policy](instance)
+    with suppress(OSError):
+        write_entries(path, {instance.digest: entry})
+        trim_cache(path.parent, keep=2000)
+    return build(entry)
+
+
+def alp_from(instance: Instance, entry: Entry) -> tuple[ALPParameters, str]:
+    """The parameters and the tie rule."""
+    found = from_prices(
+        instance, entry["eta"], entry["visit_price"], entry["rho"], entry["epsilon"]
+    )
+    return found, ALPPolicy(instance, found, entry["ties"]).ties
+
+
+def tuned_alp(instance: Instance, policy: str = "alp") -> tuple[ALPParameters, str]:
+    return _tuned(policy, instance, partial(alp_from, instance))
+
+
+def tuned_scenario_based(instance: Instance) -> ScenarioBased:
+    return _tuned("sb", instance, lambda entry: ScenarioBased(instance, **entry))

@@ -1,0 +1,3 @@
+"""Users' files: maps, rates and referral logs."""
+
+__all__: list[str] = []

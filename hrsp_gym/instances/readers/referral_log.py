@@ -1,0 +1,94 @@
+"""A log of past referrals."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...errors import InputError
+from ...support.arrays import Array
+from ...support.files import PathLike
+from ...support.limits import MAX_VISITS
+from ..instance import Instance
+from . import dates
+from .rates import PLACE_COLUMNS, cells_of, place_columns
+from .sheet import Cell, key, read_sheet, whole_number
+
+_COLUMNS = {
+    "date": ("referral date", "day"),
+    **PLACE_COLUMNS,
+    "visits": ("number of visits", "visit count", "n visits"),
+    "ongoing": ("still ongoing", "care ongoing", "in care", "active", "censored"),
+}
+_YES = ("yes", "y", "true", "t", "1", "ongoing", "ja", "wahr", "oui", "vrai", "si", "sí")
+_NO = ("no", "n", "false", "f", "0", "finished", "nein", "falsch", "non", "faux")
+_MAX_DAYS = 36_525
+
+
+class ReferralLog(NamedTuple):
+    """One entry for each referral. An ongoing patient needs at least one visit more than listed."""
+
+    path: PathLike
+    line: Array
+    day: Array  # from 0 on the first date
+    kind: Array
+    region: Array
+    visits: Array
+    ongoing: Array
+
+    def by_day(self, instance: Instance) -> list[Array]:
+        """Each day's rows for `Simulator.set_referrals`, which draws the unknown totals."""
+        most = (instance.survival > 0).sum(axis=1)[self.kind]
+        for i in np.flatnonzero(self.visits + self.ongoing > most):
+            raise InputError(
+                f"{self.path}, line {self.line[i]}: this service has at most {most[i]} visits"
+            )
+        counts = np.bincount(self.day)
+        if counts.max() > instance.max_referrals:
+            raise InputError(
+                f"{self.path}, line {self.line[self.day == counts.argmax()][0]}: {counts.max()} "
+                f"referrals on this date, and the instance's demand allows {instance.max_referrals}"
+            )
+        rows = np.column_stack(
+            [self.kind, self.region, np.where(self.ongoing, -self.visits, self.visits)]
+        )
+        return np.split(rows[np.lexsort((self.region, self.kind, self.day))], counts.cumsum()[:-1])
+
+
+def _visits(cell: Cell) -> int:
+    count = whole_number(cell)
+    if count is None or count >= MAX_VISITS:
+        raise cell.error(f"must be a whole number from 0 to {MAX_VISITS - 1}")
+    return count
+
+
+def _ongoing(cell: Cell) -> bool:
+    word = key(cell.text) if whole_number(cell) is None else str(whole_number(cell))
+    if word not in _YES + _NO:
+        raise cell.error("must be yes or no")
+    return word in _YES
+
+
+def read_log(
+    path: PathLike,
+    instance: Instance,
+    *,
+    date_order: str | None = None,
+    encoding: str | None = None,
+) -> ReferralLog:
+    sheet = read_sheet(
+        path, _COLUMNS, [["date", *place_columns(instance), "visits", "ongoing"]], encoding
+    )
+    cells = sheet.columns["date"]
+    day = np.array(dates.days(cells, date_order))
+    if np.ptp(day) > _MAX_DAYS:
+        raise cells[np.abs(day - np.median(day)).argmax()].error(
+            "makes the log span over 100 years"
+        )
+    return ReferralLog(
+        path,
+        np.array([cell.line for cell in cells]),
+        day - day.min(),
+        *cells_of(sheet, instance),
+        np.array([_visits(cell) for cell in sheet.columns["visits"]]),
+        np.array([_ongoing(cell) for cell in sheet.columns["ongoing"]]),
+    )

@@ -1,0 +1,3 @@
+"""The Markov decision process: its state and spaces, its draws, its dynamics, and teams."""
+
+__all__: list[str] = []

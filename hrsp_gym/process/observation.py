@@ -1,0 +1,59 @@
+"""From the agencies' patient lists to observations and masks, and back to a list of referrals."""
+
+from ..routing import DONE, DUE, REGION, TYPE
+from ..support.arrays import Array
+from ..support.jit import inner, kernel
+from .dynamics import DECIDED, PATIENTS, REFERRALS, Batch
+
+
+@inner
+def _clear(values: Array) -> None:
+    for j in range(len(values)):
+        values[j] = 0
+
+
+@kernel
+def observe(
+    batch: Batch, features: Array, x: Array, y: Array, rows: Array, first: int, last: int
+) -> None:
+    """Write the observations. `features` (K, L, F) has the row of each kind of referral."""
+    _clear(x[first:last].reshape(-1))
+    _clear(y[first:last].reshape(-1))
+    _clear(rows[first:last].reshape(-1))
+    for i in range(first, last):
+        for n in range(batch.clock[i, PATIENTS]):
+            patient = batch.patients[i, n]
+            x[i, patient[DUE], patient[TYPE], patient[REGION], patient[DONE]] += 1
+        decided = batch.clock[i, DECIDED]
+        for n in range(decided, batch.clock[i, REFERRALS]):
+            kind, region = batch.referrals[i, n, TYPE], batch.referrals[i, n, REGION]
+            y[i, kind, region] += 1
+            for f in range(features.shape[2]):
+                rows[i, n - decided, f] = features[kind, region, f]
+
+
+@kernel
+def write_masks(rules: Array, batch: Batch, masks: Array) -> None:
+    """(B, rows, choices) the legal choices for the referrals that are still undecided."""
+    for i in range(masks.shape[0]):
+        for row in range(masks.shape[1]):
+            n = batch.clock[i, DECIDED] + row
+            last = (
+                rules[0].wait_target[batch.referrals[i, n, TYPE]]
+                if n < batch.clock[i, REFERRALS]
+                else 0
+            )
+            for choice in range(masks.shape[2]):
+                masks[i, row, choice] = choice <= last
+
+
+@inner
+def list_referrals(y: Array, rows: Array) -> int:
+    """Write (type, region, 0) for each referral, in the order of the action; return how many."""
+    n = 0
+    for kind in range(y.shape[0]):
+        for region in range(y.shape[1]):
+            for _ in range(y[kind, region]):
+                rows[n, 0], rows[n, 1], rows[n, 2] = kind, region, 0
+                n += 1
+    return n

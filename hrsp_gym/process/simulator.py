@@ -1,0 +1,253 @@
+"""A batch of agencies on one instance: the Python side of the compiled dynamics."""
+
+import copy
+import math
+import zlib
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, check_count
+from ..instances.instance import Instance
+from ..routing import check, model_of, shortest_route, workspace
+from ..support.arrays import Array, Observation
+from ..support.jit import bind
+from ..support.limits import MAX_BATCH_CELLS
+from ..support.threads import in_background
+from . import dynamics, spaces, stepping
+from .dynamics import DAY, DECIDED, PATIENTS, REFERRALS, Batch
+from .observation import observe, write_masks
+from .state import Day, State
+from .stepping import BAD_ACTION, FULL
+
+
+def episode_key(rng: np.random.Generator) -> int:
+    """The one draw that an episode takes from an environment's generator."""
+    return int(rng.integers(2**63))
+
+
+def _listed(counts: Array) -> Array:
+    """The index of each entry, as many times as it counts."""
+    flat = np.flatnonzero(counts)
+    return np.array(np.unravel_index(flat.repeat(counts.ravel()[flat]), counts.shape)).T
+
+
+def referral_rows(y: Array) -> Array:
+    """Sorted (type, region, 0) rows; the totals are still to be drawn."""
+    return _listed(y[..., None])
+
+
+def rows_of(batch: Batch, i: int) -> Batch:
+    """A copy of one agency."""
+    return Batch(*(array[i : i + 1].copy() for array in batch))
+
+
+def put_rows(batch: Batch, i: int, one: Batch) -> None:
+    count = one.clock[0, PATIENTS]
+    batch.clock[i], batch.referrals[i] = one.clock[0], one.referrals[0]
+    batch.patients[i, :count] = one.patients[0, :count]
+
+
+class Simulator:
+    """`size` agencies. A step decides a day's referrals or, if `sequential`, the next one."""
+
+    def __init__(
+        self,
+        instance: Instance,
+        size: int = 1,
+        diversion: str = "optimal",
+        sequential: bool = False,
+        logged: bool = False,
+        threads: int = 1,
+        rows: int | None = None,
+    ) -> None:
+        if instance.nurses:
+            raise InputError("this instance has a team of nurses; use it with HRSPTeam-v0")
+        check_count("the number of environments", size)
+        if size * math.prod(instance.state_shape) > MAX_BATCH_CELLS:
+            raise InputError(f"{size:,} observations of this instance exceed 4 GB; use fewer")
+        self.instance, self.size, self.diversion, self.threads = instance, size, diversion, threads
+        # A nurse in a team needs as many `rows` of referrals as the team has.
+        self._rows = rows or instance.max_referrals
+        self._most = 1 if sequential else self._rows
+        diversions = spaces.action_sizes(instance, diversion)[instance.max_referrals :]
+        self.sizes = np.append(np.full(self._most, spaces.choices(instance)), diversions)
+        logs = size if logged or diversion == "agent" else 0
+        self.batch = Batch(
+            clock=np.zeros((size, 5), np.int64),
+            patients=np.zeros((size, 64, 5), np.int16),
+            referrals=np.zeros((size, self._rows, 3), np.int16),
+            log=np.zeros((logs, *instance.arrival_rate.shape, 2), np.int32),
+        )
+        self._everyone = np.ones(size, bool)
+        self._features = spaces.referral_features(instance).copy()
+        self._bind()
+
+    def _bind(self) -> None:
+        self._model = model = model_of(self.instance)
+        actions, costs = np.zeros((1, 1), np.int64), np.zeros((6, 1))
+        self._precheck = bind(stepping.precheck, self.batch, actions, self.sizes)
+        self._started = np.zeros(1, np.int64)
+        self._nowhere = self.buffers(0)
+        written = self._features, *self._nowhere.values()
+        moving = self.batch, actions, 1, True, self._everyone, costs
+        self._step = bind(
+            stepping.step, workspace(), model, *moving, *written, self.sizes, self._started, True
+        )
+        self._observe = bind(observe, self.batch, *written, 0, 1)
+
+    def __getstate__(self) -> dict[str, Any]:
+        local = ("_model", "_precheck", "_step", "_observe")
+        return {name: value for name, value in vars(self).items() if name not in local}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.batch = Batch(*(np.array(array) for array in self.batch))
+        self._bind()
+
+    def fork(self, diversion: str) -> "Simulator":
+        """An independent copy that will meet the same patients."""
+        other = Simulator(self.instance, self.size, diversion)
+        other.batch = copy.deepcopy(self.batch)._replace(log=other.batch.log)
+        return other
+
+    def split(self) -> list["Simulator"]:
+        """Each agency on its own."""
+        parts = [
+            Simulator(self.instance, 1, self.diversion, rows=self._rows) for _ in range(self.size)
+        ]
+        for i, part in enumerate(parts):
+            part.batch = rows_of(self.batch, i)._replace(log=part.batch.log)
+        return parts
+
+    def join(self, parts: Sequence["Simulator"]) -> None:
+        """Take over the agencies of `split`."""
+        self._make_room(max(part.batch.patients.shape[1] for part in parts))
+        for i, part in enumerate(parts):
+            put_rows(self.batch, i, part.batch)
+
+    @property
+    def days(self) -> Array:
+        """(B,) days since each reset."""
+        return self.batch.clock[:, DAY]
+
+    @property
+    def fingerprint(self) -> int:
+        """A seed that differs between batches, and from which their futures cannot be told."""
+        return zlib.crc32(self.batch.clock[:, :2].tobytes())
+
+    def _make_room(self, patients: int) -> None:
+        extra = 2 * patients - self.batch.patients.shape[1]
+        if extra > patients:
+            grown = np.pad(self.batch.patients, ((0, 0), (0, extra), (0, 0)))
+            self.batch = self.batch._replace(patients=grown)
+
+    def reset(self, i: int, key: int, state: State | None = None) -> None:
+        """Start agency i afresh: empty with new referrals, or in a checked `state`."""
+        self.batch.clock[i] = key, 0, 0, 0, 0
+        if state is None:
+            dynamics.start(self._model, self.batch, i, True)
+            return
+        cells = _listed(state.x)
+        self._make_room(len(cells))
+        due, kind, region, done = cells.T
+        self.batch.patients[i, : len(cells)] = np.stack([kind, region, 0 * due, done, due], axis=1)
+        self.batch.clock[i, PATIENTS] = len(cells)
+        self.set_referrals(i, referral_rows(state.y))
+
+    def show(self, i: int, observation: Observation) -> None:
+        """Put agency i into the state of an observation, and keep its key and its day."""
+        key, day = self.batch.clock[i, :2]
+        self.reset(i, key, State(observation["x"], observation["y"]))
+        self.batch.clock[i, DAY] = day
+
+    def set_referrals(self, i: int, rows: Array) -> None:
+        """Replace today's referrals by sorted (type, region, total) rows.
+
+        A total of -j or 0 is drawn, given that it is more than j.
+        """
+        self.batch.referrals[i, : len(rows)] = rows
+        self.batch.clock[i, REFERRALS], self.batch.clock[i, DECIDED] = len(rows), 0
+        dynamics.start(self._model, self.batch, i, False)
+
+    def referrals(self, i: int) -> Array:
+        """Today's (type, region, total) rows. The totals are not for policies to see."""
+        return self.batch.referrals[i, : self.batch.clock[i, REFERRALS]].copy()
+
+    def buffers(self, size: int) -> Observation:
+        shape = self.instance.state_shape
+        return {
+            "x": np.empty((size, *shape), np.int16),
+            "y": np.empty((size, shape[1], shape[2]), np.int16),
+            "referrals": np.empty((size, self._rows, self._features.shape[2]), np.float32),
+        }
+
+    def observe(self, out: Observation | None = None) -> Observation:
+        out = out or self.buffers(self.size)
+        self._observe(self.batch, self._features, *out.values(), 0, self.size)
+        return out
+
+    def check_actions(self, actions: Array) -> None:
+        status = self._precheck(self.batch, actions, self.sizes)
+        if status == BAD_ACTION:
+            i, n = np.argwhere((actions < 0) | (actions >= self.sizes))[0]
+            raise InputError(
+                f"action entry {n} is {actions[i, n]}; it must lie from 0 to {self.sizes[n] - 1}"
+            )
+        if status == FULL:
+            self._make_room(int(self.batch.clock[:, PATIENTS].max()) + self._rows)
+
+    def step(
+        self,
+        actions: Array,
+        out: Observation | None = None,
+        active: Array | None = None,
+        advance: bool = True,
+    ) -> Array:
+        """Apply `actions`, an array from `whole_numbers`; return the (6, B) cost parts.
+
+        `out`, from `buffers`, receives the next observations.
+        """
+        self.check_actions(actions)
+        costs, moving = np.empty((6, self.size)), self._everyone if active is None else active
+        written = self._features, *(out or self._nowhere).values(), np.zeros(4, np.int64)
+        shared = self._model, self.batch, actions, self._most, advance, moving, costs, *written
+        for _ in range(self.threads - 1):
+            in_background(lambda: self._step(workspace(), *shared, self._started, False))
+        status = self._step(workspace(), *shared, self._started, True)
+        if status:
+            check(status)
+        return costs
+
+    def advance(self, i: int) -> None:
+        """Draw the night after a step that was told not to."""
+        dynamics.advance(self._model, self.batch, i)
+
+    def masks(self, observation: Observation | None = None) -> Array:
+        """(B, ·) flat action masks."""
+        if self.diversion == "agent":
+            return spaces.action_masks(self.instance, observation or self.observe(), "agent")
+        masks = np.empty((self.size, self._most, self.sizes[0]), bool)
+        write_masks(self._model.rules, self.batch, masks)
+        return masks.reshape(self.size, -1)
+
+    def last_day(self, referrals: Array, action: Array, costs: Array) -> Day:
+        """Agency 0's last day, from the referrals and action of that step."""
+        served, diverted = self.batch.log[0].transpose(2, 0, 1).astype(np.int64)
+        days = np.minimum(action[: len(referrals)], self.instance.wait_target_days[referrals[:, 0]])
+        route = shortest_route(self.instance, served.any(axis=0))
+        cost, rejected, diverted_hours, overtime, travel, tour = costs.tolist()
+        decisions = np.column_stack([referrals[:, :2], days])
+        return Day(
+            cost,
+            rejected,
+            diverted_hours,
+            overtime,
+            travel,
+            tour,
+            route,
+            served,
+            diverted,
+            decisions,
+        )

@@ -1,0 +1,138 @@
+"""Observation and action spaces, and the masks that go with them."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from ..errors import InputError, check_choice
+from ..instances.instance import Instance, poisson_cdf
+from ..support.arrays import Array, Observation, frozen
+
+# Columns of the `referrals` observation.
+REFERRAL_FEATURES = (
+    "present",
+    "service",
+    "region",
+    "depot_hours",
+    "visit_hours",
+    "mean_visits",
+    "care_pattern_days",
+    "wait_target_days",
+)
+PRESENT, SERVICE, REGION, WAIT_TARGET = 0, 1, 2, 7
+DIVERSION_MODES = ("optimal", "agent")
+MASK, MASK_PLACES = "action_mask", ("info", "observation")
+
+
+@lru_cache(maxsize=128)
+def referral_features(instance: Instance) -> Array:
+    """(K, L, F) the row of `referrals` for each type and region."""
+    service, region = np.indices(instance.arrival_rate.shape)
+    columns: list[Any] = [
+        np.ones_like(service),
+        service,
+        region,
+        instance.travel_hours[0, 1:][region],
+        *(getattr(instance, name)[service] for name in REFERRAL_FEATURES[4:]),
+    ]
+    return frozen(np.stack(columns, axis=-1).astype(np.float32))
+
+
+def cohort_limit(instance: Instance) -> int:
+    """The bound on an entry of `x`: all referrals of T days in one cell, with room to spare."""
+    return instance.state_shape[0] * instance.max_referrals + 255
+
+
+def choices(instance: Instance) -> int:
+    """How many values a referral's action takes."""
+    return int(instance.wait_target_days.max()) + 1
+
+
+def referral_spaces(instance: Instance) -> dict[str, spaces.Space[Array]]:
+    rows = instance.max_referrals
+    high = np.maximum(referral_features(instance).max(axis=(0, 1)), 1)
+    return {
+        "y": spaces.Box(0, rows, instance.arrival_rate.shape, np.int16),
+        "referrals": spaces.Box(0, np.tile(high, (rows, 1)), dtype=np.float32),
+    }
+
+
+def observation_space(instance: Instance) -> spaces.Dict:
+    x = spaces.Box(0, cohort_limit(instance), instance.state_shape, np.int16)
+    return spaces.Dict({"x": x, **referral_spaces(instance)})
+
+
+@lru_cache(maxsize=128)
+def action_sizes(instance: Instance, diversion: str = "optimal") -> Array:
+    """The size of each factor of the action."""
+    check_choice("diversion", diversion, DIVERSION_MODES)
+    sizes = [choices(instance)] * instance.max_referrals
+    if diversion == "agent":
+        # A cell's visits on one day, were every referral accepted and bunched onto that day.
+        bunched = (
+            instance.arrival_rate.max(axis=1) * instance.mean_visits * instance.wait_target_days
+        )
+        most = max(len(poisson_cdf(float(bunched.max()))), instance.max_referrals + 1)
+        sizes += [most] * instance.arrival_rate.size
+    return frozen(np.array(sizes, np.int64))
+
+
+def booking_masks(rows: Array, width: int) -> Array:
+    """(..., N, width) the legal choices for these rows of `referrals`."""
+    table = np.tri(width, dtype=bool)
+    return table.take(rows[..., WAIT_TARGET].astype(np.intp), axis=0)
+
+
+def action_masks(instance: Instance, observation: Observation, diversion: str = "optimal") -> Array:
+    """(B, sum of factor sizes) flat masks for a batch of observations."""
+    count = len(observation["y"])
+    masks = booking_masks(observation["referrals"], choices(instance)).reshape(count, -1)
+    if diversion == "optimal":
+        return masks
+    today = (observation["x"][:, 0].sum(axis=-1) + observation["y"]).reshape(count, -1, 1)
+    possible = np.arange(action_sizes(instance, diversion)[-1]) <= today
+    return np.concatenate([masks, possible.reshape(count, -1)], axis=1)
+
+
+def factor_sizes(action_space: Any) -> Array:
+    """How many values each factor of a `Discrete` or `MultiDiscrete` space takes."""
+    return np.atleast_1d(getattr(action_space, "nvec", getattr(action_space, "n", ())))
+
+
+def with_mask(
+    space: spaces.Space[Any], action_space: spaces.Space[Any], masks: str | None
+) -> spaces.Space[Any]:
+    """An observation space, and the mask in it if `masks` asks for that."""
+    if masks is not None:
+        check_choice("place for masks", masks, MASK_PLACES)
+    if masks != "observation":
+        return space
+    parts = dict(space.spaces) if isinstance(space, spaces.Dict) else {"observation": space}
+    return spaces.Dict({**parts, MASK: spaces.MultiBinary(int(factor_sizes(action_space).sum()))})
+
+
+def best_choices(scores: Array, sizes: Array) -> Array:
+    """(..., factors) the top choice of each factor, from flat (..., sum of sizes) scores."""
+    parts = np.split(scores, np.cumsum(sizes)[:-1], axis=-1)
+    return np.stack([part.argmax(axis=-1) for part in parts], axis=-1)
+
+
+def whole_numbers(action: object, shape: tuple[int, ...]) -> Array:
+    """An action as a fresh C-ordered int64 array of this shape."""
+    array = np.array(action, order="C")
+    if array.shape != shape or array.dtype.kind not in "iub":
+        raise InputError(
+            f"action must be whole numbers of shape {shape}, "
+            f"not {array.dtype} of shape {array.shape}"
+        )
+    return array.astype(np.int64, copy=False)
+
+
+def as_batch(observation: Observation) -> Observation:
+    return {name: np.asarray(value)[None] for name, value in observation.items()}
+
+
+def one_of(batch: Observation, index: int) -> Observation:
+    return {name: value[index] for name, value in batch.items()}

@@ -1,0 +1,105 @@
+"""The paper's state, and the record of a finished day."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..errors import InputError
+from ..instances.instance import Instance
+from ..support.arrays import Array
+from .spaces import cohort_limit
+
+COST_PARTS = (
+    "cost",
+    "rejection_hours",
+    "diversion_hours",
+    "overtime_hours",
+    "travel_hours",
+    "tour_hours",
+)
+
+
+class State(NamedTuple):
+    """What the agency knows in the morning. `reset(options={"state": ...})` starts from one.
+
+    Args:
+        x: (T, K, L, J) patients by day of the next visit (0 is today), type, region and visits
+            done.
+        y: (K, L) referrals that wait for a decision.
+    """
+
+    x: Array
+    y: Array
+
+
+@dataclass(frozen=True)
+class Day:
+    """One finished day in full, as in `env.unwrapped.last_day`.
+
+    Args:
+        cost: The day's cost, which is minus its reward.
+        rejection_hours: The care that today's rejected referrals were expected to need.
+        diversion_hours: Visits handed to an on-call nurse.
+        overtime_hours: Past the regular shift.
+        travel_hours: On the road.
+        tour_hours: Visits plus travel.
+        route: Indices into `instance.travel_hours`, from the depot (0) back to it. Region l is l
+            + 1.
+        served: (K, L) visits that the nurse made.
+        diversions: (K, L) visits diverted.
+        decisions: (referrals, 3) each referral's type, region, and day booked or 0.
+    """
+
+    cost: float
+    rejection_hours: float
+    diversion_hours: float
+    overtime_hours: float
+    travel_hours: float
+    tour_hours: float
+    route: tuple[int, ...]
+    served: Array
+    diversions: Array
+    decisions: Array
+
+
+def _counts(name: str, value: Any, shape: tuple[int, ...]) -> Array:
+    array = np.asarray(value)
+    if array.shape != shape:
+        raise InputError(f"state {name} must have shape {shape}, not {array.shape}")
+    if (
+        array.dtype.kind not in "iuf"
+        or not ((array >= 0) & (array < 2**31) & (array == np.floor(array))).all()
+    ):
+        raise InputError(f"state {name} must hold whole numbers of at least 0")
+    return array.astype(np.int64)
+
+
+def checked_state(instance: Instance, state: Any, booked: bool = False) -> State:
+    """A `State`, an (x, y) pair or an observation, if the process can be in it.
+
+    A state in which referrals are already `booked` may have first visits on the target day.
+    """
+    if isinstance(state, Mapping) and "x" in state and "y" in state:
+        state = state["x"], state["y"]
+    if not isinstance(state, tuple | list) or len(state) != 2:
+        raise InputError("state must be a State, an (x, y) pair, or a dict with x and y")
+    x = _counts("x", state[0], instance.state_shape)
+    y = _counts("y", state[1], instance.arrival_rate.shape)
+    if y.sum() > instance.max_referrals:
+        raise InputError(f"state y has {y.sum()} referrals; the most is {instance.max_referrals}")
+    day, kind, region, done = np.nonzero(x)
+    waits = instance.wait_target_days[kind] - (not booked)
+    last = np.where(done == 0, waits, instance.care_pattern_days[kind])
+    # First visits can still be joined by the referrals of every day until then.
+    joining = np.where((done == 0) & (not booked), (day + 1) * instance.max_referrals, 0)
+    for wrong, reason in (
+        (day >= last, "lies past the care pattern or the wait-time target"),
+        (instance.survival[kind, done] == 0, "has had all the visits that its type can need"),
+        (x[day, kind, region, done] + joining > cohort_limit(instance), "holds too many patients"),
+    ):
+        if wrong.any():
+            n = wrong.argmax()
+            raise InputError(f"state x[{day[n]}, {kind[n]}, {region[n]}, {done[n]}] {reason}")
+    return State(x, y)

@@ -1,0 +1,85 @@
+"""One step of a whole batch, shared among any number of threads."""
+
+from ..routing import OK, Model
+from ..support.arrays import Array
+from ..support.jit import fetch_add, kernel
+from .dynamics import DECIDED, PATIENTS, REFERRALS, Batch, advance, decide, serve
+from .observation import observe
+
+BAD_ACTION, FULL = -1, -2
+# Entries of `progress`: agencies claimed and finished, a status other than OK, the step's number.
+_CLAIMED, _FINISHED, _STATUS, _NUMBER = range(4)
+# A sleeping core takes a good part of a step to wake. So helpers look out for the next step this
+# many times, some tenths of a millisecond, before they sleep.
+_PATIENCE = 150_000
+_CHUNK = 8
+
+
+@kernel
+def precheck(batch: Batch, actions: Array, sizes: Array) -> int:
+    """Whether `step` can run: the actions lie in the space, and the patient lists have room."""
+    outside, fullest = False, 0
+    for i in range(len(actions)):
+        for n in range(len(sizes)):
+            outside |= (actions[i, n] < 0) | (actions[i, n] >= sizes[n])
+        fullest = max(fullest, batch.clock[i, PATIENTS] + batch.clock[i, REFERRALS])
+    return BAD_ACTION if outside else FULL if fullest > batch.patients.shape[1] else OK
+
+
+@kernel
+def step(
+    space: Array,
+    model: Model,
+    batch: Batch,
+    actions: Array,
+    most: int,
+    then_advance: bool,
+    active: Array,
+    costs: Array,
+    features: Array,
+    x: Array,
+    y: Array,
+    rows: Array,
+    progress: Array,
+    started: Array,
+    caller: bool,
+) -> int:
+    """Decide up to `most` referrals of each active agency, and close the days with none left.
+
+    Columns of `actions` past `most` are the agent's diversions. Observations are written unless
+    `x` is empty. Threads that share `progress`, which starts at 0, claim a few agencies at a
+    time, so one that wakes late holds nobody up. The `caller` waits for their last chunks, and
+    counts its steps in `started`.
+    """
+    w, size = space[0], len(actions)
+    if caller:
+        progress[_NUMBER] = fetch_add(started, 0, 1) + 1
+    first = fetch_add(progress, _CLAIMED, _CHUNK)
+    while first < size:
+        last = min(first + _CHUNK, size)
+        for i in range(first, last):
+            for part in range(6):
+                costs[part, i] = 0.0
+            if not active[i] or progress[_STATUS] != OK:
+                continue
+            patients, decided = batch.clock[i, PATIENTS], batch.clock[i, DECIDED]
+            for n in range(min(most, batch.clock[i, REFERRALS] - decided)):
+                decide(model.rules[0], batch, i, actions[i, n], costs)
+            if batch.clock[i, DECIDED] == batch.clock[i, REFERRALS]:
+                serve(w, model, batch, i, actions[i, most:], costs)
+                if w.status != OK:
+                    batch.clock[i, PATIENTS], batch.clock[i, DECIDED] = patients, decided
+                    progress[_STATUS] = w.status
+                elif then_advance:
+                    advance(model, batch, i)
+        if len(x):
+            observe(batch, features, x, y, rows, first, last)
+        fetch_add(progress, _FINISHED, last - first)
+        first = fetch_add(progress, _CLAIMED, _CHUNK)
+    for _ in range(0 if caller else _PATIENCE):
+        if fetch_add(started, 0, 0) != progress[_NUMBER]:
+            break
+    finished = 0 if caller else size
+    while finished < size:
+        finished = fetch_add(progress, _FINISHED, 0)
+    return int(progress[_STATUS])

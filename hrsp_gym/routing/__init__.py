@@ -1,0 +1,52 @@
+"""One day's problem: serve these visits within the shift, or pay their prizes.
+
+This is all that other packages use; docs/routing.md explains the solvers behind it.
+
+From Python:
+
+    model = model_of(instance)         the instance as kernels read it
+    space = workspace()                this thread's scratch memory, to pass to a kernel
+    check(status)                      raise for what a kernel returned
+    shortest_route(instance, visited)
+
+In a kernel, with `w = space[0]`:
+
+    begin(w, rules)
+    item = add_visits(w, rules, kind, region, prize, count)
+    solve(w, model)                    or `solve_from`, given a good guess
+    w.status, w.best, w.travel, w.served[item]
+
+`serve_patients` does those steps for an agency's day, and `find_route` gives a visiting order.
+"""
+
+from .compiled import model_of, shortest_route
+from .day import add_visits, begin, solve, solve_from
+from .diversions import least_cost_diversions
+from .model import DONE, DUE, REGION, TOTAL, TYPE, Model
+from .patients import serve_patients
+from .routes import find_route
+from .scratch import INFINITY, NODES, OK, TOLERANCE, check, workspace
+
+__all__ = [
+    "DONE",
+    "DUE",
+    "INFINITY",
+    "NODES",
+    "OK",
+    "REGION",
+    "TOLERANCE",
+    "TOTAL",
+    "TYPE",
+    "Model",
+    "add_visits",
+    "begin",
+    "check",
+    "find_route",
+    "least_cost_diversions",
+    "model_of",
+    "serve_patients",
+    "shortest_route",
+    "solve",
+    "solve_from",
+    "workspace",
+]

@@ -1,0 +1,111 @@
+"""From an `Instance` to the `Model` that kernels read."""
+
+import hashlib
+import inspect
+import math
+from fractions import Fraction
+from functools import lru_cache
+
+import numpy as np
+
+from ..instances.instance import Instance, poisson_cdf
+from ..support.arrays import Array, Record
+from .day import FREE_TRAVEL, most_saved
+from .model import RULES, Model
+from .routes import route_through
+from .scratch import NODES, TOLERANCE, check, workspace
+from .search.entry import search_address
+from .search.mip import mip_address
+from .table.tours import tour_table
+
+
+def common_measure(values: Array) -> float:
+    """The largest number of which all values are modest whole multiples; 0 if there is none."""
+    distinct = np.unique(values[values > 0])
+    if len(distinct) == 0:
+        return 0.0
+    parts = 1
+    for value in distinct:
+        parts = math.lcm(parts, Fraction(value / distinct[0]).limit_denominator(1000).denominator)
+        if parts > 1000:
+            return 0.0
+    grain = float(distinct[0] / parts)
+    multiples = np.rint(distinct / grain)
+    exact = np.abs(multiples * grain - distinct).max() < 1e-12 and multiples[-1] <= 10_000
+    return grain if exact else 0.0
+
+
+def _describe_one_type(instance: Instance, rules: Record) -> None:
+    costs, shift, hours = instance.costs, instance.shift, instance.visit_hours[0]
+    # Its closed form serves all that fits, and needs travel to have a price.
+    rules["one_type"] = costs.diversion >= costs.overtime and costs.travel >= FREE_TRAVEL
+    trip = instance.round_trip_hours.max()
+    saving = inspect.unwrap(most_saved)(rules.view(np.dtype((np.record, RULES))), trip, hours)
+    rules["always_serves"] = costs.diversion * hours >= saving
+    room = shift.longest_hours - rules["travel_grain"] * np.arange(len(rules["fitting"]))
+    rules["fitting"] = np.floor((room + TOLERANCE) / hours)
+
+
+@lru_cache(maxsize=128)
+def _model(instance: Instance) -> Model:
+    travel = instance.travel_hours.copy()
+    sizes = np.unique(instance.visit_hours)[::-1]
+    values = {
+        "regular": instance.shift.regular_hours,
+        "longest": instance.shift.longest_hours,
+        "grain": common_measure(sizes),
+        "travel_grain": common_measure(travel),
+        "diversion_weight": instance.costs.diversion,
+        "overtime_cost": instance.costs.overtime,
+        "travel_cost": instance.costs.travel,
+        "discount": instance.costs.discount,
+        "types": len(instance.services),
+        "regions": instance.area.regions,
+        "sizes": len(sizes),
+        "symmetric": np.abs(travel - travel.T).max() < 1e-13,
+        "owner": int.from_bytes(hashlib.sha256(travel.tobytes()).digest()[:7]),
+    }
+    per_type = {
+        "visit_hours": instance.visit_hours,
+        "size_hours": sizes,
+        "size": np.searchsorted(-sizes, -instance.visit_hours),
+        "mean_visits": instance.mean_visits,
+        "rejection_cost": instance.rejection_cost,
+        "diversion_cost": instance.diversion_cost,
+        "care_pattern": instance.care_pattern_days,
+        "wait_target": instance.wait_target_days,
+    }
+    rules = np.zeros(1, RULES)
+    for name, value in values.items():
+        rules[name] = value
+    for name, column in per_type.items():
+        rules[name][0, : len(column)] = column
+    table = tour_table(travel, float(rules["travel_grain"][0]))
+    if len(table) and len(instance.services) == 1:
+        _describe_one_type(instance, rules[0])
+    cumulative = np.cumsum(instance.arrival_rate)
+    return Model(
+        rules=rules,
+        travel=travel,
+        table=table,
+        count_cdf=poisson_cdf(float(instance.arrival_rate.sum())),
+        cell_cdf=cumulative / cumulative[-1],
+        survival=instance.survival.copy(),
+    )
+
+
+def model_of(instance: Instance, routes: bool = False) -> Model:
+    """The model; valid in this process only. Ask for `routes` to get visiting orders too."""
+    model = _model(instance)
+    if (routes or not len(model.table)) and not model.rules["search"][0]:
+        model.rules["mip"] = mip_address()
+        model.rules["search"] = search_address()
+    return model
+
+
+def shortest_route(instance: Instance, visited: Array) -> tuple[int, ...]:
+    """Indices into `travel_hours`, depot to depot, through the regions where `visited` holds."""
+    w, route = workspace(), np.zeros(NODES, np.int64)
+    stops = route_through(w, model_of(instance, routes=True), visited.astype(np.int64), route)
+    check(w["status"][0])
+    return tuple(route[: stops + 2].tolist())

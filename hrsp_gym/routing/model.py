@@ -1,0 +1,45 @@
+"""An instance in the form that kernels read."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..support.arrays import Array
+from ..support.limits import MAX_SERVICES
+
+# Columns of a list of patients. A list of referrals has the first three.
+TYPE, REGION, TOTAL, DONE, DUE = range(5)
+_PER_TYPE = (MAX_SERVICES,)
+RULES = np.dtype(
+    [
+        *[(name, np.float64) for name in ("regular", "longest", "grain", "travel_grain")],
+        *[
+            (name, np.float64)
+            for name in ("diversion_weight", "overtime_cost", "travel_cost", "discount")
+        ],
+        # `search` and `mip` are addresses of solvers. `owner` tells maps apart in the route cache.
+        *[
+            (name, np.int64)
+            for name in ("types", "regions", "sizes", "symmetric", "search", "mip", "owner")
+        ],
+        *[(name, np.float64, _PER_TYPE) for name in ("visit_hours", "size_hours", "mean_visits")],
+        *[(name, np.float64, _PER_TYPE) for name in ("rejection_cost", "diversion_cost")],
+        # `size` ranks a type's visit length among the distinct ones, the longest first.
+        *[(name, np.int64, _PER_TYPE) for name in ("care_pattern", "wait_target", "size")],
+        # For one_type.py: whether it applies, whether no diversion can pay on a day that fits,
+        # and how many visits fit beside a tour of each length in the table.
+        ("one_type", np.int64),
+        ("always_serves", np.int64),
+        ("fitting", np.int64, (64,)),
+    ],
+    align=True,
+)
+
+
+class Model(NamedTuple):
+    rules: Array  # one RULES record; numba takes arrays from Python much faster than records
+    travel: Array  # (L+1, L+1) float64
+    table: Array  # (2^L,) uint8 tour lengths in travel grains, or empty
+    count_cdf: Array  # (N+1,) of the number of referrals in a day
+    cell_cdf: Array  # (K·L,) of a referral's type and region
+    survival: Array  # (K, J+1) chance of more than j visits

@@ -1,0 +1,132 @@
+"""Scratch memory for one day's routing problem, one block per thread.
+
+The problem: *items* (visits of one type in one region) sit at *stops* (distinct regions, counted
+from 1; 0 is the depot). Leaving a visit unserved costs its *prize*. Choose what to serve, and the
+route, at least cost within the shift. Sets of stops are bit masks.
+"""
+
+import threading
+
+import numpy as np
+
+from ..errors import RoutingLimitError
+from ..support.arrays import Array
+from ..support.limits import MAX_REGIONS, MAX_SERVICES, MAX_SHIFT_HOURS, MAX_STOPS, MIN_VISIT_HOURS
+
+NODES = MAX_STOPS + 2
+ITEMS = 2560
+MOST_SERVED = int(MAX_SHIFT_HOURS / MIN_VISIT_HOURS) + 2
+LP_ROWS = 640
+LP_COLUMNS = NODES * NODES + ITEMS
+LP_DEPTH = 1024
+FRONTIER = 1024
+ROUTE_SLOTS = 1 << 15
+TOLERANCE = 1e-9
+INFINITY = 1e300
+# Elementary operations: after a few seconds the branch and cut hands its day to HiGHS, and after
+# some tens of seconds the choice among visit lengths gives up.
+SIMPLEX_LIMIT = 6_000_000_000
+SELECTION_LIMIT = 60_000_000_000
+MIP_SECONDS = 900
+# STUCK never leaves the search. RAISED stands for the exception in `raised`.
+OK, TOO_MANY_STOPS, TOO_MANY_ITEMS, TOO_MANY_LENGTHS, OUT_OF_TIME, STUCK, RAISED = range(7)
+NO_SEARCH = 7
+
+_F, _I = np.float64, np.int64
+
+
+def _fields(kind: type, names: str, *shape: int) -> list[tuple[str, type, tuple[int, ...]]]:
+    return [(name, kind, shape) for name in names.split()]
+
+
+WORKSPACE = np.dtype(
+    [
+        # The shift and its prices. Visit lengths are multiples of `grain`, travel times of
+        # `travel_grain`; 0 stands for no common measure.
+        *_fields(_F, "regular longest overtime_cost travel_cost grain per_grain travel_grain"),
+        # The problem. With `tour_only`, the shortest tour through the stops in `required`.
+        *_fields(_I, "status stops items sizes required tour_only work"),
+        *_fields(_I, "region first_item", NODES),
+        *_fields(np.int16, "stop_of", MAX_REGIONS + 1),
+        *_fields(_F, "stop_hours stop_prize", NODES),
+        *_fields(_I, "item_stop item_type item_size item_count next_item", ITEMS),
+        *_fields(_F, "item_hours item_prize", ITEMS),
+        # The best solution so far. `floor` is a cost known not to be beatable.
+        *_fields(_F, "best travel floor"),
+        *_fields(_I, "kept route_stops"),
+        *_fields(_I, "served", ITEMS),
+        *_fields(_I, "route", NODES),
+        # selection.py
+        *_fields(_F, "total_hours total_prize top_rate"),
+        *_fields(_I, "cheap_items uniform"),
+        *_fields(_I, "cheap by_prize", ITEMS),
+        *_fields(_F, "item_rate", ITEMS),
+        *_fields(_F, "size_hours rest_prize rest_rate hours_before prize_before", MAX_SERVICES + 1),
+        *_fields(_I, "available taken best_taken", MAX_SERVICES + 1),
+        *_fields(_F, "prefix_prize", MAX_SERVICES, MOST_SERVED),
+        # table_search.py and insertion_search.py: one entry per depth
+        *_fields(_I, "order at_kept at_fixed at_set at_next at_count at_tried", NODES),
+        *_fields(_F, "at_hours at_lost at_travel least_prize", NODES),
+        *_fields(_I, "at_route at_stop", NODES, NODES),
+        *_fields(_F, "at_detour distance", NODES, NODES),
+        *_fields(_I, "symmetric"),
+        # twins.py
+        *_fields(_I, "twin_of", NODES),
+        *_fields(_I, "item_home", ITEMS),
+        *_fields(_F, "own_hours own_prize", NODES),
+        # mip.py: its address, and the number of stops that it proposes in `at_route[0]`
+        *_fields(_I, "mip proposed"),
+        # one_type.py
+        *_fields(_I, "visits_in", NODES),
+        *_fields(_I, "frontier", 2, FRONTIER),
+        # simplex.py and branch_cut.py
+        *_fields(_I, "rows columns edges pivots integers unsure"),
+        *_fields(_I, "basic", LP_ROWS),
+        *_fields(_I, "nonbasic edge_from edge_to", LP_COLUMNS),
+        *_fields(_F, "reduced", LP_COLUMNS),
+        *_fields(_F, "row_norm", LP_ROWS),
+        *_fields(_F, "lower upper value price coefficient", LP_COLUMNS + LP_ROWS),
+        *_fields(_I, "row_used", LP_ROWS),
+        *_fields(_I, "branch_variable branch_open", LP_DEPTH),
+        *_fields(_F, "branch_lower branch_upper branch_split branch_bound", LP_DEPTH),
+        *_fields(_F, "support residual", NODES, NODES),
+        *_fields(_F, "tableau", LP_ROWS * LP_COLUMNS),
+        # routes.py: a direct-mapped cache; entry 0 of a route is its number of stops
+        *_fields(_I, "cached_owner", ROUTE_SLOTS),
+        *_fields(np.int16, "cached_route", ROUTE_SLOTS, NODES),
+    ],
+    align=True,
+)
+
+_local = threading.local()
+
+
+def workspace() -> Array:
+    """This thread's workspace, an array of one record. Untouched pages take no memory."""
+    space: Array | None = getattr(_local, "space", None)
+    if space is None:
+        space = _local.space = np.zeros(1, WORKSPACE)
+    return space
+
+
+_LIMITS = {
+    TOO_MANY_STOPS: f"a day has visits in more than {MAX_STOPS} distinct regions, the limit of "
+    "exact routing. Accept fewer referrals, or merge nearby regions.",
+    TOO_MANY_ITEMS: f"a day has more than {ITEMS:,} kinds of visit (a service type in a region, "
+    "at one price), the limit of exact routing. Use fewer service types or regions.",
+    TOO_MANY_LENGTHS: "the choice among a day's visit lengths passed its work limit. Use fewer "
+    "distinct visit_hours, or round them to multiples of five minutes.",
+    OUT_OF_TIME: f"HiGHS did not prove a day's route optimal within its limit of {MIP_SECONDS} "
+    "seconds. Merge regions that lie close together.",
+}
+# An exception cannot pass through compiled code, so a Python callback leaves it here.
+raised: list[BaseException] = []
+
+
+def check(status: int) -> None:
+    """Raise for the status that a kernel returned, unless it is OK."""
+    if status in _LIMITS:
+        raise RoutingLimitError(_LIMITS[status])
+    if status == RAISED:
+        raise raised[-1]
+    assert status == OK, "the model was built without the route search"

@@ -1,0 +1,3 @@
+"""Solvers for any map: insertion search, then branch and cut, then HiGHS."""
+
+__all__: list[str] = []

@@ -1,0 +1,52 @@
+"""A faster exact solver for the commonest day: one service type, on a map with a tour table.
+
+A set of regions then has a cost in closed form. The search is that of `table_search.py`, but
+breadth first and without branches, so that the processor overlaps the look-ups.
+"""
+
+from ...support.arrays import Array, Record
+from ...support.jit import hot, inner
+from ..scratch import FRONTIER, TOLERANCE
+
+
+@hot
+def _cost(rules: Record, total: int, visits: int, length: int) -> float:
+    """Of `total` visits, `visits` lie on a tour of this length."""
+    served, travel = min(visits, rules.fitting[length]), length * rules.travel_grain
+    overtime = max(served * rules.visit_hours[0] + travel - rules.regular, 0.0)
+    diverted = (total - served) * rules.diversion_cost[0]
+    return float(diverted + rules.travel_cost * travel + rules.overtime_cost * overtime)
+
+
+@inner
+def best_regions(w: Record, rules: Record, table: Array, regions: int, total: int) -> int:
+    """The regions to visit, given `w.visits_in` each; -1 if the search needs more room."""
+    length = int(table[regions])
+    if total <= rules.fitting[length] and rules.always_serves:
+        return regions
+    stops = 0
+    for region in range(rules.regions - 1, -1, -1):
+        w.order[stops] = region
+        stops += regions >> region & 1
+    # An entry has a set of regions in its low 32 bits, and their visits in the high ones.
+    best, chosen, side, size = _cost(rules, total, total, length) - TOLERANCE, regions, 0, 1
+    w.frontier[0, 0] = total << 32 | regions
+    for place in range(stops):
+        region, kept = w.order[place], 0
+        if 2 * size >= FRONTIER:
+            return -1
+        drop, settled = w.visits_in[region] << 32 | 1 << region, regions >> region << region
+        for i in range(size):
+            entry = w.frontier[side, i] - drop
+            cost = _cost(rules, total, entry >> 32, int(table[entry & regions]))
+            chosen = entry & regions if cost < best else chosen
+            best = cost - TOLERANCE if cost < best else best
+        # What stays on the frontier has its own cost counted, so it must gain by one drop more.
+        for i in range(size):
+            for entry in (w.frontier[side, i], w.frontier[side, i] - drop):
+                w.frontier[1 - side, kept] = entry
+                kept += _cost(rules, total, (entry >> 32) - 1, int(table[entry & settled])) < best
+        side, size = 1 - side, kept
+        if size == 0:
+            break
+    return chosen

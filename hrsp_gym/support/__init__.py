@@ -1,0 +1,3 @@
+"""Plumbing that knows nothing of home care: files, tables, threads, tasks, seeds, compiling."""
+
+__all__: list[str] = []

@@ -1,0 +1,175 @@
+"""How kernels are compiled and cached.
+
+Kernels allocate nothing and keep no reference counts: callers own all memory. That makes them
+quick to compile and safe to run on several threads without the interpreter lock.
+"""
+
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from llvmlite import ir
+from numba.core import event
+from numba.extending import intrinsic
+
+from ..errors import InputError
+from .files import cache_dir
+
+if numba.config.DISABLE_JIT:
+    raise InputError(
+        "NUMBA_DISABLE_JIT is set, and hrsp-gym's kernels exist only as compiled code. Unset it; "
+        "to debug a function of your own, call its py_func."
+    )
+
+F = TypeVar("F", bound=Callable[..., Any])
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+
+
+_CORE = Path(__file__).parents[1]
+# The core's folders that have kernels, from the bottom up.
+_LAYERS = [_CORE / name for name in ("support", "routing", "process", "features")]
+# Files without kernels whose constants kernels read.
+_CONSTANTS = ("limits.py", "scratch.py", "model.py", "jit.py", "sums.py")
+
+
+@cache
+def _kernel_files(folder: Path) -> list[Path]:
+    found = sorted(folder.rglob("*.py"))
+    return [path for path in found if path.name in _CONSTANTS or b"jit import" in path.read_bytes()]
+
+
+def reachable_sources(folder: Path) -> list[Path]:
+    """All that a kernel in this folder can call into: its own layer, and those below."""
+    own = [i for i, layer in enumerate(_LAYERS) if folder.is_relative_to(layer)]
+    layers = _LAYERS[: own[0] + 1] if own else [*_LAYERS, folder.parent]
+    return [path for layer in layers for path in _kernel_files(layer)]
+
+
+@cache
+def _cache_folder(source_folder: Path) -> str | None:
+    """A writable folder named after all sources that a kernel can call into.
+
+    numba itself watches only a kernel's own file, and would run stale code after an update.
+    Nor does it keep code with index checks apart from code without.
+    """
+    digest = hashlib.sha256(b"checked" if numba.config.BOUNDSCHECK else b"")
+    for path in reachable_sources(source_folder):
+        digest.update(path.read_bytes())
+    for root in (os.environ.get("NUMBA_CACHE_DIR"), cache_dir(), source_folder / "__pycache__"):
+        if root:
+            folder = Path(root, "kernels", digest.hexdigest()[:16])
+            try:
+                folder.mkdir(parents=True, exist_ok=True)
+                tempfile.TemporaryFile(dir=folder).close()
+            except OSError:
+                continue
+            return str(folder)
+    return None
+
+
+@contextmanager
+def _caching(function: Callable[..., Any]) -> Iterator[bool]:
+    folder = _cache_folder(Path(function.__code__.co_filename).parent)
+    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder or ""
+    try:
+        yield folder is not None
+    finally:
+        numba.config.CACHE_DIR = before
+
+
+def kernel(function: F) -> F:
+    """A kernel that Python calls. It is cached on disk where that is possible."""
+    with _caching(function) as cached:
+        return cast(F, numba.njit(cache=cached, **_OPTIONS)(function))
+
+
+def _inner(function: F, **options: Any) -> F:
+    dispatcher = numba.njit(no_cpython_wrapper=True, **_OPTIONS, **options)(function)
+    template = dispatcher.get_call_template
+    # Otherwise numba compiles the function again for each constant that it is called with.
+    dispatcher.get_call_template = lambda args, kws: template(
+        tuple(map(numba.types.unliteral, args)), kws
+    )
+    return cast(F, dispatcher)
+
+
+def inner(function: F) -> F:
+    """A kernel that only other kernels call."""
+    return _inner(function)
+
+
+def hot(function: F) -> F:
+    """An inner kernel that is worth compiling into each of its callers."""
+    return _inner(function, forceinline=True)
+
+
+def inlined(function: F) -> F:
+    """An inner kernel that is pasted into its callers, which lets it return a view.
+
+    It also saves compiling all that it calls once more.
+    """
+    return _inner(function, inline="always")
+
+
+def bind(function: Callable[..., Any], *arguments: Any) -> Callable[..., Any]:
+    """A kernel's machine code for arguments of exactly these types, without the type dispatch."""
+    dispatcher: Any = function
+    compiled: Callable[..., Any] = dispatcher.compile(tuple(map(numba.typeof, arguments)))
+    return compiled
+
+
+def compile_callback(function: Callable[[Any], None], record: Any) -> Any:
+    """Compile `function(record)` apart, for `call_address`, so that callers need not link it."""
+    with _caching(function) as cached:
+        signature = numba.void(numba.from_dtype(record))
+        return numba.cfunc(signature, cache=cached, _nrt=False, error_model="numpy")(function)
+
+
+def _call_address(context: Any, address: Any, record: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer = ir.FunctionType(ir.VoidType(), [arguments[1].type]).as_pointer()
+        builder.call(builder.inttoptr(arguments[0], pointer), [arguments[1]])
+        return context.get_dummy_value()
+
+    return numba.void(address, record), generate
+
+
+call_address: Callable[[int, Any], None] = intrinsic(_call_address)
+
+
+def _fetch_add(context: Any, array: Any, index: Any, amount: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        return builder.atomic_rmw("add", builder.gep(data, [arguments[1]]), arguments[2], "seq_cst")
+
+    return numba.int64(array, numba.int64, numba.int64), generate
+
+
+# Atomically add to an entry of an int64 vector, and return what it held.
+fetch_add: Callable[[Any, int, int], int] = intrinsic(_fetch_add)
+
+
+class _CompilingNote(event.Listener):  # type: ignore[misc]
+    """Says once why the first run is slow."""
+
+    told = False
+
+    def on_start(self, compilation: Any) -> None:
+        # This hears of every function that numba compiles, and some have no module.
+        module = getattr(compilation.data.get("dispatcher"), "__module__", None)
+        if not self.told and str(module).startswith("hrsp_gym."):
+            self.told = True
+            print("hrsp-gym: compiling kernels; later runs reuse them.", file=sys.stderr)
+
+    def on_end(self, compilation: Any) -> None:
+        """numba's interface asks for this method."""
+
+
+event.register("numba:compile", _CompilingNote())

@@ -1,0 +1,30 @@
+"""Public names whose modules are imported on first use."""
+
+import importlib
+import sys
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from ..errors import MissingExtraError
+
+
+def lazy_names(
+    package: str, modules: Mapping[str, str], require: Callable[[], None]
+) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
+    """A package's `__getattr__` and `__dir__`, from the module of each name."""
+
+    def find(name: str) -> Any:
+        if name not in modules:
+            raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        require()
+        return getattr(importlib.import_module(f".{modules[name]}", package), name)
+
+    def listing() -> list[str]:
+        # help() fetches every name that is listed.
+        try:
+            require()
+        except MissingExtraError:
+            return list(vars(sys.modules[package]))
+        return [*vars(sys.modules[package]), *modules]
+
+    return find, listing

@@ -1,0 +1,114 @@
+"""Run independent tasks here, on local processes, or on a Dask cluster."""
+
+import multiprocessing
+import os
+import pickle
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeVar
+
+import cloudpickle
+
+from ..errors import InputError, check_count, require_extra
+from .progress import progress_bar
+
+T = TypeVar("T")
+Task = tuple[Any, ...]
+
+
+def _prepare_worker() -> None:
+    """One thread for each worker, and no worker outlives a parent that was killed."""
+    os.environ["OMP_NUM_THREADS"] = "1"
+    if "torch" in sys.modules:
+        sys.modules["torch"].set_num_threads(1)
+    parent = multiprocessing.parent_process()
+
+    def watch() -> None:
+        if parent:
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@dataclass(frozen=True)
+class Runner:
+    """Where tasks run. A task's result must not depend on that."""
+
+    workers: int = 1
+    scheduler: str | None = None
+    progress: bool = False
+
+    def __post_init__(self) -> None:
+        check_count("workers", self.workers)
+
+    def map(self, function: Callable[..., T], tasks: Sequence[Task], label: str) -> list[T]:
+        """`function(*task)` for each task, in order."""
+        results = dict(self.finished(function, tasks, label))
+        return [results[i] for i in range(len(tasks))]
+
+    def finished(
+        self, function: Callable[..., T], tasks: Sequence[Task], label: str
+    ) -> Iterator[tuple[int, T]]:
+        """Yield (position, result) as the tasks finish."""
+        if self.scheduler:
+            results = _on_cluster(function, tasks, self.scheduler)
+        elif min(self.workers, len(tasks)) > 1:
+            results = _on_processes(function, tasks, self.workers)
+        else:
+            results = ((i, function(*task)) for i, task in enumerate(tasks))
+        yield from progress_bar(label, results, self.progress, total=len(tasks))
+
+
+def _packed(function: Callable[..., Any], task: Task) -> bytes:
+    """cloudpickle also sends lambdas, and classes that were defined in a notebook."""
+    try:
+        return bytes(cloudpickle.dumps(partial(function, *task)))
+    except (TypeError, AttributeError, RuntimeError, pickle.PicklingError) as error:
+        raise InputError(
+            f"a policy cannot be sent to other processes ({error}); use workers=1"
+        ) from error
+
+
+def _run_packed(task: bytes) -> Any:
+    return pickle.loads(task)()
+
+
+def _on_processes(
+    function: Callable[..., T], tasks: Sequence[Task], workers: int
+) -> Iterator[tuple[int, T]]:
+    packed = [_packed(function, task) for task in tasks]
+    # Spawned, since forking after a solver or torch has started threads can hang.
+    others = set(multiprocessing.active_children())
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(min(workers, len(tasks)), context, _prepare_worker) as pool:
+        futures = {pool.submit(_run_packed, task): i for i, task in enumerate(packed)}
+        try:
+            for future in as_completed(futures):
+                yield futures[future], future.result()
+        except BaseException:
+            for worker in set(multiprocessing.active_children()) - others:
+                worker.terminate()
+            raise
+
+
+def _on_cluster(
+    function: Callable[..., T], tasks: Sequence[Task], address: str
+) -> Iterator[tuple[int, T]]:
+    require_extra("dask", "distributed")
+    import distributed
+
+    try:
+        client = distributed.Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address!r}: {error}") from None
+    with client:
+        futures = {
+            client.submit(partial(function, *task), pure=False): i for i, task in enumerate(tasks)
+        }
+        for future in distributed.as_completed(futures, loop=client.loop):
+            yield futures[future], future.result()

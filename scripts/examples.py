@@ -1,0 +1,27 @@
+"""hrsp examples"""
+
+import shutil
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from hrsp_gym import examples
+from hrsp_gym.errors import InputError
+
+
+def run(
+    folder: Annotated[Path, Argument(help="A folder that does not exist yet.")] = Path(
+        "hrsp-examples"
+    ),
+) -> None:
+    """Copy the example notebook, maps and instance files to a folder."""
+    if folder.exists():
+        raise InputError(f"{folder} exists already; choose another name")
+    shutil.copytree(
+        Path(examples.__file__).parent,
+        folder,
+        ignore=shutil.ignore_patterns("__*"),
+        copy_function=shutil.copyfile,
+    )
+    print(folder)

@@ -1,0 +1,247 @@
+"""The measurements behind `hrsp bench`. Step rates are ratios to CartPole in the same run."""
+
+import dataclasses
+import json
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from hrsp_gym.baselines.alp.policy import choice_costs
+from hrsp_gym.baselines.registry import make_policy
+from hrsp_gym.baselines.tuning.alp import tune
+from hrsp_gym.baselines.tuning.store import tuned_alp
+from hrsp_gym.evaluation.episodes import start_states
+from hrsp_gym.instances import Area, Demand, load_instance
+from hrsp_gym.instances.area import positions
+from hrsp_gym.process.spaces import one_of
+from hrsp_gym.support.threads import usable_cores
+
+Row = dict[str, Any]
+_PEAK = """
+import json, re, sys
+if sys.platform == "linux":
+    peak = int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) / 1024
+elif sys.platform == "darwin":
+    import resource
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+else:
+    peak = None
+print(json.dumps([result, peak]))
+"""
+_FIRST_STEP = """
+import time, gymnasium, hrsp_gym
+env = gymnasium.make(%r)
+env.reset(seed=0)
+env.step(env.action_space.sample())
+result = time.time()
+"""
+
+
+def hardware() -> str:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    name = next(
+        (line.split(":")[1].strip() for line in lines if "model name" in line), platform.machine()
+    )
+    return f"{name}, {usable_cores()} cores, Python {platform.python_version()}"
+
+
+def _in_fresh_process(code: str, **environment: str) -> tuple[Any, float | None]:
+    """The code's `result`, and its peak memory in MB where the system tells it."""
+    command = [sys.executable, "-c", code + _PEAK]
+    done = subprocess.run(command, env=os.environ | environment, capture_output=True, check=True)
+    result, peak = json.loads(done.stdout)
+    return result, peak
+
+
+def _rate(env: Any, actions: Any, seconds: float) -> float:
+    """Days a second, resets included, after a warm-up that fills the calendar."""
+    count = getattr(env, "num_envs", 0)
+    env.reset(seed=0)
+    for action in actions[:40]:
+        if np.any(env.step(action)[2:4]):
+            env.reset()
+    steps, began = 0, time.perf_counter()
+    while (elapsed := time.perf_counter() - began) < seconds:
+        for i in range(steps, steps + 20):
+            _, _, terminated, truncated, _ = env.step(actions[i % len(actions)])
+            if not count and (terminated or truncated):
+                env.reset()
+        steps += 20
+    return steps * max(count, 1) / elapsed
+
+
+def _actions(env: Any, accepted: float) -> Any:
+    """Each referral is accepted with this chance, on a random day."""
+    rng, sizes = (
+        np.random.default_rng(0),
+        getattr(env, "single_action_space", env.action_space).nvec,
+    )
+    shape = (101, *env.action_space.shape)
+    return rng.integers(1, sizes, shape) * (rng.random(shape) < accepted)
+
+
+def step_rate(
+    seconds: float,
+    instance: str = "base",
+    envs: int = 0,
+    accepted: float = 0.75,
+    regions: int = 0,
+    demand: int = 1,
+) -> float:
+    problem = load_instance(instance)
+    if regions:
+        grid = {60: (6, 10), 240: (15, 16)}[regions]
+        problem = dataclasses.replace(
+            problem,
+            area=Area(shape="rectangular", rows=grid[0], columns=grid[1], diameter_hours=0.7),
+        )
+    if demand > 1:
+        problem = dataclasses.replace(
+            problem, demand=Demand(rates=(demand * problem.arrival_rate).tolist())
+        )
+    env = (
+        gym.make_vec("HRSP-v0", envs, instance=problem)
+        if envs
+        else gym.make("HRSP-v0", instance=problem)
+    )
+    return _rate(env, _actions(env, accepted), seconds)
+
+
+def team_rate(seconds: float, nurses: int) -> float:
+    """Nurses along a strip, each with the same territory and demand, under random legal actions."""
+    base = load_instance("base")
+    area = Area(
+        shape="rectangular", rows=4, columns=5 * nurses, diameter_hours=(4 + 5 * nurses) / 12
+    )
+    points = np.asarray(positions(area))
+    homes = np.linspace(points[1:, 0].min() + 2, points[1:, 0].max() - 2, nurses)
+    staff: Any = [
+        {"depot": np.abs(points - (x, 0.5)).sum(axis=1).argmin(), "reach_hours": 0.34}
+        for x in homes
+    ]
+    team = dataclasses.replace(
+        base, area=area, demand=Demand(daily_hours=6.5 * nurses), nurses=staff
+    )
+    env: Any = gym.make("HRSPTeam-v0", instance=team)
+    rng, spent, steps = np.random.default_rng(0), 0.0, -20
+    env.reset(seed=0)
+    while spent < seconds:
+        masks = env.unwrapped.action_masks().reshape(team.max_referrals, -1)
+        action, began = (rng.random(masks.shape) * masks).argmax(axis=1), time.perf_counter()
+        if env.step(action)[3]:
+            env.reset()
+        spent, steps = spent + (time.perf_counter() - began) * (steps >= 0), steps + 1
+    return steps / spent
+
+
+def _cartpole(seconds: float) -> float:
+    return _rate(
+        gym.make("CartPole-v1"), np.random.default_rng(0).integers(2, size=101).tolist(), seconds
+    )
+
+
+def _timed(work: Callable[[], object]) -> float:
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
+
+
+def _decisions(count: int) -> Iterator[Row]:
+    from hrsp_gym.baselines.alp.mip import decision_mip
+
+    base, alp = load_instance("base"), make_policy("alp", "base")
+    batch = start_states(base, range(count), alp, 30).observe()
+    states = [one_of(batch, i) for i in range(count)]
+
+    def each(policy: Any, repeats: int) -> float:
+        policy.predict(states[0])
+        return _timed(lambda: [policy.predict(state) for state in states * repeats]) / (
+            count * repeats
+        )
+
+    costs = choice_costs(base, *tuned_alp(base))
+    decision_mip(base, states[0]["x"], states[0]["y"], costs)
+    began = time.perf_counter()
+    solving = sum(decision_mip(base, s["x"], s["y"], costs).solver_seconds for s in states) / count
+    slow, fast = (time.perf_counter() - began) / count, each(alp, 50)
+    yield {
+        "what": "ALP decision, compiled against MIP",
+        "value": slow / fast,
+        "unit": "× faster",
+        "note": f"{1e6 * fast:.0f} µs; {1e3 * slow:.0f} ms, of which {1e3 * solving:.0f} in HiGHS",
+    }
+    yield {
+        "what": "SB decision on base",
+        "value": 1e3 * each(make_policy("sb", base), 2),
+        "unit": "ms",
+    }
+
+
+def measure(quick: bool = False) -> Iterator[Row]:
+    """Rows of what, value, unit, and perhaps peak memory and a note."""
+    seconds = 0.05 if quick else 1.0
+    _cartpole(seconds)
+
+    def relative(what: str, function: str = "step_rate", **case: Any) -> Row:
+        # Three rounds, each beside CartPole, so that a busy moment spoils at most one ratio.
+        code = (
+            f"from {__name__} import {function}, _cartpole\n"
+            f"result = [({function}({seconds}, **{case!r}), _cartpole({seconds / 3}))"
+            " for _ in range(3)]"
+        )
+        rounds, peak = _in_fresh_process(code)
+        rate, cartpole = sorted(rounds, key=lambda pair: pair[0] / pair[1])[1]
+        return {
+            "what": what,
+            "value": rate / cartpole,
+            "unit": "× CartPole",
+            "peak_mb": peak,
+            "note": f"{rate:,.0f} days/s",
+        }
+
+    yield {"what": "CartPole-v1", "value": _cartpole(seconds), "unit": "steps/s"}
+    yield relative("HRSP-v0")
+    yield relative("vector, 256 environments", envs=256)
+    yield relative("HRSP-Large-v0", instance="illustration")
+    yield relative("HRSP-v0, accepting everything", accepted=1)
+    yield from _decisions(3 if quick else 100)
+    tune(load_instance("small"))  # Compiling stays out of the times.
+    for name in ["base"] if quick else ["base", "k10"]:
+        yield {
+            "what": f"tuning the ALP on {name}",
+            "value": _timed(partial(tune, load_instance(name))),
+            "unit": "s",
+        }
+    for env_id in ["HRSP-v0"] if quick else ["HRSP-v0", "HRSP-Large-v0"]:
+        with tempfile.TemporaryDirectory() as empty:
+            folders = {} if quick else {"HRSP_CACHE_DIR": empty, "NUMBA_CACHE_DIR": empty}
+            for cache in ["warm"] if quick else ["cold", "warm"]:
+                began = time.time()
+                stepped, peak = _in_fresh_process(_FIRST_STEP % env_id, **folders)
+                yield {
+                    "what": f"start to first step, {env_id}, {cache} cache",
+                    "value": stepped - began,
+                    "unit": "s",
+                    "peak_mb": peak,
+                }
+    if quick:
+        return
+    yield relative("vector, 256, accepting everything", envs=256, accepted=1)
+    yield from (relative(f"{n} regions", regions=n) for n in (60, 240))
+    yield from (
+        relative(f"service types: {name}", instance=name) for name in ("k2-07", "k4", "k6", "k10")
+    )
+    yield from (relative(f"demand × {n}", demand=n) for n in (2, 5, 10))
+    yield from (relative(f"vector, {n:,} environments", envs=n) for n in (1, 16, 1024, 4096))
+    yield from (relative(f"team of {n}", "team_rate", nurses=n) for n in (1, 5, 10, 20))

@@ -1,0 +1,107 @@
+import dataclasses
+import json
+import shutil
+from concurrent.futures import ThreadPoolExecutor
+
+import gymnasium as gym
+import pytest
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+from cases import FIXTURES
+from hrsp_gym import InputError
+from hrsp_gym.agents import TrainSettings, load_agent, train
+from hrsp_gym.agents.settings import RECIPES
+from hrsp_gym.agents.training import loop as training
+from hrsp_gym.agents.training.loop import TrainingTask
+
+QUICK = {
+    "instance": "tiny",
+    "envs": 4,
+    "rollout_steps": 8,
+    "steps": 128,
+    "checkpoints": 4,
+    "selection_episodes": 2,
+}
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"algorithm": "value"},
+        {"imitate": "myopic", "imitation_steps": 300, "batch_size": 16},
+        {"algorithm": "a2c", "observation": "flat", "sequential": False},
+        {"algorithm": "dqn", "observation": "plain", "steps": 512},
+        {
+            "stages": [{"rings": (1, 1), "services": (1, 1)}] * 2,
+            "promotion_gap": -1e6,
+            "batch_size": 16,
+        },
+    ],
+)
+def test_training_resumes_after_a_crash(changes, tmp_path, monkeypatch):
+    settings, save, saved = TrainSettings(**QUICK | changes), training.save_checkpoint, []
+
+    def crash_at_the_third(*arguments):
+        saved.append(arguments[-1]["steps"])
+        if len(saved) == 3:
+            raise KeyboardInterrupt
+        save(*arguments)
+
+    monkeypatch.setattr(training, "save_checkpoint", crash_at_the_third)
+    with pytest.raises(KeyboardInterrupt):
+        train(settings, tmp_path)
+    with pytest.raises(InputError, match="not empty"):
+        train(settings, tmp_path)
+    with pytest.raises(InputError, match="another seed"):
+        train(dataclasses.replace(settings, seed=1), tmp_path, resume=True)
+    record = json.loads((train(settings, tmp_path, resume=True) / "agent.json").read_text())
+    assert (
+        saved[3] == saved[2]
+        and record["steps"] >= settings.steps
+        and len(set(record["seeds"])) == 2
+    )
+    assert record["stage"] == bool(settings.stages) and record["versions"]["torch"]
+    logs = EventAccumulator(str(tmp_path / "tensorboard")).Reload()
+    assert logs.Scalars("selection/gap_to_alp_percent")[-1].value == pytest.approx(
+        record["curve"][-1]["gap_percent"]
+    )
+    env = gym.make("HRSP-Tiny-v0")
+    assert load_agent(tmp_path, env).predict(env.reset(seed=0)[0])[0] in env.action_space
+
+
+def test_a_seed_gives_the_same_weights(tmp_path):
+    """Also when runs share a process, as on a Dask worker with several threads."""
+    settings = [TrainSettings(**QUICK, algorithm="value", seed=seed) for seed in (0, 0, 1)]
+    tasks = [TrainingTask.claimed(s, tmp_path / str(i), False) for i, s in enumerate(settings)]
+    with ThreadPoolExecutor(2) as threads:
+        runs = [tasks[0].run(), *threads.map(TrainingTask.run, tasks[1:])]
+    first, again, other = ((run / "weights.safetensors").read_bytes() for run in runs)
+    assert first == again != other
+
+
+def test_recipes_load():
+    assert len({TrainSettings.load(path.stem) for path in RECIPES.iterdir()}) == len(
+        list(RECIPES.iterdir())
+    )
+    assert TrainSettings.load("curriculum", steps=4000).stage_steps == (1000, 2000)
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda data: data[:-1] + bytes([data[-1] ^ 1]),
+        lambda data: data.replace(b"curve", b"curvy"),
+        lambda data: data[: len(data) // 2],
+    ],
+)
+def test_a_damaged_or_lost_checkpoint_is_refused_and_the_agent_kept(damage, tmp_path):
+    folder = shutil.copytree(FIXTURES / "v1" / "run", tmp_path / "run")
+    checkpoint, weights = folder / "checkpoint.safetensors", folder / "weights.safetensors"
+    checkpoint.write_bytes(damage(checkpoint.read_bytes()))
+    settings = TrainSettings(**json.loads((folder / "run.json").read_text())["settings"])
+    with pytest.raises(InputError, match="damaged checkpoint"):
+        train(settings, folder, resume=True)
+    checkpoint.unlink()
+    with pytest.raises(InputError, match="no checkpoint"):
+        train(settings, folder, resume=True)
+    assert weights.read_bytes() == (FIXTURES / "v1" / "run" / weights.name).read_bytes()

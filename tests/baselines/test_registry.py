@@ -1,0 +1,47 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from hrsp_gym import InputError
+from hrsp_gym.baselines import POLICY_NAMES, make_policy
+
+
+@pytest.mark.parametrize("name", [name for name in POLICY_NAMES if name != "optimal"])
+def test_batches_equal_single_calls_and_respect_masks(name):
+    env = gym.make_vec("HRSP-v0", 3, instance="k2-07", diversion="agent")
+    policy, (observations, _) = make_policy(name, env), env.reset(seed=0)
+    offsets = np.append(0, env.single_action_space.nvec.cumsum()[:-1])
+    for _ in range(25):
+        actions, state = policy.predict(observations, deterministic=True)
+        assert state is None and actions in env.action_space
+        assert np.take_along_axis(env.action_masks(), actions + offsets, axis=1).all()
+        if name != "random":
+            assert np.array_equal(
+                policy.predict({k: v[1].astype(float) for k, v in observations.items()})[0],
+                actions[1],
+            )
+        observations = env.step(actions)[0]
+
+
+def test_baselines_cost_the_same_whoever_diverts():
+    totals = []
+    for diversion in ("optimal", "agent"):
+        env = gym.make("HRSP-v0", diversion=diversion)
+        policy, observation, total = make_policy("accept-all", env), env.reset(seed=0)[0], 0
+        for _ in range(100):
+            observation, reward, *_ = env.step(policy.predict(observation)[0])
+            total += reward
+        totals.append(total)
+    assert totals[0] == pytest.approx(totals[1])
+
+
+def test_wrong_names_and_options():
+    for name, options, message in (
+        ("mypoic", {}, "'myopic'"),
+        ("alp", {"epsilom": 1}, "'epsilon'"),
+        ("alp", {"epsilon": -1}, "epsilon"),
+        ("alp", {"ties": "no"}, "accept"),
+        ("sb", {"threshold": 101}, "0 to 100"),
+    ):
+        with pytest.raises(InputError, match=message):
+            make_policy(name, "base", **options)
