@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 STAMP := $(VENV)/.installed
 
-.PHONY: demo test test-libraries lint install
+.PHONY: demo test test-libraries tree docs lint install
 
 demo: $(STAMP)
 	@run=runs/demo-$$(date +%Y%m%d-%H%M%S) && \
@@ -23,14 +23,21 @@ test-libraries: $(STAMP)
 		$$own/bin/python -m pytest -q "tests/test_docs.py::test_recipe[$$library]"; \
 	done
 
-# mypy does not follow package_dir, so it checks the tree as it is installed.
-lint: $(STAMP)
-	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
+# mypy, import-linter and mkdocstrings do not follow package_dir; they read the tree as installed.
+tree: $(STAMP)
 	rm -rf build/typed
 	$(BIN)/python -c "import setuptools; setuptools.setup()" -q build_py -d build/typed
+
+docs: tree
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
+	@echo "The manual is in build/site; open index.html."
+
+lint: tree
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
 	cd build/typed && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml \
 		--cache-dir ../../.mypy_cache -p hrsp_gym
+	cd build/typed && $(abspath $(BIN))/lint-imports --no-cache --config ../../pyproject.toml
 
 install: $(STAMP)
 

@@ -4,9 +4,12 @@ import re
 import runpy
 import shutil
 
+import nbformat
 import pytest
+from nbclient import NotebookClient
 
-from cases import FIXTURES, ROOT
+from cases import ROOT, TOWN
+from hrsp_gym.scripts.main import main
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -21,7 +24,7 @@ LIBRARIES = ROOT / "docs" / "libraries.md"
 @pytest.fixture
 def run(tmp_path, monkeypatch, capsys):
     def run(code):
-        monkeypatch.chdir(shutil.copytree(FIXTURES / "town", tmp_path / "town"))
+        monkeypatch.chdir(shutil.copytree(TOWN, tmp_path / "town"))
         monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
         (tmp_path / "page.py").write_text(code, encoding="utf-8")
         runpy.run_path(str(tmp_path / "page.py"), run_name="__main__")
@@ -51,3 +54,14 @@ def test_recipe(library, run):
 def test_links(page):
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_notebook_trains_scores_and_plots(tmp_path):
+    with pytest.raises(SystemExit, match="0"):
+        main(["examples", str(tmp_path / "mine")])
+    notebook = nbformat.read(tmp_path / "mine" / "first-agent.ipynb", 4)
+    NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
+    *_, table, _, plot = (cell.get("outputs") for cell in notebook.cells)
+    gaps = dict(re.findall(r"^(\w+) +\S+ ± \S+ +(\S+)", table[-1]["text"], re.M))
+    assert float(gaps["mine"]) > float(gaps["myopic"]) and "image/png" in plot[0]["data"]
+    assert (tmp_path / "mine" / "town" / "log.csv").read_bytes() == (TOWN / "log.csv").read_bytes()
