@@ -30,7 +30,7 @@ tree: $(STAMP)
 
 docs: tree
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
-	@echo "The manual is in build/site; open index.html."
+	@echo "To read and search it: $(PYTHON) -m http.server -b 127.0.0.1 -d build/site"
 
 lint: tree
 	$(BIN)/ruff check .
