@@ -5,6 +5,7 @@ from PIL import Image
 
 from cases import line
 from hrsp_gym.baselines import make_policy
+from hrsp_gym.evaluation.film import frames
 from hrsp_gym.rendering import charts
 from hrsp_gym.rendering.animation import write_gif
 
@@ -44,7 +45,9 @@ def test_the_map_shows_each_kind_of_event():
 
 
 def test_a_gif_keeps_the_colours_of_the_legend(tmp_path):
-    write_gif(tmp_path / "a.gif", line(), {"a": make_policy("myopic", line())}, 1, 0, 0, False)
+    write_gif(
+        tmp_path / "a.gif", frames(line(), {"a": make_policy("myopic", line())}, 1, 0, 0), False
+    )
     with Image.open(tmp_path / "a.gif") as gif:
         shown = {"#" + bytes(rgb).hex().upper() for _, rgb in gif.convert("RGB").getcolors()}
     assert {"#FFFFFF", charts.BLUE, charts.GREEN, charts.RED, charts.ORANGE} <= shown
