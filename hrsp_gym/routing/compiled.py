@@ -15,7 +15,7 @@ from .model import RULES, Model
 from .routes import route_through
 from .scratch import NODES, TOLERANCE, check, workspace
 from .search.entry import search_address
-from .search.mip import mip_address
+from .search.hard import hard_address
 from .table.tours import tour_table
 
 
@@ -81,6 +81,7 @@ def _model(instance: Instance) -> Model:
     for name, column in per_type.items():
         rules[name][0, : len(column)] = column
     table = tour_table(travel, float(rules["travel_grain"][0]))
+    rules["irregular"] = not len(table) and instance.area.shape in ("coordinates", "matrix")
     if len(table) and len(instance.services) == 1:
         _describe_one_type(instance, rules[0])
     cumulative = np.cumsum(instance.arrival_rate)
@@ -98,7 +99,7 @@ def model_of(instance: Instance, routes: bool = False) -> Model:
     """The model; valid in this process only. Ask for `routes` to get visiting orders too."""
     model = _model(instance)
     if (routes or not len(model.table)) and not model.rules["search"][0]:
-        model.rules["mip"] = mip_address()
+        model.rules["hard"] = hard_address()
         model.rules["search"] = search_address()
     return model
 

@@ -25,6 +25,7 @@ def begin(w: Record, rules: Record) -> None:
     w.grain, w.travel_grain = rules.grain, rules.travel_grain
     w.per_grain = 1 / rules.grain
     w.sizes, w.symmetric = rules.sizes, rules.symmetric
+    w.irregular, w.least_loss = rules.irregular, rules.irregular * rules.size_hours[rules.sizes - 1]
     for size in range(rules.sizes):
         w.size_hours[size] = rules.size_hours[size]
 
@@ -86,8 +87,8 @@ def search(w: Record, model: Model) -> None:
         return
     for a in range(w.stops + 1):
         for b in range(w.stops + 1):
-            w.distance[a, b] = model.travel[w.region[a], w.region[b]]
-    w.mip = model.rules[0].mip
+            w.distance[a, b] = w.inward[b, a] = model.travel[w.region[a], w.region[b]]
+    w.hard = model.rules[0].hard
     call_address(model.rules[0].search, w)
 
 

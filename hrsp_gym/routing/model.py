@@ -17,10 +17,19 @@ RULES = np.dtype(
             (name, np.float64)
             for name in ("diversion_weight", "overtime_cost", "travel_cost", "discount")
         ],
-        # `search` and `mip` are addresses of solvers. `owner` tells maps apart in the route cache.
+        # `search` and `hard` are addresses of solvers. `owner` tells maps apart in the route cache.
         *[
             (name, np.int64)
-            for name in ("types", "regions", "sizes", "symmetric", "search", "mip", "owner")
+            for name in (
+                "types",
+                "regions",
+                "sizes",
+                "symmetric",
+                "irregular",
+                "search",
+                "hard",
+                "owner",
+            )
         ],
         *[(name, np.float64, _PER_TYPE) for name in ("visit_hours", "size_hours", "mean_visits")],
         *[(name, np.float64, _PER_TYPE) for name in ("rejection_cost", "diversion_cost")],

@@ -25,10 +25,10 @@ TOLERANCE = 1e-9
 INFINITY = 1e300
 # Elementary operations: after a few seconds the branch and cut hands its day to HiGHS, and after
 # some tens of seconds the choice among visit lengths gives up.
-SIMPLEX_LIMIT = 6_000_000_000
+SIMPLEX_LIMIT = 4_000_000_000
 SELECTION_LIMIT = 60_000_000_000
 MIP_SECONDS = 900
-# STUCK never leaves the search. RAISED stands for the exception in `raised`.
+# RAISED stands for the exception in `raised`.
 OK, TOO_MANY_STOPS, TOO_MANY_ITEMS, TOO_MANY_LENGTHS, OUT_OF_TIME, STUCK, RAISED = range(7)
 NO_SEARCH = 7
 
@@ -57,7 +57,7 @@ WORKSPACE = np.dtype(
         *_fields(_I, "served", ITEMS),
         *_fields(_I, "route", NODES),
         # selection.py
-        *_fields(_F, "total_hours total_prize top_rate"),
+        *_fields(_F, "total_hours total_prize top_rate least_loss"),
         *_fields(_I, "cheap_items uniform"),
         *_fields(_I, "cheap by_prize", ITEMS),
         *_fields(_F, "item_rate", ITEMS),
@@ -68,14 +68,14 @@ WORKSPACE = np.dtype(
         *_fields(_I, "order at_kept at_fixed at_set at_next at_count at_tried", NODES),
         *_fields(_F, "at_hours at_lost at_travel least_prize", NODES),
         *_fields(_I, "at_route at_stop", NODES, NODES),
-        *_fields(_F, "at_detour distance", NODES, NODES),
-        *_fields(_I, "symmetric"),
+        *_fields(_F, "at_detour at_key at_leg distance inward", NODES, NODES),
+        *_fields(_I, "symmetric irregular"),
         # twins.py
         *_fields(_I, "twin_of", NODES),
         *_fields(_I, "item_home", ITEMS),
         *_fields(_F, "own_hours own_prize", NODES),
-        # mip.py: its address, and the number of stops that it proposes in `at_route[0]`
-        *_fields(_I, "mip proposed"),
+        # hard.py: its address
+        *_fields(_I, "hard"),
         # one_type.py
         *_fields(_I, "visits_in", NODES),
         *_fields(_I, "frontier", 2, FRONTIER),
@@ -129,4 +129,7 @@ def check(status: int) -> None:
         raise RoutingLimitError(_LIMITS[status])
     if status == RAISED:
         raise raised[-1]
+    if status == STUCK:
+        # Only Ctrl-C can stop the callback for hard days before it has set a status.
+        raise KeyboardInterrupt
     assert status == OK, "the model was built without the route search"

@@ -54,6 +54,8 @@ def relaxed_cost(w: Record, kept: int, hours: float, lost: float, travel: float)
     if travel > w.longest + TOLERANCE:
         return INFINITY
     must_go = hours - usable_hours(w, w.longest - travel)
+    # Visits are diverted whole.
+    must_go = max(must_go, w.least_loss) if must_go > 1e-7 else must_go
     should_go = min(max(must_go, over), hours)
     gone = 0.0
     for i in range(w.cheap_items):

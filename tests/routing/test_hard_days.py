@@ -53,8 +53,8 @@ def quickest(seconds):
 @pytest.fixture
 def handed_over(monkeypatch):
     """Grows by one for each day that goes to HiGHS."""
-    days, proposals = [], mip._proposals
-    monkeypatch.setattr(mip, "_proposals", lambda w: days.append(1) or proposals(w))
+    days, proposals = [], mip.proposals
+    monkeypatch.setattr(mip, "proposals", lambda w: days.append(1) or proposals(w))
     return days
 
 

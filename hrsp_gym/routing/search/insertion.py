@@ -1,9 +1,14 @@
-"""Branch and bound over partial routes, for any travel times. Quick up to about 18 stops."""
+"""Branch and bound over partial routes, for any travel times."""
+
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ...support.arrays import Array, Record
-from ...support.jit import inner
+from ...support.jit import hot, inner
 from ..scratch import INFINITY, TOLERANCE
-from ..selection import offer, relaxed_cost
+from ..selection import offer, relaxed_cost, selection_cost
+
+# Where the route is short, the branch and cut is seldom quicker, however many stops are offered.
+_SHORT_ROUTE, _PATIENCE = 16, 400_000
 
 
 @inner
@@ -22,7 +27,7 @@ def offer_route(w: Record, route: Array, stops: int) -> None:
             w.route[i] = route[i]
 
 
-@inner
+@hot
 def _detour(w: Record, depth: int, place: int, stop: int) -> float:
     before, after = w.at_route[depth, place], w.at_route[depth, place + 1]
     return float(w.distance[before, stop] + w.distance[stop, after] - w.distance[before, after])
@@ -59,23 +64,101 @@ def _greedy(w: Record) -> None:
         offer_route(w, w.at_route[depth + 1], depth + 1)
 
 
+@hot
+def _cheapest(w: Record, depth: int, stop: int, tried: int) -> tuple[float, int]:
+    """The least detour to a stop and its place, among those not `tried`; -1 if there is none."""
+    route, into, out, least, where = (
+        w.at_route[depth],
+        w.inward[stop],
+        w.distance[stop],
+        INFINITY,
+        -1,
+    )
+    for place in range(depth + 1):
+        detour = into[route[place]] + out[route[place + 1]] - w.at_leg[depth, place]
+        if detour < least and not tried >> place & 1:
+            least, where = detour, place
+    return least, where
+
+
+@hot
+def _measure(w: Record, depth: int) -> None:
+    for place in range(depth + 1):
+        w.at_leg[depth, place] = w.distance[w.at_route[depth, place], w.at_route[depth, place + 1]]
+
+
+@inner
+def _exchange(w: Record, out: int) -> bool:
+    """Try the best route without its stop number `out` (0 for none), and with any one more."""
+    depth, kept, hours, lost = 0, 0, 0.0, w.total_prize
+    length = w.route_stops - (out > 0)
+    route = w.at_route[length]
+    for i in range(1, w.route_stops + 1):
+        if i != out:
+            depth += 1
+            route[depth] = stop = w.route[i]
+            kept, hours, lost = (
+                kept | 1 << stop,
+                hours + w.stop_hours[stop],
+                lost - w.stop_prize[stop],
+            )
+    route[0] = route[depth + 1] = 0
+    _measure(w, depth)
+    before, travel = w.best, 0.0
+    for place in range(depth + 1):
+        travel += w.at_leg[depth, place]
+    for stop in range(1, w.stops + 1):
+        if (w.required & ~kept) >> stop & 1:
+            least, where = _cheapest(w, depth, stop, 0)
+            more = hours + w.stop_hours[stop], lost - w.stop_prize[stop], travel + least
+            if relaxed_cost(w, kept | 1 << stop, *more) < w.best - TOLERANCE:
+                _extend(w, depth, where, stop)
+                offer_route(w, w.at_route[depth + 1], depth + 1)
+    return bool(w.best < before)
+
+
+@inner
+def _polish(w: Record) -> None:
+    """Add, move or swap one stop of the best route for as long as that helps."""
+    out = 0
+    while out <= w.route_stops:
+        out = 0 if _exchange(w, out) else out + 1
+
+
 @inner
 def _open(w: Record, depth: int) -> None:
-    """List the stops that may still be added, by falling least detour."""
-    count = 0
-    free = w.at_kept[depth] & ~w.at_fixed[depth]
-    for stop in range(1, w.stops + 1):
-        if free >> stop & 1:
-            least = INFINITY
-            for place in range(depth + 1):
-                least = min(least, _detour(w, depth, place, stop))
-            i = count
-            while i > 0 and w.at_detour[depth, i - 1] < least - TOLERANCE:
-                w.at_detour[depth, i] = w.at_detour[depth, i - 1]
-                w.at_stop[depth, i] = w.at_stop[depth, i - 1]
-                i -= 1
-            w.at_detour[depth, i], w.at_stop[depth, i] = least, stop
-            count += 1
+    """List the stops that may still be added, by falling least detour; drop those that cannot pay.
+
+    On an irregular map the detour is weighed by the stop's prize.
+    """
+    count, kept, hours, lost = 0, w.at_kept[depth], w.at_hours[depth], w.at_lost[depth]
+    free, weighed = kept & ~w.at_fixed[depth], w.irregular and not w.tour_only
+    route, cutoff = w.at_route[depth], w.best - TOLERANCE
+    _measure(w, depth)
+    while free:
+        stop = trailing_zeros(free)
+        free &= free - 1
+        into, out, least = w.inward[stop], w.distance[stop], INFINITY
+        for place in range(depth + 1):
+            least = min(least, into[route[place]] + out[route[place + 1]] - w.at_leg[depth, place])
+        if weighed and relaxed_cost(w, kept, hours, lost, w.at_travel[depth] + least) >= cutoff:
+            kept, hours, lost = (
+                kept ^ (1 << stop),
+                hours - w.stop_hours[stop],
+                lost + w.stop_prize[stop],
+            )
+            continue
+        key, i = least * w.stop_prize[stop] if weighed else least, count
+        while i > 0 and w.at_key[depth, i - 1] < key - TOLERANCE:
+            w.at_key[depth, i], w.at_detour[depth, i] = (
+                w.at_key[depth, i - 1],
+                w.at_detour[depth, i - 1],
+            )
+            w.at_stop[depth, i] = w.at_stop[depth, i - 1]
+            i -= 1
+        w.at_key[depth, i], w.at_detour[depth, i], w.at_stop[depth, i] = key, least, stop
+        count += 1
+    w.at_kept[depth], w.at_hours[depth], w.at_lost[depth] = kept, hours, lost
     w.at_count[depth], w.at_next[depth] = count, 0
     # On a symmetric map, both places beside a lone stop give the same route.
     w.at_tried[depth] = 1 if depth == 1 and w.symmetric else 0
@@ -83,7 +166,7 @@ def _open(w: Record, depth: int) -> None:
 
 @inner
 def search_insertions(w: Record, nodes: int) -> bool:
-    """Search at most `nodes` partial routes; return whether the best is proven optimal.
+    """Search about `nodes` partial routes; return whether the best is proven optimal.
 
     The stop with the longest detour is inserted at each place in turn, and then left out.
     """
@@ -92,7 +175,14 @@ def search_insertions(w: Record, nodes: int) -> bool:
     offer_route(w, w.at_route[0], 0)
     if not w.tour_only:
         _greedy(w)
-    depth = 0
+    if w.irregular and not w.tour_only:
+        _polish(w)
+        w.at_route[0, 0] = w.at_route[0, 1] = 0
+    if w.irregular and (w.stops if w.tour_only else w.route_stops) <= _SHORT_ROUTE:
+        nodes += _PATIENCE
+    # Once a day proves hard, the exact choice of visits is worth its time as a bound.
+    sharpens = w.irregular and not w.tour_only and w.cheap_items > 0
+    depth, sharp_below = 0, nodes - 30 if sharpens else 0
     _open(w, depth)
     while depth >= 0 and w.best > w.floor + TOLERANCE:
         kept, hours, lost = w.at_kept[depth], w.at_hours[depth], w.at_lost[depth]
@@ -105,11 +195,11 @@ def search_insertions(w: Record, nodes: int) -> bool:
         stop = w.at_stop[depth, w.at_next[depth]]
         least, where = w.at_detour[depth, w.at_next[depth]], -1
         if relaxed_cost(w, kept, hours, lost, travel + least) < cutoff:
-            least = INFINITY
-            for place in range(depth + 1):
-                if not w.at_tried[depth] >> place & 1 and _detour(w, depth, place, stop) < least:
-                    least, where = _detour(w, depth, place, stop), place
-        if where >= 0 and relaxed_cost(w, kept, hours, lost, travel + least) < cutoff:
+            least, where = _cheapest(w, depth, stop, w.at_tried[depth])
+        promising = where >= 0 and relaxed_cost(w, kept, hours, lost, travel + least) < cutoff
+        if promising and nodes < sharp_below:
+            promising = selection_cost(w, kept, travel + least, w.best) < w.best
+        if promising:
             nodes -= 1
             if nodes < 0:
                 return False

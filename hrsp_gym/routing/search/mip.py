@@ -1,11 +1,9 @@
-"""The last resort for a day: a MIP in HiGHS, which the compiled search calls back into.
+"""The last resort for a day: a MIP in HiGHS.
 
 HiGHS only proposes routes and proves bounds. The search prices each route itself, so the
 solver's tolerances never decide whether a tour fits the shift.
 """
 
-import ctypes
-import threading
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -14,7 +12,7 @@ import numpy as np
 
 from ...support.arrays import Array, Record
 from ...support.highs import new_highs, own_highs_threads
-from ..scratch import MIP_SECONDS, OUT_OF_TIME, RAISED, WORKSPACE, raised
+from ..scratch import MIP_SECONDS
 
 # The MIP's shift is this much longer, so that every tour that fits is well inside it.
 _MARGIN_HOURS = 1e-6
@@ -132,7 +130,7 @@ class _DayProgram:
         self._row(-np.inf, len(stops) - 1, (self._visited[1:], signs))
 
 
-def _proposals(w: Record) -> Iterator[list[int]]:
+def proposals(w: Record) -> Iterator[list[int]]:
     """Routes, until none can beat `w["best"]`, which the search lowers in between."""
     stops = [stop for stop in range(1, w["stops"] + 1) if w["required"] >> stop & 1]
     deadline, tour_only = time.monotonic() + MIP_SECONDS, bool(w["tour_only"])
@@ -147,30 +145,3 @@ def _proposals(w: Record) -> Iterator[list[int]]:
         # The route overran the shift. The shortest one through its stops settles that set.
         yield _DayProgram(w, sorted(route), True, deadline).best()[1]
         program.exclude(route)
-
-
-_local = threading.local()
-
-
-def _propose(address: int) -> None:
-    """Write this thread's next route. `proposed` is -1 before the first and after the last."""
-    memory = (ctypes.c_char * WORKSPACE.itemsize).from_address(address)
-    w = np.frombuffer(memoryview(memory), WORKSPACE)[0]
-    try:
-        if w["proposed"] < 0:
-            _local.proposals = _proposals(w)
-        route = next(_local.proposals, None)
-        w["proposed"] = -1 if route is None else len(route)
-        w["at_route"][0, : len(route or ()) + 1] = [0, *(route or ())]
-    except TimeoutError:
-        w["status"] = OUT_OF_TIME
-    except BaseException as error:
-        raised[:] = [error]
-        w["status"] = RAISED
-
-
-_callback = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(_propose)
-
-
-def mip_address() -> int:
-    return ctypes.cast(_callback, ctypes.c_void_p).value or 0
