@@ -14,12 +14,12 @@ from .tuning.store import TUNERS, Entry, alp_from, read_entries, write_entries
 def _tune(policy: str, instance: Instance) -> dict[str, Entry]:
     """A team has one entry for each problem that Algorithm EC.2 poses to a nurse."""
     if not instance.nurses:
-        return {instance.digest: TUNERS[policy](instance)}
+        return {instance.digest: TUNERS[policy](instance, False)}
     entries: dict[str, Entry] = {}
 
     def tuner(own: Instance) -> tuple[ALPParameters, str]:
         if own.digest not in entries:
-            entries[own.digest] = TUNERS[policy](own)
+            entries[own.digest] = TUNERS[policy](own, False)
         return alp_from(own, entries[own.digest])
 
     for update in UPDATES if policy == "alp" else ():

@@ -10,6 +10,7 @@ from ..alp.column_generation import ColumnGeneration
 from ..alp.parameters import ALPParameters
 from ..alp.pieces import beyond_all, epsilon_pieces
 from ..alp.policy import TIE_RULES, ALPPolicy
+from .halving import Trials
 from .racing import race
 
 
@@ -38,20 +39,27 @@ def paper_search(instance: Instance) -> list[ALPParameters]:
     return visited
 
 
-def _best(instance: Instance, sets: Sequence[ALPParameters], rules: Sequence[str]) -> ALPPolicy:
+def _best(
+    instance: Instance, sets: Sequence[ALPParameters], rules: Sequence[str], quick: bool
+) -> ALPPolicy:
     distinct: dict[bytes, ALPPolicy] = {}
+    lines: list[list[ALPPolicy]] = [[] for _ in rules]
     for parameters in sets:
-        for ties in rules:
+        for ties, line in zip(rules, lines, strict=True):
             policy = ALPPolicy(instance, parameters, ties)
-            distinct.setdefault(policy.behaviour(), policy)
+            if (first := distinct.setdefault(policy.behaviour(), policy)) not in line:
+                line.append(first)
     candidates = list(distinct.values())
-    return candidates[race(instance, candidates)]
+    if not quick:
+        return candidates[race(instance, candidates)]
+    trials = Trials(instance, episodes=8, days=100)
+    return trials.halve(trials.narrow(lines, keep=24), blocks=16)
 
 
-def tune(instance: Instance, rules: Sequence[str] = TIE_RULES) -> ALPPolicy:
+def tune(instance: Instance, rules: Sequence[str] = TIE_RULES, quick: bool = False) -> ALPPolicy:
     """The best policy over all pieces and the given tie rules."""
-    return _best(instance, [parameters for _, parameters in epsilon_pieces(instance)], rules)
+    return _best(instance, [parameters for _, parameters in epsilon_pieces(instance)], rules, quick)
 
 
-def tune_as_paper(instance: Instance) -> ALPPolicy:
-    return _best(instance, paper_search(instance), ["accept"])
+def tune_as_paper(instance: Instance, quick: bool = False) -> ALPPolicy:
+    return _best(instance, paper_search(instance), ["accept"], quick)

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 from hrsp_gym.errors import InputError
 from hrsp_gym.instances import Instance
+from hrsp_gym.routing import model_of
 from hrsp_gym.support.files import cache_dir, read_document, trim_cache, write_document
 
 from ..alp.parameters import ALPParameters, from_prices
@@ -37,10 +38,11 @@ def _sb_entry(policy: ScenarioBased) -> Entry:
     return {"threshold": policy.threshold, "must_fit": policy.must_fit}
 
 
-TUNERS: dict[str, Callable[[Instance], Entry]] = {
-    "alp": lambda instance: _alp_entry(tune(instance)),
-    "alp-paper": lambda instance: _alp_entry(tune_as_paper(instance)),
-    "sb": lambda instance: _sb_entry(tune_scenario_based(instance)),
+# Each takes an instance, and whether to halve the field quickly in place of the full race.
+TUNERS: dict[str, Callable[[Instance, bool], Entry]] = {
+    "alp": lambda instance, quick: _alp_entry(tune(instance, quick=quick)),
+    "alp-paper": lambda instance, quick: _alp_entry(tune_as_paper(instance, quick)),
+    "sb": lambda instance, quick: _sb_entry(tune_scenario_based(instance, quick)),
 }
 
 
@@ -68,7 +70,7 @@ def _tuned(policy: str, instance: Instance, build: Callable[[Entry], T]) -> T:
     # A cache that is missing, damaged or read-only costs time, and nothing else.
     with suppress(InputError, OSError, KeyError, TypeError, ValueError):
         return build(read_entries(path)[instance.digest])
-    entry = TUNERS[policy](instance)
+    entry = TUNERS[policy](instance, not len(model_of(instance).table))
     with suppress(OSError):
         write_entries(path, {instance.digest: entry})
         trim_cache(path.parent, keep=2000)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..adapters.base import Adapter
 from ..adapters.policy import as_policy
+from ..features.workload import shaped_cost
 from ..instances import Instance
 from ..policy import Policy
 from ..process.setting import Setting
@@ -76,10 +77,12 @@ def play(
     watch: Callable[[Observation, Array], None] | None = None,
     weights: Array | None = None,
     deterministic: bool = True,
+    shaped: bool = False,
 ) -> tuple[AnySimulator, Outcome]:
     """Run a copy of `start` for some days. `watch` sees each day's observations and actions.
 
-    `weights` (days, B) take the place of the discount.
+    `weights` (days, B) take the place of the discount. If `shaped`, one nurse's cost is that of
+    `workload.shaped_cost`, whose differences between policies have less noise.
     """
     instance = start.instance
     policy = as_policy(model, Setting(instance))
@@ -89,7 +92,7 @@ def play(
         own = [None if weights is None else weights[:, [i]] for i in range(simulator.size)]
         parts = zip(simulator.split(), own, strict=True)
         ends, outcomes = zip(
-            *(play(s, policy, days, watch, w, deterministic) for s, w in parts), strict=True
+            *(play(s, policy, days, watch, w, deterministic, shaped) for s, w in parts), strict=True
         )
         simulator.join(ends)
         return simulator, merged(outcomes)
@@ -108,8 +111,13 @@ def play(
             seconds += time.perf_counter() - before
             if watch:
                 watch(observations, actions)
+            rows = observations["referrals"].copy() if shaped else None
             observations = observations if reuse else simulator.buffers(simulator.size)
             costs = simulator.step(actions, observations)
+            if rows is not None:
+                costs[0] = shaped_cost(
+                    instance, rows, actions[:, : rows.shape[1]], costs, np.ones(1)
+                )
             discounted += costs * (
                 instance.costs.discount**day if weights is None else weights[day]
             )

@@ -2,9 +2,11 @@
 
 import sys
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, TypeVar
 
 from tqdm import tqdm
+
+T = TypeVar("T")
 
 
 def progress_bar(
@@ -13,3 +15,8 @@ def progress_bar(
     """A `tqdm`, with its options."""
     watched = "ipykernel" in sys.modules or getattr(sys.stderr, "isatty", bool)()
     return tqdm(items, label, disable=not (shown and watched), **{"leave": False, **options})
+
+
+def slow_work(label: str, items: Iterable[T]) -> Iterable[T]:
+    """A bar that appears only once the work has taken two seconds."""
+    return progress_bar(label, items, delay=2)  # type: ignore[no-any-return]
