@@ -26,7 +26,7 @@ ByAgent = dict[str, Any]
 
 class _Team(ParallelEnv):  # type: ignore[misc]
     metadata = {"name": "hrsp_team_v0", "render_modes": RENDER_MODES, "render_fps": 4}  # noqa: RUF012
-    diversion, sequential, masks = "optimal", False, None
+    diversion, sequential, masks, compact = "optimal", False, None, 0
 
     def __init__(self, instance: InstanceLike, max_days: int, render_mode: str | None) -> None:
         check_count("max_days", max_days)

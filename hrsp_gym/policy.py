@@ -63,7 +63,7 @@ class Policy(ABC):
     """
 
     def __init__(self, env: Any) -> None:
-        self.instance, self._diversion, self._sequential, _ = setting_of(env)
+        self.instance, self._diversion, self._sequential, *_ = setting_of(env)
         instance, x = self.instance, tuple[int, ...](self.instance.state_shape)
         if not instance.nurses:
             self._sizes = spaces.action_sizes(instance, self._diversion)

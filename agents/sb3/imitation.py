@@ -50,7 +50,10 @@ class _Teacher:
         self._policies = lru_cache(maxsize=64)(self._make)
 
     def _make(self, instance: Instance) -> tuple[Policy, Policy]:
-        setting, teacher = self._setting._replace(instance=instance, masks=None), self._teacher
+        setting, teacher = (
+            self._setting._replace(instance=instance, masks=None, compact=0),
+            self._teacher,
+        )
         wanted = (
             make_policy(teacher, setting)
             if isinstance(teacher, str)
@@ -77,7 +80,7 @@ class _Teacher:
 
 def _simulated_lessons(stack: Stack, teacher: _Teacher) -> Iterator[_Lesson]:
     """Our own views need no environment, and take a large batch at once."""
-    (instance, diversion, sequential, _), view = stack.setting, stack.view or View(stack.setting)
+    (instance, diversion, sequential, *_), view = stack.setting, stack.view or View(stack.setting)
     simulator = Simulator(instance, _AGENCIES, diversion, sequential)
     while True:
         for i, key in enumerate(teacher.episode_seeds(_AGENCIES)):

@@ -48,7 +48,8 @@ class HRSPVecEnv(VecEnv):
         instance: A name, the path of a TOML file, or an `Instance`.
         diversion: "optimal" or "agent", as in `HRSP-v0`.
         sequential: One referral a step, as in `HRSPSequential-v0`.
-        observation: "plain", "flat" (`FlatObservation`) or "features" (`CompactFeatures`).
+        observation: "plain", "flat" (`FlatObservation`), "features" (`CompactFeatures`), "compact"
+            (those as one vector) or "cells" (`OccupiedCells`).
         shaping: As `WorkloadShaping`.
         reward_scale: As `ScaleReward`.
         curriculum: In place of `instance`. Environments then share instances in eight groups,
@@ -58,6 +59,7 @@ class HRSPVecEnv(VecEnv):
         max_days: When episodes are truncated.
         threads: By default one for each 64 environments, up to the number of cores.
         masks: "info" or "observation" to have the flat int8 mask there, under "action_mask".
+        max_cells: As in `OccupiedCells`.
 
     Raises:
         InputError: If an argument is wrong, or a curriculum has no fixed spaces.
@@ -67,7 +69,7 @@ class HRSPVecEnv(VecEnv):
         (64, 16, 4)
     """
 
-    render_mode = None
+    render_mode, compact = None, 0
 
     def __init__(
         self,
@@ -85,12 +87,15 @@ class HRSPVecEnv(VecEnv):
         max_days: int = EPISODE_DAYS,
         threads: int | None = None,
         masks: str | None = None,
+        max_cells: int | None = None,
     ) -> None:
         check_count("num_envs", num_envs)
         check_count("max_days", max_days)
         check_choice("observation", observation, VIEWS)
-        if curriculum and observation != "features":
-            raise InputError('a curriculum needs fixed spaces: use observation="features"')
+        if curriculum and not VIEWS[observation].fixed_size:
+            raise InputError(
+                'a curriculum needs fixed spaces: use observation="features" or "cells"'
+            )
         if not 0 < reward_scale < np.inf:
             raise InputError(f"reward_scale must be a positive number, not {reward_scale!r}")
         self._rng, self.curriculum, self.stage = np.random.default_rng(0), curriculum, 0
@@ -98,7 +103,10 @@ class HRSPVecEnv(VecEnv):
         self.diversion, self.sequential, self.max_days = diversion, sequential, max_days
         self._shaping, self._scale, self._threads = shaping, reward_scale, threads
         self.masks, setting = masks, Setting(first, diversion, sequential, masks)
-        self._view = VIEWS[observation](setting, max_referrals, max_wait_days)
+        if max_cells is not None and observation != "cells":
+            raise InputError('max_cells goes with observation="cells"')
+        room = {} if max_cells is None else {"max_cells": max_cells}
+        self._view = VIEWS[observation](setting, max_referrals, max_wait_days, **room)
         self._members = np.array_split(
             np.arange(num_envs), min(_GROUPS, num_envs) if curriculum else 1
         )

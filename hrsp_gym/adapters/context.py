@@ -9,7 +9,7 @@ from ..instances import Instance, InstanceLike, instance_names, load_instance
 from ..policy import Policy
 from ..process.setting import setting_of
 from .adapt import adapt
-from .evidence import own_stack
+from .evidence import own_stack, spaces_instance
 from .kinds import is_sb3_model
 from .nurses import is_pettingzoo
 from .policy import AdaptedPolicy
@@ -27,6 +27,8 @@ def own_instance(models: Mapping[str, Any]) -> Instance | None:
             raise InputError(f"{name} trains on several instances; name the one to score it on")
         if stack or isinstance(model, Policy):
             known[stack.setting.instance if stack else model.instance] = name
+        elif instance := spaces_instance(model):
+            known[instance] = name
     if len(known) > 1:
         raise InputError(
             f"{' and '.join(known.values())} were made for different instances; "

@@ -5,11 +5,13 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from ..envs.compact import compact_view
 from ..errors import InputError
 from ..instances import Instance
 from ..process.setting import Setting
 from ..process.spaces import MASK
 from ..support.arrays import Array
+from ..support.limits import MAX_DAYS_AHEAD
 from .kinds import is_a, name_of
 from .stack import ClosedError, Stack, read_stack
 
@@ -28,6 +30,11 @@ def own_stack(model: Any) -> Stack | None:
         return None
 
 
+def spaces_instance(model: Any) -> Instance | None:
+    """The plain observation space names its instance, and is saved with a model."""
+    return getattr(getattr(model, "observation_space", None), "instance", None)
+
+
 def guessed_setting(model: Any, setting: Setting) -> Setting:
     """The kind of plain environment that a model's own spaces point to."""
     instance: Instance = setting.instance
@@ -35,6 +42,10 @@ def guessed_setting(model: Any, setting: Setting) -> Setting:
     masks = "observation" if MASK in getattr(seen, "spaces", ()) else None
     if not isinstance(actions, gym.Space) or instance.nurses:
         return setting._replace(masks=masks)
+    days = int(getattr(actions, "n", 0)) - 1
+    fits = instance.wait_target_days.max() <= days <= MAX_DAYS_AHEAD
+    if fits and compact_view(instance, masks, days).observation_space == seen:
+        return Setting(instance, sequential=True, masks=masks, compact=days)
     chooses = actions.shape == (instance.max_referrals + instance.arrival_rate.size,)
     return Setting(instance, "agent" if chooses else "optimal", actions.shape == (), masks)
 

@@ -12,7 +12,7 @@ from ..process.setting import Setting
 from ..process.spaces import PRESENT, REGION, SERVICE, one_of
 from ..support.arrays import Array, Observation
 from .base import Adapter
-from .evidence import check_fit, guessed_setting, own_env, own_stack, stack_for
+from .evidence import check_fit, guessed_setting, own_env, own_stack, spaces_instance, stack_for
 from .kinds import name_of
 from .models import Memory, Model
 from .replica import Question, Replica
@@ -44,6 +44,11 @@ class AdaptedPolicy(Adapter):
         masked: bool | None = None,
     ) -> None:
         super().__init__(target)
+        network = getattr(model, "policy", model)
+        if hasattr(network, "on_instance") and not (stack.foreign or stack.view):
+            # Such a network holds an instance's constants, and its weights fit any other.
+            model = network.on_instance(self.instance)
+            stack = read_stack(Setting(self.instance))
         self._target, self._stack, self._env = target, stack, env
         self._model = Model(model, stack.action_space, batched, masked)
         self._view = stack.view or (None if self.instance.nurses else View(stack.setting))
@@ -197,7 +202,8 @@ def as_policy(model: Any, setting: Setting) -> Policy:
     if stack := own_stack(model):
         env = own_env(model)
     else:
-        env, stack = None, read_stack(guessed_setting(model, setting))
+        made_for = setting._replace(instance=spaces_instance(model) or setting.instance)
+        env, stack = None, read_stack(guessed_setting(model, made_for))
     check_fit(model, stack)
     if setting.sequential and not stack.setting.sequential:
         raise InputError(

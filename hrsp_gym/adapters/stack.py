@@ -9,6 +9,7 @@ import cloudpickle
 import gymnasium as gym
 
 from ..envs.base import BaseEnv
+from ..envs.compact import HRSPCompactEnv
 from ..envs.day import HRSPEnv
 from ..envs.sequential import HRSPSequentialEnv
 from ..envs.team import HRSPTeamEnv
@@ -43,7 +44,7 @@ _REWARDS = (
 )
 _VIEWS = tuple(
     f"hrsp_gym.{name}"
-    for name in ("ViewWrapper", "CompactFeatures", "FlatObservation", "PadSpaces")
+    for name in ("ViewWrapper", "CompactFeatures", "FlatObservation", "PadSpaces", "OccupiedCells")
 )
 
 
@@ -77,7 +78,9 @@ class Stack:
 
 
 def bare_env(setting: Setting) -> BaseEnv:
-    instance, diversion, sequential, masks = setting
+    instance, diversion, sequential, masks, compact = setting
+    if compact:
+        return HRSPCompactEnv(instance, 2**62, masks=masks, max_wait_days=compact)
     if instance.nurses:
         return HRSPTeamEnv(instance, masks=masks)
     if sequential:
@@ -111,13 +114,14 @@ def _blueprints(chain: list[Any], inner: Slot) -> tuple[list[Blueprint], list[Bl
 
 def _single(env: Any) -> Stack:
     chain = _chain(env, lambda e: isinstance(e, gym.Wrapper), "env")
-    if type(chain[0]) not in (HRSPEnv, HRSPSequentialEnv, HRSPTeamEnv):
+    if type(chain[0]) not in (HRSPEnv, HRSPCompactEnv, HRSPSequentialEnv, HRSPTeamEnv):
         raise InputError(f"{type(chain[0]).__name__} is not an hrsp-gym environment")
     if isinstance(chain[0], HRSPTeamEnv) and not chain[0].instance.nurses:
         raise InputError("to score a team of one, give its instance a [[nurse]] table")
     stack = Stack(setting_of(chain[0]), env.observation_space, env.action_space)
     stack.layers, stack.foreign = _blueprints(chain, stack.base)
-    stack.view = next((vars(w)["_view"] for w in chain if is_a(w, "hrsp_gym.ViewWrapper")), None)
+    viewing = (w for w in chain if is_a(w, "hrsp_gym.ViewWrapper", "hrsp_gym.HRSPCompactEnv"))
+    stack.view = next((vars(w)["_view"] for w in viewing), None)
     stack.varied = any(is_a(wrapper, "hrsp_gym.CurriculumWrapper") for wrapper in chain)
     return stack
 

@@ -24,5 +24,10 @@ def register_envs() -> None:
         )
     gym.register("HRSPSequential-v0", entry_point="hrsp_gym.envs.sequential:HRSPSequentialEnv")
     gym.register(
+        "HRSPCompact-v0",
+        entry_point="hrsp_gym.envs.compact:HRSPCompactEnv",
+        vector_entry_point="hrsp_gym.envs.compact:HRSPCompactVectorEnv",
+    )
+    gym.register(
         "HRSPTeam-v0", entry_point="hrsp_gym.envs.team:HRSPTeamEnv", max_episode_steps=EPISODE_DAYS
     )

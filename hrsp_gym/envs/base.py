@@ -23,6 +23,7 @@ class BaseEnv(gym.Env[Any, Any]):
     metadata = {"render_modes": RENDER_MODES, "render_fps": 4}  # noqa: RUF012
     diversion = "optimal"
     sequential = False
+    compact = 0
     masks: str | None = None
     instance: Instance
     simulator: Any

@@ -1,6 +1,7 @@
 """Many copies of HRSP-v0 in one compiled call."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 from typing import Any
 
 import gymnasium as gym
@@ -9,6 +10,7 @@ from gymnasium.vector import VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from ..errors import InputError, check_arguments, check_choice, check_count, check_options
+from ..features.views import first_of
 from ..instances import InstanceLike, load_instance
 from ..process import spaces
 from ..process.simulator import Simulator, episode_key
@@ -33,14 +35,20 @@ _SHARED = (
     "diversion",
     "sequential",
     "masks",
+    "compact",
     "observation_space",
     "action_space",
     "render_mode",
 )
 
 
-def _batched_box(box: Any, count: int) -> gym.spaces.Box:
-    """As `batch_space`, but the bounds are views: for 4,096 copies they would take gigabytes."""
+def _batched(space: Any, count: int) -> gym.Space[Any]:
+    """As `batch_space`, but bounds are views: for 4,096 copies they would take gigabytes."""
+    if isinstance(space, gym.spaces.Dict):
+        return gym.spaces.Dict({name: _batched(part, count) for name, part in space.items()})
+    if not isinstance(space, gym.spaces.Box):
+        return batch_space(space, count)
+    box: Any = space
     batched = gym.spaces.Box(box.low[None], box.high[None], dtype=box.dtype)
     batched._shape = (count, *box.shape)  # noqa: SLF001
     for name in ("low", "high", "bounded_below", "bounded_above"):
@@ -68,7 +76,7 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
         InputError: If an argument is unknown or wrong.
     """
 
-    sequential = False
+    sequential, compact = False, 0
 
     def __init__(
         self,
@@ -95,22 +103,42 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
         self.metadata = {"autoreset_mode": self.autoreset_mode, "render_modes": []}
         self.instance, self.diversion = load_instance(instance), diversion
         self.num_envs, self.max_episode_steps = num_envs, max_episode_steps
-        self.simulator = Simulator(self.instance, num_envs, diversion, threads=threads)
-        warn_if_crowded(self.instance)
-        self.masks, plain = masks, spaces.observation_space(self.instance)
-        self.single_action_space = gym.spaces.MultiDiscrete(self.simulator.sizes)
-        single: Any = spaces.with_mask(plain, self.single_action_space, masks)
+        self.masks, self.simulator = masks, self._simulator(threads)
+        single, self.single_action_space = self._spaces()
         self.single_observation_space = single
-        self.observation_space = gym.spaces.Dict(
-            {
-                name: (_batched_box if name in plain.spaces else batch_space)(part, num_envs)
-                for name, part in single.items()
-            }
-        )
+        self.observation_space = _batched(single, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
         self._buffer = None if copy else self.simulator.buffers(num_envs)
         self._generators: dict[int, np.random.Generator] = {}
         self._over, self._everyone = np.zeros(num_envs, bool), np.ones(num_envs, bool)
+
+    def _simulator(self, threads: int) -> Any:
+        warn_if_crowded(self.instance)
+        return Simulator(
+            self.instance, self.num_envs, self.diversion, self.sequential, threads=threads
+        )
+
+    def _spaces(self) -> tuple[gym.Space[Any], gym.Space[Any]]:
+        """Of one environment's observations and actions."""
+        actions = gym.spaces.MultiDiscrete(self.simulator.sizes)
+        return spaces.with_mask(
+            spaces.observation_space(self.instance), actions, self.masks
+        ), actions
+
+    def _step(
+        self, actions: Any, out: Observation, active: Array
+    ) -> tuple[Array, dict[str, Array]]:
+        """The rewards, and the values for `info`."""
+        actions = spaces.whole_numbers(actions, (self.num_envs, len(self.simulator.sizes)))
+        costs = self.simulator.step(actions, out, active)
+        return 0.0 - costs[0], dict(zip(COST_PARTS, costs, strict=True))
+
+    def _idle(self) -> dict[str, Array]:
+        """The values for the `info` of a reset."""
+        return {name: np.zeros(self.num_envs) for name in COST_PARTS}
+
+    def _masks(self, out: Observation | None = None) -> Array:
+        return np.asarray(self.simulator.masks(out))
 
     def _restart(self, which: Array, seeds: Sequence[int | None] = (), state: Any = None) -> None:
         for i in np.flatnonzero(which).tolist():
@@ -138,19 +166,22 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
             raise InputError(f"reset_mask and a list of seeds must have {self.num_envs} entries")
         self._restart(which, list(seed) if seed is not None else (), state)
         out = self.simulator.observe(self._buffer)
-        return self._shown(out), self._info(np.zeros((len(COST_PARTS), self.num_envs)), out, which)
+        return self._shown(out), self._info(self._idle(), out, which)
 
-    def _shown(self, out: Observation) -> Observation:
+    def _shown(self, out: Observation) -> Any:
         if self.masks == "observation":
-            return {**out, spaces.MASK: self.simulator.masks(out).astype(np.int8)}
+            return {**out, spaces.MASK: self._masks(out).astype(np.int8)}
         return dict(out)
 
-    def _info(self, costs: Array, out: Observation, present: Array | None = None) -> dict[str, Any]:
+    def _info(
+        self, values: dict[str, Array], out: Observation, present: Array | None = None
+    ) -> dict[str, Any]:
         """Gymnasium's batched info: each value beside a mask of the environments that report it."""
-        values = dict(zip(COST_PARTS, costs if present is None else costs * present, strict=True))
-        present = self._everyone if present is None else present
         if self.masks == "info":
-            values[spaces.MASK] = (self.simulator.masks(out) & present[:, None]).astype(np.int8)
+            values = values | {spaces.MASK: self._masks(out).astype(np.int8)}
+        if present is not None:
+            values = {name: (value.T * present).T for name, value in values.items()}
+        present = self._everyone if present is None else present
         return values | {"_" + name: present.copy() for name in values}
 
     def step(self, actions: Array) -> tuple[Observation, Array, Array, Array, dict[str, Any]]:
@@ -159,30 +190,30 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
             restarting and self.autoreset_mode is AutoresetMode.DISABLED
         ):
             raise gym.error.ResetNeeded("call reset() before step()")
-        actions = spaces.whole_numbers(actions, (self.num_envs, len(simulator.sizes)))
-        out, active = self._buffer or simulator.buffers(self.num_envs), ~self._over
-        costs = simulator.step(actions, out, active)
+        out = self._buffer or simulator.buffers(self.num_envs)
+        rewards, values = self._step(actions, out, ~self._over)
         if restarting:
             self._restart(self._over)
             simulator.observe(out)
         truncated = simulator.days >= self.max_episode_steps
-        self._over = truncated.copy()
-        rewards, last = 0.0 - costs[0], {}
+        self._over, last = truncated.copy(), {}
         if self.autoreset_mode is AutoresetMode.SAME_STEP and truncated.any():
             final, shown = np.full(self.num_envs, None), self._shown(out)
             for i in np.flatnonzero(truncated):
-                final[i] = {name: value[i].copy() for name, value in shown.items()}
-            last = {"final_obs": final, "final_info": self._info(costs, out, truncated)}
+                final[i] = deepcopy(first_of(shown, int(i)))
+            last = {"final_obs": final, "final_info": self._info(values, out, truncated)}
             last |= {"_" + name: truncated.copy() for name in last}
-            costs = costs * ~truncated
+            values = {
+                name: np.where(truncated, idle, values[name]) for name, idle in self._idle().items()
+            }
             self._restart(truncated)
             simulator.observe(out)
-        info = self._info(costs, out) | last
+        info = self._info(values, out) | last
         return self._shown(out), rewards, np.zeros(self.num_envs, bool), truncated, info
 
     def action_masks(self) -> Array:
         """(num_envs, ·) the flat mask of each environment."""
-        return self.simulator.masks()
+        return self._masks()
 
     def call(self, name: str, *arguments: Any, **keywords: Any) -> tuple[Any, ...]:
         """As `SyncVectorEnv.call`, for `action_masks` and for what all environments share."""

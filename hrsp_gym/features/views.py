@@ -17,6 +17,7 @@ from ..process.setting import Setting
 from ..routing import check, model_of, workspace
 from ..support.arrays import Array, Observation
 from ..support.limits import MAX_DAYS_AHEAD, MAX_STATE_CELLS
+from . import cells
 from . import compact as features
 from .forecast import SUMMARY_FEATURES, forecast_of, outlook_shape, summary_of, visit_list
 from .workload import hour_price
@@ -201,7 +202,70 @@ class FeatureView(View):
         return out
 
 
-VIEWS = {"plain": View, "flat": FlatView, "features": FeatureView}
+class CompactView(FeatureView):
+    """The features as one vector, in the order of Gymnasium's `FlattenObservation`."""
+
+    def _space(self, instance: Instance) -> gym.Space[Any]:
+        return gym.spaces.flatten_space(super()._space(instance))
+
+    def _observe(self, instance: Instance, batch: Observation) -> Any:
+        parts = sorted(super()._observe(instance, batch).items())
+        return np.concatenate([part.reshape(len(part), -1) for _, part in parts], axis=1)
+
+
+class CellView(View):
+    fixed_size = True
+
+    def __init__(
+        self,
+        setting: Setting,
+        max_referrals: int | None = None,
+        max_wait_days: int | None = None,
+        max_cells: int | None = None,
+    ) -> None:
+        self.max_cells = cells.most_cells(setting.instance) if max_cells is None else max_cells
+        check_count("max_cells", self.max_cells, most=MAX_STATE_CELLS)
+        super().__init__(setting, max_referrals, max_wait_days)
+
+    def _shapes(self) -> dict[str, tuple[int, ...]]:
+        return {
+            "cells": (self.max_cells, cells.COLUMNS),
+            "waiting": (self.max_referrals, cells.COLUMNS),
+            "constants": (cells.CONSTANTS,),
+        }
+
+    def _space(self, instance: Instance) -> gym.Space[Any]:
+        return gym.spaces.Dict(
+            {name: gym.spaces.Box(-24, 2**15, shape) for name, shape in self._shapes().items()}
+        )
+
+    def _needs(self, instance: Instance) -> list[tuple[str, int, int]]:
+        return [
+            *super()._needs(instance),
+            ("max_referrals", instance.max_referrals, self.max_referrals),
+            ("max_cells", cells.most_cells(instance), self.max_cells),
+        ]
+
+    def _observe(self, instance: Instance, batch: Observation) -> Observation:
+        size, (agency, rows) = len(batch["y"]), cells.occupied_cells(instance, batch["x"])
+        out = {name: np.zeros((size, *shape), np.float32) for name, shape in self._shapes().items()}
+        place = np.arange(len(agency)) - agency.searchsorted(agency)
+        if place.max(initial=0) >= self.max_cells:
+            raise InputError(f"this state needs max_cells={place.max() + 1} or more")
+        out["cells"][agency, place], out["constants"][:] = rows, cells.constants_of(instance)
+        out["waiting"][:, : instance.max_referrals] = cells.referral_rows(
+            instance, batch["referrals"]
+        )
+        return out
+
+
+VIEWS = {
+    "plain": View,
+    "flat": FlatView,
+    "features": FeatureView,
+    "compact": CompactView,
+    "cells": CellView,
+}
 
 
 def first_of(batch: Any, index: int = 0) -> Any:

@@ -126,3 +126,11 @@ def travel_matrix(area: Area) -> Array:
     else:
         distance = np.linalg.norm(offset, ord=1 if area.metric == "manhattan" else 2, axis=2)
     return np.asarray(distance / area.speed)
+
+
+def layout(travel: Array) -> Array:
+    """(L+1, 2) points in hours, whose distances are near the travel times, by classical scaling."""
+    squares = ((travel + travel.T) / 2) ** 2
+    centred = squares - squares.mean(axis=0) - squares.mean(axis=1)[:, None] + squares.mean()
+    values, vectors = np.linalg.eigh(-centred / 2)
+    return np.asarray(vectors[:, :-3:-1] * np.sqrt(np.maximum(values[:-3:-1], 0)))

@@ -13,6 +13,8 @@ class Setting(NamedTuple):
     diversion: str = "optimal"
     sequential: bool = False
     masks: str | None = None
+    # For HRSPCompact-v0, the longest wait-time target that its spaces have room for.
+    compact: int = 0
 
 
 def setting_of(env: Any) -> Setting:

@@ -61,7 +61,10 @@ def referral_spaces(instance: Instance) -> dict[str, spaces.Space[Array]]:
 
 def observation_space(instance: Instance) -> spaces.Dict:
     x = spaces.Box(0, cohort_limit(instance), instance.state_shape, np.int16)
-    return spaces.Dict({"x": x, **referral_spaces(instance)})
+    space = spaces.Dict({"x": x, **referral_spaces(instance)})
+    # A stable-baselines3 policy is given nothing but the spaces.
+    vars(space)["instance"] = instance
+    return space
 
 
 @lru_cache(maxsize=128)
@@ -110,7 +113,9 @@ def with_mask(
     if masks != "observation":
         return space
     parts = dict(space.spaces) if isinstance(space, spaces.Dict) else {"observation": space}
-    return spaces.Dict({**parts, MASK: spaces.MultiBinary(int(factor_sizes(action_space).sum()))})
+    masked = spaces.Dict({**parts, MASK: spaces.MultiBinary(int(factor_sizes(action_space).sum()))})
+    vars(masked)["instance"] = getattr(space, "instance", None)
+    return masked
 
 
 def best_choices(scores: Array, sizes: Array) -> Array:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..instances import Instance
-from ..instances.area import positions
+from ..instances.area import layout, positions
 from ..process.state import Day
 from ..support.arrays import Array
 
@@ -23,15 +23,12 @@ class Scene(NamedTuple):
 
 @lru_cache(maxsize=32)
 def places(instance: Instance) -> Array:
-    """(L+1, 2) coordinates. A bare matrix is laid out by classical scaling."""
+    """(L+1, 2) coordinates. A bare matrix is laid out from its travel times."""
     points = positions(instance.area)
     if points is not None:
         squeeze = np.cos(np.radians(points[0, 1])) if instance.area.metric == "haversine" else 1
         return np.asarray(points * (squeeze, 1))
-    squares = ((instance.travel_hours + instance.travel_hours.T) / 2) ** 2
-    centred = squares - squares.mean(axis=0) - squares.mean(axis=1)[:, None] + squares.mean()
-    values, vectors = np.linalg.eigh(-centred / 2)
-    return np.asarray(vectors[:, :-3:-1] * np.sqrt(np.maximum(values[:-3:-1], 0)))
+    return layout(instance.travel_hours)
 
 
 def coming_hours(scene: Scene) -> tuple[Array, Array]:

@@ -2,7 +2,7 @@
 
 from ..adapters.adapt import adapt
 from .curriculum import Curriculum, CurriculumWrapper
-from .observations import CompactFeatures, FlatObservation, PadSpaces
+from .observations import CompactFeatures, FlatObservation, OccupiedCells, PadSpaces
 from .rewards import PotentialShaping, ScaleReward, WorkloadShaping
 from .starts import ReplayArrivals, WarmStart
 
@@ -11,6 +11,7 @@ __all__ = [
     "Curriculum",
     "CurriculumWrapper",
     "FlatObservation",
+    "OccupiedCells",
     "PadSpaces",
     "PotentialShaping",
     "ReplayArrivals",

@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 
 from ..errors import InputError
-from ..features.views import FeatureView, FlatView, PaddedView, View, first_of
+from ..features.views import CellView, FeatureView, FlatView, PaddedView, View, first_of
 from ..instances import load_instance
 from ..process.setting import Setting, setting_of
 from ..process.spaces import MASK, as_batch
@@ -17,13 +17,23 @@ Env = gym.Env[Any, Any]
 Step = tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]
 
 
-def plain_setting(env: Env, wrapper: object) -> Setting:
+def unchanged_setting(env: Env, wrapper: object) -> Setting:
     """The setting of an environment whose observations no wrapper has changed yet."""
     if env.observation_space != env.unwrapped.observation_space:
         raise InputError(
             f"{type(wrapper).__name__} must go inside wrappers that change observations"
         )
     return setting_of(env)
+
+
+def plain_setting(env: Env, wrapper: object) -> Setting:
+    """The same, for a wrapper that needs the plain observation."""
+    setting = unchanged_setting(env, wrapper)
+    if setting.compact:
+        raise InputError(
+            f"{type(wrapper).__name__} needs the plain observation; use HRSPSequential-v0"
+        )
+    return setting
 
 
 class ViewWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
@@ -88,6 +98,40 @@ class CompactFeatures(ViewWrapper):
     ) -> None:
         view = FeatureView(plain_setting(env, self), max_referrals, max_wait_days)
         super().__init__(env, view, max_referrals=max_referrals, max_wait_days=max_wait_days)
+
+
+class OccupiedCells(ViewWrapper):
+    """The plain observation as short lists, which mean the same on any instance.
+
+    `cells` has a row for each occupied entry of `x`, and `waiting` one for each referral. The
+    columns are: patients, day of the next visit (for a referral, its target), visits done, visit
+    hours, care pattern, the mean and spread of the number of visits, hours from the depot, and two
+    coordinates in hours. Unused rows are zero. `constants` (7,) has the shift, prices and load.
+
+    Args:
+        env: A daily or sequential environment whose observations no wrapper has changed.
+        max_referrals: Rows of `waiting` and of the action. By default this instance's; raise it
+            to switch to larger instances later.
+        max_wait_days: The longest wait-time target, likewise.
+        max_cells: Rows of `cells`, likewise.
+
+    Raises:
+        InputError: If an instance needs more than these limits.
+    """
+
+    def __init__(
+        self,
+        env: Env,
+        max_referrals: int | None = None,
+        max_wait_days: int | None = None,
+        max_cells: int | None = None,
+    ) -> None:
+        limits = {
+            "max_referrals": max_referrals,
+            "max_wait_days": max_wait_days,
+            "max_cells": max_cells,
+        }
+        super().__init__(env, CellView(plain_setting(env, self), **limits), **limits)
 
 
 class FlatObservation(ViewWrapper):

@@ -12,7 +12,7 @@ from ..instances.readers.referral_log import read_log
 from ..policy import Policy
 from ..process.setting import Setting, setting_of
 from ..support.files import PathLike
-from .observations import Env, Step, plain_setting
+from .observations import Env, Step, unchanged_setting
 
 
 class WarmStart(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
@@ -31,7 +31,7 @@ class WarmStart(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs
             self, policy=policy, days=days, _disable_deepcopy=True
         )
         gym.Wrapper.__init__(self, env)
-        plain_setting(env, self)
+        unchanged_setting(env, self)
         check_count("days", days, least=0)
         self._policy, self._days = policy, days
         self._acting: dict[Setting, Policy] = {}
@@ -44,7 +44,7 @@ class WarmStart(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs
             return observation, info
         inner: Any = self.unwrapped
         simulator = inner.simulator
-        setting = setting_of(self)._replace(masks=None)
+        setting = setting_of(self)._replace(masks=None, compact=0)
         if setting not in self._acting:
             self._acting = {setting: as_policy(self._policy, setting)}
         policy = self._acting[setting]
@@ -75,7 +75,7 @@ class ReplayArrivals(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructo
     def __init__(self, env: Env, log: PathLike, **reading: Any) -> None:
         gym.utils.RecordConstructorArgs.__init__(self, log=log, **reading)
         gym.Wrapper.__init__(self, env)
-        instance = plain_setting(env, self).instance
+        instance = unchanged_setting(env, self).instance
         if instance.nurses:
             raise InputError("ReplayArrivals needs one nurse")
         self._script = read_log(log, instance, **reading).by_day(instance)

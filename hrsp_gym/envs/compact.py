@@ -1,0 +1,167 @@
+"""HRSPCompact-v0: the problem in the form that stock algorithms learn best."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from ..errors import check_arguments
+from ..features.views import CompactView, first_of
+from ..features.workload import shaped_cost
+from ..instances import Instance, InstanceLike, load_instance
+from ..process.setting import Setting
+from ..process.spaces import MASK, as_batch
+from ..process.state import COST_PARTS
+from ..support.arrays import Array, Observation
+from . import EPISODE_DAYS
+from .autoreset import AutoresetMode
+from .sequential import HRSPSequentialEnv
+from .vector import HRSPVectorEnv
+
+REWARD_SCALE = 0.1
+_OPTIONS = ("instance", "max_days", "max_wait_days", "render_mode", "masks")
+
+
+def compact_view(instance: Instance, masks: str | None, max_wait_days: int | None) -> CompactView:
+    return CompactView(Setting(instance, sequential=True, masks=masks), None, max_wait_days)
+
+
+class HRSPCompactEnv(HRSPSequentialEnv):
+    """`HRSPCompact-v0`: the process of `HRSP-v0`, ready for `PPO("MlpPolicy", env)`.
+
+    A step decides one referral, with a `Discrete` action. The observation is one float32 vector of
+    hand-made features, those of `CompactFeatures`. The reward is that of `WorkloadShaping`, times
+    0.1, so returns are not costs; `info["cost"]` is the true cost.
+
+    Args:
+        instance: A name, the path of a TOML file, or an `Instance`.
+        max_days: When episodes are truncated.
+        render_mode: "rgb_array", "human", "ansi" or None.
+        masks: Where the int8 "action_mask" goes: "info", nowhere (None), or "observation", which
+            makes that a dict of the vector and the mask.
+        max_wait_days: The longest wait-time target that the spaces have room for. By default this
+            instance's; raise it to use the model on other instances.
+
+    Raises:
+        InputError: If an argument is unknown or wrong.
+
+    Examples:
+        >>> obs, info = gym.make("HRSPCompact-v0").reset(seed=0)
+        >>> obs.shape, info["action_mask"].shape
+        ((254,), (6,))
+    """
+
+    def __init__(
+        self,
+        instance: InstanceLike = "base",
+        max_days: int = EPISODE_DAYS,
+        render_mode: str | None = None,
+        masks: str | None = "info",
+        max_wait_days: int | None = None,
+        **misspelt: Any,
+    ) -> None:
+        check_arguments(self, misspelt, _OPTIONS)
+        self._view = compact_view(load_instance(instance), masks, max_wait_days)
+        self.compact = self._view.choices - 1
+        super().__init__(instance, max_days, render_mode, masks)
+
+    def _use(self, instance: Instance) -> None:
+        self._view.check(instance)
+        super()._use(instance)
+        self.observation_space, self.action_space = (
+            self._view.observation_space,
+            self._view.action_space,
+        )
+
+    def _with_mask(
+        self, observation: Observation, info: dict[str, Any]
+    ) -> tuple[Any, dict[str, Any]]:
+        self._plain = as_batch(observation)
+        if self.masks == "info":
+            info[MASK] = self.action_masks().astype(np.int8)
+        return first_of(self._view.observe(self.instance, self._plain)), info
+
+    def action_masks(self) -> Array:
+        """The legal choices for the referral that is shown."""
+        return np.asarray(self._view.masks(self.instance, self._plain)[0])
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        self._check_started()
+        choice, row = (
+            self._view.plain_actions(self.instance, [action], 1),
+            self._plain["referrals"][:, :1],
+        )
+        observation, _, terminated, truncated, info = super().step(choice[0, 0])
+        costs = np.array([[info[part]] for part in COST_PARTS])
+        shaped = shaped_cost(self.instance, row, choice, costs, np.array(info["discount"] < 1))
+        return observation, -REWARD_SCALE * float(shaped[0]), terminated, truncated, info
+
+
+class HRSPCompactVectorEnv(HRSPVectorEnv):
+    """What `gym.make_vec("HRSPCompact-v0", n)` gives. It matches `SyncVectorEnv` step for step.
+
+    Args:
+        num_envs: How many.
+        instance: As in `HRSPCompact-v0`.
+        max_days: Likewise.
+        masks: Likewise.
+        max_wait_days: Likewise.
+        autoreset_mode: Any of Gymnasium's three.
+        threads: By default one for each 64 environments, up to the number of cores.
+        render_mode: Must be None.
+
+    Raises:
+        InputError: If an argument is unknown or wrong.
+    """
+
+    sequential = True
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        instance: InstanceLike = "base",
+        max_days: int = EPISODE_DAYS,
+        masks: str | None = "info",
+        max_wait_days: int | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        threads: int | None = None,
+        render_mode: None = None,
+        **misspelt: Any,
+    ) -> None:
+        check_arguments(self, misspelt, (*_OPTIONS, "autoreset_mode", "threads"))
+        self._view = compact_view(load_instance(instance), masks, max_wait_days)
+        self.compact = self._view.choices - 1
+        super().__init__(
+            num_envs,
+            instance,
+            "optimal",
+            max_days,
+            autoreset_mode,
+            False,
+            threads,
+            render_mode,
+            masks,
+        )
+
+    def _spaces(self) -> tuple[gym.Space[Any], gym.Space[Any]]:
+        return self._view.observation_space, self._view.action_space
+
+    def _step(
+        self, actions: Any, out: Observation, active: Array
+    ) -> tuple[Array, dict[str, Array]]:
+        choices = self._view.plain_actions(self.instance, actions, self.num_envs)
+        rows, today = out["referrals"][:, :1].copy(), self.simulator.days.copy()
+        values = super()._step(choices, out, active)[1]
+        day_over = self.simulator.days > today
+        shaped = shaped_cost(self.instance, rows, choices, np.array([*values.values()]), day_over)
+        discount = np.where(day_over, self.instance.costs.discount, 1.0)
+        return np.where(active, -REWARD_SCALE * shaped, 0.0), values | {"discount": discount}
+
+    def _idle(self) -> dict[str, Array]:
+        return super()._idle() | {"discount": np.ones(self.num_envs)}
+
+    def _masks(self, out: Observation | None = None) -> Array:
+        return self._view.masks(self.instance, out or self.simulator.observe())
+
+    def _shown(self, out: Observation) -> Any:
+        return self._view.observe(self.instance, out)

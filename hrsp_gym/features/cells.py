@@ -1,0 +1,78 @@
+"""The plain observation as lists: the occupied cells of `x`, and the referrals.
+
+Each row has the constants of its type and region beside it, so the lists mean the same on any
+instance. Nothing is forecast or routed.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ..instances import Instance
+from ..instances.area import layout
+from ..instances.instance import poisson_cdf
+from ..process.spaces import PRESENT, REGION, SERVICE, WAIT_TARGET
+from ..support.arrays import Array, frozen
+from .workload import demand_hours, hour_price
+
+# Columns of a row. For a referral, DAY is its wait-time target. EAST and NORTH are in hours.
+COLUMNS, CONSTANTS = 10, 7
+COUNT, DAY, DONE, HOURS, PATTERN, MEAN, SPREAD, DEPOT, EAST, NORTH = range(COLUMNS)
+
+
+def _points(instance: Instance) -> Array:
+    """(L, 2) from the depot. A layout may come out turned or mirrored, so that is fixed here."""
+    places = layout(instance.travel_hours) @ (1, 1j)
+    places = places[1:] - places[0]
+    places *= np.exp(-1j * np.angle(places[np.abs(places).round(9).argmax()]))
+    aside = places.imag[(np.abs(places.imag) > 1e-9).argmax()]
+    return np.column_stack([places.real, np.copysign(1, aside) * places.imag])
+
+
+@lru_cache(maxsize=128)
+def _rows(instance: Instance) -> Array:
+    """(K, L, COLUMNS) with the first three columns left 0."""
+    rows = np.zeros((*instance.arrival_rate.shape, COLUMNS), np.float32)
+    second_moment = instance.survival @ (2 * np.arange(instance.survival.shape[1]) + 1)
+    spread = np.sqrt(np.maximum(second_moment - instance.mean_visits**2, 0))
+    types = instance.visit_hours, instance.care_pattern_days, instance.mean_visits, spread
+    rows[..., HOURS:DEPOT] = np.column_stack(types)[:, None]
+    rows[..., DEPOT:] = np.column_stack([instance.round_trip_hours / 2, _points(instance)])
+    return frozen(rows)
+
+
+@lru_cache(maxsize=128)
+def constants_of(instance: Instance) -> Array:
+    """(CONSTANTS,) the longest shift and its overtime, three prices, the load, and a usual trip."""
+    shift, costs, rates = instance.shift, instance.costs, instance.arrival_rate.sum(axis=0)
+    prices = np.array([costs.diversion, costs.overtime, costs.travel]) / hour_price(instance)
+    load = demand_hours(instance).sum() / shift.longest_hours
+    trip = rates @ instance.round_trip_hours / rates.sum()
+    values = [shift.longest_hours, shift.overtime_hours, *np.log1p(prices), np.log1p(load), trip]
+    return frozen(np.array(values, np.float32))
+
+
+@lru_cache(maxsize=128)
+def most_cells(instance: Instance) -> int:
+    """Even if everyone is accepted, more are occupied with a chance below 1e-9."""
+    stay = instance.wait_target_days + instance.care_pattern_days * (instance.mean_visits - 1)
+    patients = float(instance.arrival_rate.sum(axis=1) @ stay)
+    return min(len(poisson_cdf(patients)), int(np.prod(instance.state_shape)))
+
+
+def occupied_cells(instance: Instance, x: Array) -> tuple[Array, Array]:
+    """For a batch of `x`: each occupied cell's agency, in rising order, and its row."""
+    flat = np.flatnonzero(x != 0)
+    agency, day, kind, region, done = np.unravel_index(flat, x.shape)
+    rows = _rows(instance)[kind, region]
+    rows[:, COUNT], rows[:, DAY], rows[:, DONE] = x.ravel()[flat], day, done
+    return agency, rows
+
+
+def referral_rows(instance: Instance, referrals: Array) -> Array:
+    """(B, N, COLUMNS) from a batch of `referrals`. Unused rows are zero."""
+    rows: Array = _rows(instance)[
+        tuple(referrals[..., c].astype(np.intp) for c in (SERVICE, REGION))
+    ]
+    rows[..., COUNT], rows[..., DAY] = 1, referrals[..., WAIT_TARGET]
+    return np.asarray(rows * referrals[..., PRESENT, None])
