@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from .sb3.imitation import imitate
     from .sb3.vec_env import HRSPVecEnv
     from .shared_policy import DailyDiscountBuffer, SharedPolicy
+    from .structured_policy import StructuredPolicy
     from .training.loop import train
 
 from .curricula.schedules import GapSchedule, StepSchedule
@@ -23,6 +24,7 @@ __all__ = [
     "HRSPVecEnv",
     "SharedPolicy",
     "StepSchedule",
+    "StructuredPolicy",
     "TrainSettings",
     "imitate",
     "load_agent",
@@ -34,6 +36,7 @@ _NEED_TORCH = {
     "DailyDiscountBuffer": "shared_policy",
     "HRSPVecEnv": "sb3.vec_env",
     "SharedPolicy": "shared_policy",
+    "StructuredPolicy": "structured_policy",
     "imitate": "sb3.imitation",
     "train": "training.loop",
 }

@@ -36,7 +36,8 @@ class TrainSettings:
         trace_decay: λ, of GAE or TD(λ).
         entropy: The weight of the entropy bonus.
         discount: For learning only; by default the instance's.
-        observation: As in `HRSPVecEnv`. This and the next five are not for "value".
+        observation: As in `HRSPVecEnv`; "cells" trains a `StructuredPolicy`. This and the next five
+            are not for "value".
         sequential: As in `HRSPVecEnv`.
         shaping: As in `HRSPVecEnv`.
         reward_scale: As in `HRSPVecEnv`.
@@ -73,7 +74,7 @@ class TrainSettings:
     discount: Annotated[Positive, Field(lt=1)] | None = None
 
     # For the stable-baselines3 algorithms.
-    observation: Literal["plain", "flat", "features"] = "features"
+    observation: Literal["plain", "flat", "features", "compact", "cells"] = "features"
     sequential: bool = True
     shaping: bool = True
     reward_scale: Positive = 0.1
@@ -100,12 +101,15 @@ class TrainSettings:
                 raise ValueError("imitate works with maskable-ppo, ppo and a2c")
         if self.algorithm == "dqn" and not self.sequential:
             raise ValueError("dqn needs sequential = true")
-        if (
-            self.stages
-            and self.algorithm != "value"
-            and not (self.observation == "features" and self.sequential)
-        ):
-            raise ValueError('stages need observation = "features" and sequential = true')
+        if self.observation == "cells" and (self.sequential or self.algorithm == "dqn"):
+            raise ValueError('observation = "cells" needs sequential = false')
+        fits = self.observation == "cells" or (
+            self.observation in ("features", "compact") and self.sequential
+        )
+        if self.stages and self.algorithm != "value" and not fits:
+            raise ValueError(
+                'stages need observation = "features" and sequential = true, or "cells"'
+            )
         needed = max(len(self.stages) - 1, 0)
         if len(self.stage_steps) != needed and (self.stage_steps or self.promotion_gap is None):
             raise ValueError(f"give promotion_gap, or stage_steps with {needed} entries")

@@ -3,7 +3,10 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import torch
 from sb3_contrib import MaskablePPO
+from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.logger import configure
 from stable_baselines3.common.vec_env import VecMonitor
@@ -13,9 +16,12 @@ from hrsp_gym.features.views import VIEWS
 from hrsp_gym.instances import Instance
 from hrsp_gym.policy import Policy
 from hrsp_gym.process.setting import Setting
+from hrsp_gym.process.spaces import best_choices, factor_sizes
 
 from ..settings import TrainSettings, curriculum_of, learning_rate_at
 from ..shared_policy import DailyDiscountBuffer, SharedPolicy
+from ..structured_policy import StructuredPolicy
+from ..threads import one_thread
 from .imitation import imitate
 from .vec_env import HRSPVecEnv
 
@@ -33,8 +39,36 @@ _GENERATED_WAIT_DAYS = 7
 def _network_class(settings: TrainSettings) -> Any:
     if settings.algorithm == "maskable-ppo" and settings.observation == "features":
         return SharedPolicy
-    name = "MlpPolicy" if settings.observation == "flat" else "MultiInputPolicy"
+    if settings.observation == "cells":
+        return StructuredPolicy
+    name = "MlpPolicy" if settings.observation in ("flat", "compact") else "MultiInputPolicy"
     return _ALGORITHMS[settings.algorithm][0].policy_aliases[name]
+
+
+class _Actor:
+    """A network that acts on one thread, since waking others costs more than it does."""
+
+    def __init__(self, network: Any) -> None:
+        self.network = network
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "network":
+            raise AttributeError(name)
+        return getattr(self.network, name)
+
+    def predict(
+        self, observation: Any, deterministic: bool = True, action_masks: Any = None, **_: Any
+    ) -> Any:
+        masks = {} if action_masks is None else {"action_masks": action_masks}
+        with one_thread(), torch.no_grad():
+            if not (deterministic and masks and isinstance(self.network, SharedPolicy)):
+                return self.network.predict(observation, deterministic=deterministic, **masks)
+            # stable-baselines3's checks and distributions would take ten times as long.
+            tensors = {name: torch.from_numpy(part) for name, part in observation.items()}
+            logits = self.network.features_extractor(tensors)[:, :-1].numpy()
+        space = self.network.action_space
+        chosen = best_choices(np.where(action_masks, logits, -np.inf), factor_sizes(space))
+        return chosen.reshape(-1, *space.shape), None
 
 
 def sb3_policy(settings: TrainSettings, env: Setting) -> tuple[Any, Policy]:
@@ -42,7 +76,13 @@ def sb3_policy(settings: TrainSettings, env: Setting) -> tuple[Any, Policy]:
     own = Setting(env.instance, sequential=settings.sequential)
     view = VIEWS[settings.observation](own)
     network = _network_class(settings)(view.observation_space, view.action_space, float)
-    return network, AdaptedPolicy(env, network, view_stack(own, view))
+    return network, AdaptedPolicy(
+        env,
+        _Actor(network),
+        view_stack(own, view),
+        batched=True,
+        masked=isinstance(network, MaskableActorCriticPolicy),
+    )
 
 
 def _options(settings: TrainSettings) -> dict[str, Any]:

@@ -1,8 +1,6 @@
 """The training loop: checkpoints, resuming, the curriculum, and the choice of the best weights."""
 
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -20,20 +18,10 @@ from ..curricula.schedules import GapSchedule, Schedule, StepSchedule
 from ..sb3.learner import SB3Learner
 from ..settings import TrainSettings, curriculum_of
 from ..store import save_agent
+from ..threads import one_thread
 from ..value.learner import ValueLearner
 from .checkpoint import read_checkpoint, restore, save_checkpoint, snapshot
 from .run_folder import CHECKPOINT, LOGS, claim, discard_progress
-
-
-@contextmanager
-def _one_thread() -> Iterator[None]:
-    """These networks are too small to gain from threads, and sums must not depend on the cores."""
-    before = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(before)
 
 
 def _pauses(settings: TrainSettings) -> list[int]:
@@ -83,7 +71,7 @@ def train(
     bar = progress_bar(
         "training", None, progress, total=settings.steps, initial=record["steps"], leave=True
     )
-    with _one_thread(), log, bar:
+    with one_thread(), log, bar:
         torch.manual_seed(seed)
         learner: ValueLearner | SB3Learner
         if settings.algorithm == "value":
