@@ -6,6 +6,7 @@ from hrsp_gym.support.lazy import lazy_names
 
 if TYPE_CHECKING:
     from .curricula.callback import CurriculumCallback
+    from .laboratory.study import study_curricula
     from .sb3.imitation import imitate
     from .sb3.vec_env import HRSPVecEnv
     from .shared_policy import DailyDiscountBuffer, SharedPolicy
@@ -13,6 +14,9 @@ if TYPE_CHECKING:
     from .training.loop import train
 
 from .curricula.schedules import GapSchedule, StepSchedule
+from .laboratory.ladder import Ladder
+from .laboratory.results import Study
+from .laboratory.samplers import Sampler
 from .settings import TrainSettings
 from .store import AGENT_NAMES, load_agent, require_rl
 
@@ -22,12 +26,16 @@ __all__ = [
     "DailyDiscountBuffer",
     "GapSchedule",
     "HRSPVecEnv",
+    "Ladder",
+    "Sampler",
     "SharedPolicy",
     "StepSchedule",
     "StructuredPolicy",
+    "Study",
     "TrainSettings",
     "imitate",
     "load_agent",
+    "study_curricula",
     "train",
 ]
 
@@ -38,6 +46,7 @@ _NEED_TORCH = {
     "SharedPolicy": "shared_policy",
     "StructuredPolicy": "structured_policy",
     "imitate": "sb3.imitation",
+    "study_curricula": "laboratory.study",
     "train": "training.loop",
 }
 

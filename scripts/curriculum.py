@@ -1,36 +1,91 @@
 """hrsp curriculum"""
 
+from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
-from hrsp_gym.agents import TrainSettings
+from hrsp_gym import agents
 from hrsp_gym.agents.store import require_rl
+from hrsp_gym.errors import InputError
 
 from . import options as o
 
 
+def _ladder(text: str) -> agents.Ladder:
+    if not all(size.isdecimal() for size in o.split(text)) or len(o.split(text)) < 3:
+        raise InputError(f"--ladder takes three or more numbers of regions, not {text!r}")
+    *sizes, beyond = map(int, o.split(text))
+    return agents.Ladder(sizes, beyond)
+
+
+def _arms(text: str, seeds: int) -> dict[str, Any]:
+    parts = [arm.partition(":") for arm in o.split(text)]
+    if not all(count.isdecimal() for _, mark, count in parts if mark):
+        raise InputError(
+            f"--arms takes names, each perhaps with its seeds as in direct:5, not {text!r}"
+        )
+    counts = {name: int(count) for name, mark, count in parts if mark}
+    names = [name for name, _, _ in parts]
+    return {"arms": names, "seeds": dict.fromkeys(names, seeds) | counts if counts else seeds}
+
+
 def run(
     settings: o.Settings = "curriculum",
-    out: Annotated[Path, Option(help="The folder for runs, results and the plot.")] = Path(
+    out: Annotated[Path, Option(help="The folder for runs, results and plots.")] = Path(
         "runs/curriculum"
     ),
-    steps: o.Steps = None,
-    seeds: Annotated[int, Option(help="Training seeds for each of the two ways; 3 or more.")] = 3,
+    steps: Annotated[
+        int | None, Option(help="Of each run.  [default: 200,000 on a ladder]")
+    ] = None,
+    seeds: Annotated[int, Option(help="Training seeds for each arm.")] = 3,
     instances: Annotated[int, Option(help="Unseen test instances of each size.")] = 4,
     episodes: o.Episodes = 10,
+    ladder: Annotated[
+        str | None,
+        Option(help="Regions; the last size is only tested.  [default: 4,12,24,60,144,220]"),
+    ] = None,
+    arms: Annotated[
+        str | None,
+        Option(
+            help="Of direct, staged-steps, staged-gap, mixed and replay; direct:5 has five seeds."
+        ),
+    ] = None,
+    checkpoints: Annotated[int | None, Option(help="Measurements in a run.  [default: 10]")] = None,
+    days: Annotated[
+        int | None, Option(help="Scored days from a start state.  [default: 100]")
+    ] = None,
+    transfer: Annotated[
+        bool | None, Option(help="Also train on each size alone.  [default: transfer]")
+    ] = None,
     resume: o.Resume = False,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
 ) -> None:
-    """Train with a curriculum, and directly on its last stage; plot the gap to the ALP by size."""
+    """Study curricula over a ladder of sizes, with any recipe, such as --settings structured.
+
+    A recipe with [[stages]] of its own, like the default, is instead compared with direct training
+    on its last stage, unless you give one of the options from --ladder to --transfer.
+    """
     require_rl()
     from hrsp_gym.agents.training.experiment import compare_with_direct
 
-    chosen = TrainSettings.load(settings, **o.given(steps=steps))
+    chosen, runner = (
+        agents.TrainSettings.load(settings, **o.given(steps=steps)),
+        o.runner(workers, scheduler),
+    )
+    options = o.given(
+        ladder=ladder and _ladder(ladder), checkpoints=checkpoints, days=days, transfer=transfer
+    )
+    if chosen.stages and not (options or arms):
+        print(compare_with_direct(chosen, out, seeds, instances, episodes, resume, runner))
+        return
+    options |= (
+        o.given(steps=steps) | (_arms(arms, seeds) if arms else {"seeds": seeds}) | asdict(runner)
+    )
     print(
-        compare_with_direct(
-            chosen, out, seeds, instances, episodes, resume, o.runner(workers, scheduler)
+        agents.study_curricula(
+            chosen, out, instances=instances, episodes=episodes, resume=resume, **options
         )
     )

@@ -23,7 +23,7 @@ from ..shared_policy import DailyDiscountBuffer, SharedPolicy
 from ..structured_policy import StructuredPolicy
 from ..threads import one_thread
 from .imitation import imitate
-from .vec_env import HRSPVecEnv
+from .vec_env import HRSPVecEnv, room_for
 
 # Each algorithm, and its own default learning rate.
 _ALGORITHMS: dict[str, tuple[Any, float]] = {
@@ -102,40 +102,68 @@ def _options(settings: TrainSettings) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 
 
+def env_options(settings: TrainSettings) -> dict[str, Any]:
+    """The settings that `HRSPVecEnv` takes."""
+    names = ("instance", "sequential", "observation", "shaping", "reward_scale")
+    return {name: getattr(settings, name) for name in names} | {
+        "num_envs": settings.envs,
+        "threads": 1,
+    }
+
+
+def recipe_model(
+    settings: TrainSettings, env: HRSPVecEnv, seed: int, imitating: bool = True
+) -> Any:
+    """An untrained model, or one that has imitated. Its schedules span all of `settings.steps`."""
+    algorithm, rate = _ALGORITHMS[settings.algorithm]
+    made: list[Any] = []
+    model = algorithm(
+        _network_class(settings),
+        VecMonitor(env),
+        learning_rate=lambda _: learning_rate_at(
+            settings, made[0].num_timesteps if made else 0, rate
+        ),
+        gamma=settings.discount or env.get_attr("instance")[0].costs.discount,
+        seed=seed % 2**32,
+        device="cpu",
+        **_options(settings),
+    )
+    made.append(model)
+    env.seed(seed)
+    if settings.imitate and imitating:
+        imitate(model, settings.imitate, settings.imitation_steps, seed=seed)
+    return model
+
+
+def learn_until(model: Any, steps: int, total: int) -> None:
+    """One stretch of a run of `total` steps."""
+    if isinstance(model, DQN):
+        # Exploration falls over a share of the whole run, not of this stretch of it.
+        vars(model.exploration_schedule)["end_fraction"] = (
+            model.exploration_fraction * total / steps
+        )
+    if steps > model.num_timesteps:
+        model.learn(steps - model.num_timesteps, reset_num_timesteps=False)
+
+
 class SB3Learner:
     def __init__(self, settings: TrainSettings, seed: int, steps: int, logs: Path) -> None:
         self.settings, self.stage = settings, 0
-        self._env = env = HRSPVecEnv(
-            settings.envs,
-            settings.instance,
-            sequential=settings.sequential,
-            observation=settings.observation,
-            shaping=settings.shaping,
-            reward_scale=settings.reward_scale,
-            curriculum=curriculum_of(settings) if settings.stages else None,
-            max_wait_days=_GENERATED_WAIT_DAYS if settings.stages else None,
-            threads=1,
-        )
-        algorithm, rate = _ALGORITHMS[settings.algorithm]
-        self._model = model = algorithm(
-            _network_class(settings),
-            VecMonitor(env),
-            learning_rate=lambda _: learning_rate_at(settings, self.steps, rate),
-            gamma=settings.discount or env.get_attr("instance")[0].costs.discount,
-            seed=seed % 2**32,
-            device="cpu",
-            **_options(settings),
-        )
-        env.seed(seed)
+        staged: dict[str, Any] = {}
+        if settings.stages:
+            staged = {"curriculum": curriculum_of(settings), "max_wait_days": _GENERATED_WAIT_DAYS}
+        if settings.stages and settings.observation == "cells":
+            drawn = [stage(n) for stage in settings.stages for n in range(200)]
+            staged |= room_for(drawn, "cells") | staged
+        self._env = HRSPVecEnv(**env_options(settings), **staged)
+        self._model = model = recipe_model(settings, self._env, seed, imitating=steps == 0)
         model.set_logger(configure(str(logs), ["tensorboard"]))
         model.num_timesteps = steps
         self.network, self.optimizer = model.policy, model.policy.optimizer
-        if settings.imitate and steps == 0:
-            imitate(model, settings.imitate, settings.imitation_steps, seed=seed)
 
     @property
     def steps(self) -> int:
-        return int(self._model.num_timesteps) if hasattr(self, "_model") else 0
+        return int(self._model.num_timesteps)
 
     def policy(self, instance: Instance) -> Policy:
         network, policy = sb3_policy(self.settings, Setting(instance))
@@ -144,8 +172,4 @@ class SB3Learner:
 
     def train_until(self, steps: int) -> None:
         self._env.stage = self.stage
-        if self.settings.algorithm == "dqn":
-            # Exploration falls over a tenth of the whole run, not of this stretch of it.
-            self._model.exploration_schedule.end_fraction = 0.1 * self.settings.steps / steps
-        if steps > self.steps:
-            self._model.learn(steps - self.steps, reset_num_timesteps=False)
+        learn_until(self._model, steps, self.settings.steps)

@@ -12,7 +12,8 @@ from hrsp_gym.adapters.stack import bare_env
 from hrsp_gym.envs import EPISODE_DAYS
 from hrsp_gym.envs.crowding import warn_if_crowded
 from hrsp_gym.errors import InputError, check_choice, check_count, check_options
-from hrsp_gym.features.views import VIEWS, first_of
+from hrsp_gym.features.cells import most_cells
+from hrsp_gym.features.views import VIEWS, first_of, make_view
 from hrsp_gym.features.workload import shaped_cost
 from hrsp_gym.instances import Instance, InstanceLike, load_instance
 from hrsp_gym.process import spaces
@@ -35,6 +36,19 @@ def _joined(parts: Sequence[Any]) -> Any:
     if isinstance(parts[0], dict):
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     return np.concatenate(parts)
+
+
+def room_for(instances: Sequence[Instance], observation: str) -> dict[str, Any]:
+    """Keywords for spaces that fit these instances, and others like them."""
+    room: dict[str, Any] = {
+        "max_referrals": max(instance.max_referrals for instance in instances) + 4,
+        "max_wait_days": max(int(instance.wait_target_days.max()) for instance in instances),
+    }
+    if observation == "cells":
+        room["max_cells"] = max(map(most_cells, instances)) * 5 // 4
+    if observation == "plain":
+        room["shape"] = np.max([instance.state_shape for instance in instances], axis=0).tolist()
+    return room
 
 
 class HRSPVecEnv(VecEnv):
@@ -60,6 +74,7 @@ class HRSPVecEnv(VecEnv):
         threads: By default one for each 64 environments, up to the number of cores.
         masks: "info" or "observation" to have the flat int8 mask there, under "action_mask".
         max_cells: As in `OccupiedCells`.
+        shape: As in `PadSpaces`, for the plain observation.
 
     Raises:
         InputError: If an argument is wrong, or a curriculum has no fixed spaces.
@@ -88,11 +103,12 @@ class HRSPVecEnv(VecEnv):
         threads: int | None = None,
         masks: str | None = None,
         max_cells: int | None = None,
+        shape: Sequence[int] | None = None,
     ) -> None:
         check_count("num_envs", num_envs)
         check_count("max_days", max_days)
         check_choice("observation", observation, VIEWS)
-        if curriculum and not VIEWS[observation].fixed_size:
+        if curriculum and not (shape or VIEWS[observation].fixed_size):
             raise InputError(
                 'a curriculum needs fixed spaces: use observation="features" or "cells"'
             )
@@ -103,10 +119,9 @@ class HRSPVecEnv(VecEnv):
         self.diversion, self.sequential, self.max_days = diversion, sequential, max_days
         self._shaping, self._scale, self._threads = shaping, reward_scale, threads
         self.masks, setting = masks, Setting(first, diversion, sequential, masks)
-        if max_cells is not None and observation != "cells":
-            raise InputError('max_cells goes with observation="cells"')
-        room = {} if max_cells is None else {"max_cells": max_cells}
-        self._view = VIEWS[observation](setting, max_referrals, max_wait_days, **room)
+        if (max_cells and observation != "cells") or (shape and observation != "plain"):
+            raise InputError('max_cells goes with observation="cells", and shape with "plain"')
+        self._view = make_view(observation, setting, max_referrals, max_wait_days, max_cells, shape)
         self._members = np.array_split(
             np.arange(num_envs), min(_GROUPS, num_envs) if curriculum else 1
         )

@@ -13,7 +13,7 @@ from hrsp_gym.instances import Instance
 from hrsp_gym.policy import Policy
 from hrsp_gym.process.simulator import Simulator
 from hrsp_gym.support.seeds import Purpose, episode_seeds
-from hrsp_gym.wrappers.curriculum import draw_instance
+from hrsp_gym.wrappers.curriculum import Curriculum, draw_instance
 
 from ..settings import TrainSettings, curriculum_of, learning_rate_at
 from .network import ValueNetwork
@@ -35,12 +35,17 @@ class _Group:
 class ValueLearner:
     """A step is one day of one agency."""
 
-    def __init__(self, settings: TrainSettings, seed: int, steps: int) -> None:
+    def __init__(
+        self, settings: TrainSettings, seed: int, steps: int, curriculum: Curriculum | None = None
+    ) -> None:
         self.settings, self.steps, self.stage = settings, steps, 0
-        self._rng, self._curriculum = np.random.default_rng(seed), curriculum_of(settings)
+        self._rng, self._curriculum = (
+            np.random.default_rng(seed),
+            curriculum or curriculum_of(settings),
+        )
         self.network = ValueNetwork()
         self.optimizer = torch.optim.Adam(self.network.parameters(), fused=True)
-        self._size = min(_GROUP_SIZE if settings.stages else 128, settings.envs)
+        self._size = min(_GROUP_SIZE if settings.stages or curriculum else 128, settings.envs)
         self._groups: list[_Group | None] = [None] * (settings.envs // self._size)
 
     def policy(self, instance: Instance) -> Policy:

@@ -19,7 +19,7 @@ def _quickly(instance: Instance) -> ScenarioBased:
     share = 5
     choices = [*((t, False) for t in _THRESHOLDS), *((t, True) for t in _STRICT)]
     field = [ScenarioBased(instance, t // share, SCENARIOS // share, 0, fit) for t, fit in choices]
-    best = Trials(instance, episodes=3, days=80).halve(field, blocks=8)
+    best = Trials(instance, episodes=6, days=80).halve(field, blocks=8)
     return ScenarioBased(instance, best.threshold * share, must_fit=best.must_fit)
 
 

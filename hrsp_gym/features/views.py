@@ -268,6 +268,23 @@ VIEWS = {
 }
 
 
+def make_view(
+    name: str,
+    setting: Setting,
+    max_referrals: int | None = None,
+    max_wait_days: int | None = None,
+    max_cells: int | None = None,
+    shape: Sequence[int] | None = None,
+) -> View:
+    if shape:
+        return PaddedView(
+            setting, shape, max_referrals or setting.instance.max_referrals, max_wait_days
+        )
+    if name == "cells":
+        return CellView(setting, max_referrals, max_wait_days, max_cells)
+    return VIEWS[name](setting, max_referrals, max_wait_days)
+
+
 def first_of(batch: Any, index: int = 0) -> Any:
     """One observation of a view's batch."""
     return spaces.one_of(batch, index) if isinstance(batch, dict) else batch[index]

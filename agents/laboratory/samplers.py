@@ -1,0 +1,100 @@
+"""The arms of a study: ways to choose the next instance to train on."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from hrsp_gym.instances import Instance
+from hrsp_gym.support.arrays import Array
+
+from .ladder import Ladder
+
+Gaps = Callable[[Sequence[Instance]], Array]
+# The share of a staged arm's episodes that goes back to earlier rungs.
+_REVISIT = 0.25
+
+
+class Sampler(Protocol):
+    """Chooses instances. Write these two methods to study your own; each run gets a copy."""
+
+    def draw(self, ladder: Ladder, rng: np.random.Generator) -> Instance:
+        """The instance of the next episodes.
+
+        Args:
+            ladder: `ladder.draw(rung, rng)` gives a fresh instance of a size.
+            rng: The only randomness that it should use.
+        """
+
+    def update(self, ladder: Ladder, done: float, gaps: Gaps) -> None:
+        """Called at each checkpoint but the last. Its time counts as training.
+
+        Args:
+            ladder: `ladder.held_out(rung, count)` gives instances to measure on.
+            done: The share of the steps that is done.
+            gaps: From instances to the learner's current gap to the ALP on each, in percent, on
+                the selection seeds. The ALP is tuned once for each new instance.
+        """
+
+
+@dataclass
+class Fixed:
+    """One rung, or any with equal chances."""
+
+    rung: int | None
+
+    def draw(self, ladder: Ladder, rng: np.random.Generator) -> Instance:
+        rung = int(rng.integers(len(ladder))) if self.rung is None else self.rung % len(ladder)
+        return ladder.draw(rung, rng)
+
+    def update(self, ladder: Ladder, done: float, gaps: Gaps) -> None:
+        """It never changes."""
+
+
+@dataclass
+class Staged:
+    """Climbs after equal shares of the steps or, `by_gap`, once it matches the ALP on its rung."""
+
+    by_gap: bool
+    rung: int = 0
+
+    def draw(self, ladder: Ladder, rng: np.random.Generator) -> Instance:
+        back = self.rung > 0 and rng.random() < _REVISIT
+        return ladder.draw(int(rng.integers(self.rung)) if back else self.rung, rng)
+
+    def update(self, ladder: Ladder, done: float, gaps: Gaps) -> None:
+        if not self.by_gap:
+            self.rung = min(int(done * len(ladder) + 1e-9), len(ladder) - 1)
+        elif self.rung < len(ladder) - 1:
+            self.rung += int(gaps(ladder.held_out(self.rung, 2)).mean() >= 0)
+
+
+@dataclass
+class RegretReplay:
+    """Half of the episodes replay a pool, with chances of 1 / rank by regret against the ALP.
+
+    The pool is the same in every run, since each of its instances needs a tuned ALP.
+    """
+
+    by_regret: list[Instance] = field(default_factory=list)
+
+    def draw(self, ladder: Ladder, rng: np.random.Generator) -> Instance:
+        if not self.by_regret or rng.random() < 0.5:
+            return Fixed(None).draw(ladder, rng)
+        chances = 1 / np.arange(1, len(self.by_regret) + 1)
+        return self.by_regret[rng.choice(len(chances), p=chances / chances.sum())]
+
+    def update(self, ladder: Ladder, done: float, gaps: Gaps) -> None:
+        rng = np.random.default_rng(0)
+        pool = [ladder.draw(rung, rng) for rung in range(len(ladder)) for _ in range(3)]
+        self.by_regret = [pool[i] for i in np.argsort(gaps(pool), kind="stable")]
+
+
+ARMS: dict[str, Sampler] = {
+    "direct": Fixed(-1),
+    "staged-steps": Staged(by_gap=False),
+    "staged-gap": Staged(by_gap=True),
+    "mixed": Fixed(None),
+    "replay": RegretReplay(),
+}
