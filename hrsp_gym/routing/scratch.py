@@ -30,7 +30,7 @@ SELECTION_LIMIT = 60_000_000_000
 MIP_SECONDS = 900
 # RAISED stands for the exception in `raised`.
 OK, TOO_MANY_STOPS, TOO_MANY_ITEMS, TOO_MANY_LENGTHS, OUT_OF_TIME, STUCK, RAISED = range(7)
-NO_SEARCH = 7
+NO_SEARCH, UNPREPARED = 7, 8
 
 _F, _I = np.float64, np.int64
 
@@ -74,8 +74,8 @@ WORKSPACE = np.dtype(
         *_fields(_I, "twin_of", NODES),
         *_fields(_I, "item_home", ITEMS),
         *_fields(_F, "own_hours own_prize", NODES),
-        # hard.py: its address
-        *_fields(_I, "hard"),
+        # hard.py: its address, and whether it is compiled
+        *_fields(_I, "hard prepared"),
         # one_type.py
         *_fields(_I, "visits_in", NODES),
         *_fields(_I, "frontier", 2, FRONTIER),
@@ -129,7 +129,7 @@ def check(status: int) -> None:
         raise RoutingLimitError(_LIMITS[status])
     if status == RAISED:
         raise raised[-1]
-    if status == STUCK:
+    if status in (STUCK, UNPREPARED):
         # Only Ctrl-C can stop the callback for hard days before it has set a status.
         raise KeyboardInterrupt
     assert status == OK, "the model was built without the route search"

@@ -13,6 +13,7 @@ from hrsp_gym import Area, Demand, Instance, RoutingLimitError, load_instance
 from hrsp_gym.agents import AGENT_NAMES, load_agent
 from hrsp_gym.baselines import evaluate, make_policy
 from hrsp_gym.baselines.alp import epsilon_pieces
+from hrsp_gym.baselines.alp.kernel import best_day
 from hrsp_gym.envs.crowding import crowded_day_chance
 from hrsp_gym.planning import apply_decision, observe
 from hrsp_gym.routing.compiled import model_of
@@ -178,3 +179,26 @@ def test_a_crowded_instance_warns_when_it_is_made():
             make("HRSP-v0", instance=crowded)
     with warnings.catch_warnings(action="error"):
         gym.make("HRSP-v0", instance=calm)
+
+
+@pytest.mark.parametrize("kind", ["town", "haversine", "manhattan"])
+def test_irregular_maps_equal_the_search_for_grids(kind):
+    """That has none of the shortcuts: no polishing, no weighing, no sharper bounds."""
+    rng = np.random.default_rng(0)
+    for _ in range(12):
+        instance = random_instance(rng, shift=7, area=random_map(rng, kind, 30))
+        quick = model_of(instance)
+        slow = quick._replace(rules=quick.rules.copy())
+        slow.rules["irregular"] = 0
+        for _ in range(6):
+            prizes = rng.uniform(0, 8, instance.arrival_rate.shape) * (
+                rng.random(instance.arrival_rate.shape) < 0.15
+            )
+            visits = random_state(rng, instance, 20, today=True)["x"][0].sum(axis=-1)[None]
+            costs = []
+            for model in (quick, slow):
+                least_cost_diversions(workspace(), model, visits, 0 * visits)
+                costs.append([workspace()[0]["best"]])
+                best_day(workspace(), model, prizes, 0 * prizes)
+                costs[-1].append(workspace()[0]["best"])
+            assert quick.rules["irregular"] and costs[0] == pytest.approx(costs[1], abs=1e-6)

@@ -5,16 +5,20 @@ from typing import Any
 
 from ...support.arrays import Record
 from ...support.jit import call_address, compile_callback
-from ..scratch import OK, STUCK, WORKSPACE
+from ..scratch import OK, STUCK, UNPREPARED, WORKSPACE
 from .insertion import search_insertions
 from .twins import merge_twins, part_twins
+
+_MANY_STOPS = 20
 
 
 def _search(w: Record) -> None:
     merged, w.route_stops = merge_twins(w), 0
-    # About as many partial routes as the branch and cut takes time.
-    nodes = w.stops**3 // (4 if w.tour_only else 1) + 200
-    if not search_insertions(w, nodes) and w.status == OK:
+    if w.stops > _MANY_STOPS and not w.prepared:
+        # The pause for compiling should come early in a run, not on some later day.
+        w.status = UNPREPARED
+        call_address(w.hard, w)
+    if w.status == OK and not search_insertions(w) and w.status == OK:
         w.status = STUCK
         call_address(w.hard, w)
     if merged:

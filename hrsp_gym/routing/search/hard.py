@@ -8,8 +8,8 @@ import ctypes
 import numpy as np
 
 from ...support.arrays import Array
-from ...support.jit import kernel
-from ..scratch import OK, OUT_OF_TIME, RAISED, STUCK, WORKSPACE, raised
+from ...support.jit import bind, kernel
+from ..scratch import OK, OUT_OF_TIME, RAISED, STUCK, UNPREPARED, WORKSPACE, raised
 from . import mip
 from .branch_cut import branch_and_cut
 from .insertion import offer_route
@@ -31,6 +31,10 @@ def _solve(address: int) -> None:
     space = np.frombuffer(memoryview(memory), WORKSPACE)
     w = space[0]
     try:
+        if w["status"] == UNPREPARED:
+            bind(_branch_and_cut, space)
+            w["status"], w["prepared"] = OK, 1
+            return
         _branch_and_cut(space)
         if w["status"] == STUCK:
             w["status"] = OK

@@ -7,9 +7,6 @@ from ...support.jit import hot, inner
 from ..scratch import INFINITY, TOLERANCE
 from ..selection import offer, relaxed_cost, selection_cost
 
-# Where the route is short, the branch and cut is seldom quicker, however many stops are offered.
-_SHORT_ROUTE, _PATIENCE = 16, 400_000
-
 
 @inner
 def offer_route(w: Record, route: Array, stops: int) -> None:
@@ -165,8 +162,20 @@ def _open(w: Record, depth: int) -> None:
 
 
 @inner
-def search_insertions(w: Record, nodes: int) -> bool:
-    """Search about `nodes` partial routes; return whether the best is proven optimal.
+def _patience(w: Record) -> int:
+    """After so many partial routes, the branch and cut is the better bet."""
+    if not w.irregular:
+        return int(w.stops**3 // (4 if w.tour_only else 1) + 200)
+    visited = w.stops if w.tour_only else w.route_stops
+    # Its relaxation is weak where most stops are left out, and strong on long routes.
+    if visited <= 18 and 3 * visited <= 2 * w.stops:
+        return 1_000_000
+    return 25_000 if visited <= 13 else 1500
+
+
+@inner
+def search_insertions(w: Record) -> bool:
+    """Search a limited number of partial routes; return whether the best is proven optimal.
 
     The stop with the longest detour is inserted at each place in turn, and then left out.
     """
@@ -178,8 +187,7 @@ def search_insertions(w: Record, nodes: int) -> bool:
     if w.irregular and not w.tour_only:
         _polish(w)
         w.at_route[0, 0] = w.at_route[0, 1] = 0
-    if w.irregular and (w.stops if w.tour_only else w.route_stops) <= _SHORT_ROUTE:
-        nodes += _PATIENCE
+    nodes = _patience(w)
     # Once a day proves hard, the exact choice of visits is worth its time as a bound.
     sharpens = w.irregular and not w.tour_only and w.cheap_items > 0
     depth, sharp_below = 0, nodes - 30 if sharpens else 0
