@@ -14,7 +14,9 @@ from . import options as o
 
 
 def run(
-    log: Annotated[Path, Argument(help="A CSV file with date, region, service, visits, ongoing.")],
+    log: Annotated[
+        Path, Argument(help="A CSV or xlsx file with date, region, service, visits, ongoing.")
+    ],
     template: Annotated[
         str, Option(help="The instance that gives the area, shift, costs and service types.")
     ],
@@ -26,7 +28,9 @@ def run(
     date_order: Annotated[
         str | None, Option(help="dmy, mdy or ymd, if dates are ambiguous.")
     ] = None,
-    encoding: Annotated[str | None, Option(help="If not Unicode or Windows-1252.")] = None,
+    encoding: o.Encoding = None,
+    column: o.Columns = None,
+    sheet: o.SheetName = None,
     overwrite: o.Overwrite = False,
 ) -> None:
     """Estimate arrival rates and visit distributions from a log of referrals."""
@@ -38,6 +42,8 @@ def run(
         days=days,
         date_order=date_order,
         encoding=encoding,
+        columns=o.headings(column),
+        sheet=sheet,
     )
     if out:
         save_instance(fitted, out, overwrite=overwrite)

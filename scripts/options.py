@@ -27,6 +27,21 @@ Workers = Annotated[int | None, Option(help="Local processes.  [default: one for
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 Settings = Annotated[str, Option(help="A TOML file of settings, or the name of a shipped recipe.")]
 Steps = Annotated[int | None, Option(help="Training steps, in place of those in the settings.")]
+Columns = Annotated[
+    list[str] | None,
+    Option(metavar="NAME=HEADING", help="The file's own heading for a column; may repeat."),
+]
+SheetName = Annotated[str | None, Option(help="Of an xlsx workbook with several.")]
+Encoding = Annotated[str | None, Option(help="If not Unicode or Windows-1252.")]
+
+
+def headings(pairs: list[str] | None) -> dict[str, str] | None:
+    for pair in pairs or ():
+        if "=" not in pair:
+            raise InputError(
+                f"--column takes our name and the file's, as in name=Town, not {pair!r}"
+            )
+    return dict(pair.split("=", 1) for pair in pairs) if pairs else None
 
 
 def runner(workers: int | None, scheduler: str | None) -> Runner:

@@ -1,6 +1,7 @@
 """Arrival rates and visit distributions from a log of referrals."""
 
 import dataclasses
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -57,6 +58,8 @@ def fit_instance(
     days: int | None = None,
     date_order: str | None = None,
     encoding: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    sheet: str | None = None,
 ) -> Instance:
     """Estimate arrival rates and the number of visits from a log of referrals.
 
@@ -68,6 +71,8 @@ def fit_instance(
         days: How long the log was kept. By default from its first date to its last.
         date_order: "dmy", "mdy" or "ymd", if the dates leave it open.
         encoding: The file's encoding, if it is neither Unicode nor Windows-1252.
+        columns: The file's own headings, by our names, as in `{"region": "Town"}`.
+        sheet: The name of one, in an xlsx workbook with several.
 
     Returns:
         `template`, with the log's rates and visit distributions.
@@ -78,7 +83,9 @@ def fit_instance(
     estimators = {"explicit": kaplan_meier, "poisson": censored_poisson}
     check_choice("distribution", distribution, estimators)
     instance = load_instance(template)
-    entries = read_log(log, instance, date_order=date_order, encoding=encoding)
+    entries = read_log(
+        log, instance, date_order=date_order, encoding=encoding, columns=columns, sheet=sheet
+    )
     span = int(entries.day.max()) + 1
     check_count("days", span if days is None else days, least=span)
     counts, services = np.zeros(instance.arrival_rate.shape), list(instance.services)

@@ -77,7 +77,9 @@ def _read_linked_files(fields: dict[str, Any], folder: Path) -> None:
             raise InputError("demand takes file or rates, not both")
         frame = Instance(**{**fields, "demand": {"daily_hours": 1e-3}})
         path = folder / str(demand.pop("file"))
-        options = {name: demand.pop(name, None) for name in ("encoding", "decimal")}
+        options = {
+            name: demand.pop(name, None) for name in ("encoding", "decimal", "columns", "sheet")
+        }
         demand["rates"] = read_rates(path, frame, **options)
 
 

@@ -35,7 +35,7 @@ def read_text(path: PathLike, encoding: str | None = None) -> str:
     """The file's text with plain line ends. Unmarked text is UTF-8, or else Windows-1252."""
     data = read_bytes(path)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError(f"{path}: this is a workbook or an archive; save it as CSV")
+        raise InputError(f"{path}: this is a workbook or an archive; save it as CSV or xlsx")
     for name in [encoding] if encoding else _encodings(data):
         try:
             text = data.decode(name)

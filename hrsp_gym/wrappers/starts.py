@@ -65,7 +65,7 @@ class ReplayArrivals(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructo
     Args:
         env: A daily or sequential environment whose observations no wrapper has changed.
         log: A file as `fit_instance` reads it.
-        **reading: `date_order` and `encoding`, as in `fit_instance`.
+        **reading: `date_order`, `encoding`, `columns` and `sheet`, as in `fit_instance`.
 
     Raises:
         InputError: If the log is wrong, or has more referrals or visits than the instance

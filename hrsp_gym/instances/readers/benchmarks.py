@@ -12,12 +12,14 @@ from ...support.files import PathLike
 from ...support.limits import MAX_REGIONS
 from ...support.text import read_text
 from .labels import arranged
+from .rows import Source
 
 _METRICS = {
     "EUC_2D": "euclidean",
     "CEIL_2D": "euclidean",
     "FLOOR_2D": "euclidean",
     "EXACT_2D": "euclidean",
+    "ATT": "euclidean",
     "MAN_2D": "manhattan",
     "GEO": "haversine",
 }
@@ -26,6 +28,11 @@ _TRIANGLES = {
     "LOWER_ROW": (np.tril_indices, -1),
     "UPPER_DIAG_ROW": (np.triu_indices, 0),
     "LOWER_DIAG_ROW": (np.tril_indices, 0),
+    # A symmetric matrix's columns are its rows.
+    "UPPER_COL": (np.tril_indices, -1),
+    "LOWER_COL": (np.triu_indices, 1),
+    "UPPER_DIAG_COL": (np.tril_indices, 0),
+    "LOWER_DIAG_COL": (np.triu_indices, 0),
 }
 
 
@@ -104,6 +111,9 @@ def _from_vrplib(text: str, speed: float) -> dict[str, Any]:
     points = np.array([row[1:3] for row in nodes], float)
     if points.shape != (count, 2):
         raise ValueError(f"DIMENSION is {count}, and NODE_COORD_SECTION has shape {points.shape}")
+    if kind == "ATT":
+        # Its distances are the plane's, divided by this.
+        points = points / np.sqrt(10)
     if kind == "GEO":
         # Latitude and longitude, each as degrees.minutes.
         points = (np.trunc(points) + (points - np.trunc(points)) * 100 / 60)[:, ::-1]
@@ -116,9 +126,9 @@ def _from_vrplib(text: str, speed: float) -> dict[str, Any]:
     }
 
 
-def read_vrplib(path: PathLike, speed: Any = None, encoding: str | None = None) -> dict[str, Any]:
-    _check_speed(path, speed)
-    text = read_text(path, encoding)
+def read_vrplib(source: Source, speed: Any = None) -> dict[str, Any]:
+    _check_speed(path := source.path, speed)
+    text = read_text(path, source.encoding)
     try:
         return _from_vrplib(text, speed)
     except KeyError as error:
@@ -127,11 +137,11 @@ def read_vrplib(path: PathLike, speed: Any = None, encoding: str | None = None) 
         raise InputError(f"{path}: cannot be used as a VRPLIB map: {error}") from None
 
 
-def read_solomon(path: PathLike, speed: Any = None, encoding: str | None = None) -> dict[str, Any]:
+def read_solomon(source: Source, speed: Any = None) -> dict[str, Any]:
     from vrplib.parse import parse_solomon
 
-    _check_speed(path, speed)
-    text = read_text(path, encoding)
+    _check_speed(path := source.path, speed)
+    text = read_text(path, source.encoding)
     try:
         with warnings.catch_warnings(action="ignore"):
             count = len(parse_solomon(text, compute_edge_weights=False)["node_coord"])

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from datetime import date
 
 from ...errors import check_choice
-from .sheet import Cell
+from .cells import Cell
 
 ORDERS = ("dmy", "mdy", "ymd")
 _MONTHS = "january february march april may june july august september october november december"

@@ -4,7 +4,10 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .sheet import Cell, key, whole_number
+from ...errors import InputError
+from ...support.files import PathLike
+from ...support.limits import MAX_REGIONS
+from .cells import Cell, key, whole_number
 
 _ID_HEADING = re.compile(r"|.*(id|no|nr|num|number|code)|node|index|zip|customer|patient")
 
@@ -27,6 +30,11 @@ def arranged(count: int, depot: int, names: Sequence[str], ids: Sequence[str] = 
     if numbered == [str(i) for i in range(count)]:
         numbered = None
     return Labels(order, named or numbered, numbered if named else None)
+
+
+def check_size(path: PathLike, places: int) -> None:
+    if places > MAX_REGIONS + 1:
+        raise InputError(f"{path}: more than {MAX_REGIONS:,} regions, which is the limit")
 
 
 def _says_depot(cells: Sequence[Cell]) -> list[int]:

@@ -1,12 +1,16 @@
 """Arrival rates from a CSV file."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from ...support.arrays import Array
 from ...support.files import PathLike
 from ..instance import Instance
+from .cells import numbers
 from .labels import indices
-from .sheet import Sheet, numbers, read_sheet
+from .rows import Source
+from .sheet import Sheet, read_sheet
 
 PLACE_COLUMNS = {"region": ("region name", "zone", "location"), "service": ("service type", "type")}
 
@@ -28,7 +32,13 @@ def cells_of(sheet: Sheet, instance: Instance) -> tuple[Array, Array]:
 
 
 def read_rates(
-    path: PathLike, instance: Instance, *, encoding: str | None = None, decimal: str | None = None
+    path: PathLike,
+    instance: Instance,
+    *,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    sheet: str | None = None,
 ) -> Array:
     """Read arrival rates from a table with the columns region, service and rate.
 
@@ -38,6 +48,8 @@ def read_rates(
         instance: Gives the regions and service types.
         encoding: The file's encoding, if it is neither Unicode nor Windows-1252.
         decimal: "." or ",", if the numbers leave it open.
+        columns: The file's own headings, by our names, as in `{"region": "Town"}`.
+        sheet: The name of one, in an xlsx workbook with several.
 
     Returns:
         (K, L) referrals a day. Pairs that are not listed get 0.
@@ -46,10 +58,12 @@ def read_rates(
         InputError: If the file is wrong or ambiguous. It names the line and the cause.
     """
     names = {**PLACE_COLUMNS, "rate": ("arrival rate", "referrals per day")}
-    sheet = read_sheet(path, names, [[*place_columns(instance), "rate"]], encoding)
-    cells, rates = sheet.columns["rate"], np.full(instance.arrival_rate.shape, np.nan)
-    values = numbers(cells, sheet.delimiter, decimal, least=0)
-    for cell, value, *pair in zip(cells, values, *cells_of(sheet, instance), strict=True):
+    table = read_sheet(
+        Source(path, encoding, sheet), names, [[*place_columns(instance), "rate"]], columns
+    )
+    cells, rates = table.columns["rate"], np.full(instance.arrival_rate.shape, np.nan)
+    values = numbers(cells, table.delimiter, decimal, least=0)
+    for cell, value, *pair in zip(cells, values, *cells_of(table, instance), strict=True):
         if not np.isnan(rates[tuple(pair)]):
             raise cell.error("is a second rate for this region and service")
         rates[tuple(pair)] = value

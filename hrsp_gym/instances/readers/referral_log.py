@@ -10,8 +10,10 @@ from ...support.files import PathLike
 from ...support.limits import MAX_VISITS
 from ..instance import Instance
 from . import dates
+from .cells import Cell, key, whole_number
 from .rates import PLACE_COLUMNS, cells_of, place_columns
-from .sheet import Cell, key, read_sheet, whole_number
+from .rows import Source
+from .sheet import Columns, read_sheet
 
 _COLUMNS = {
     "date": ("referral date", "day"),
@@ -74,11 +76,16 @@ def read_log(
     *,
     date_order: str | None = None,
     encoding: str | None = None,
+    columns: Columns = None,
+    sheet: str | None = None,
 ) -> ReferralLog:
-    sheet = read_sheet(
-        path, _COLUMNS, [["date", *place_columns(instance), "visits", "ongoing"]], encoding
+    table = read_sheet(
+        Source(path, encoding, sheet),
+        _COLUMNS,
+        [["date", *place_columns(instance), "visits", "ongoing"]],
+        columns,
     )
-    cells = sheet.columns["date"]
+    cells = table.columns["date"]
     day = np.array(dates.days(cells, date_order))
     if np.ptp(day) > _MAX_DAYS:
         raise cells[np.abs(day - np.median(day)).argmax()].error(
@@ -88,7 +95,7 @@ def read_log(
         path,
         np.array([cell.line for cell in cells]),
         day - day.min(),
-        *cells_of(sheet, instance),
-        np.array([_visits(cell) for cell in sheet.columns["visits"]]),
-        np.array([_ongoing(cell) for cell in sheet.columns["ongoing"]]),
+        *cells_of(table, instance),
+        np.array([_visits(cell) for cell in table.columns["visits"]]),
+        np.array([_ongoing(cell) for cell in table.columns["ongoing"]]),
     )

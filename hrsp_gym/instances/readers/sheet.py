@@ -1,101 +1,104 @@
-"""CSV files as spreadsheets save them: any delimiter, titles, blank rows, decimal commas."""
+"""A table with headings: which column is which."""
 
-import csv
-import io
-import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
 from typing import NamedTuple
 
-from ...errors import InputError, check_choice
+from ...errors import InputError, check_options
 from ...support.files import PathLike
-from ...support.text import read_text
+from .cells import Cell, is_numeric, key
+from .rows import Row, Source, readings
 
-_DELIMITERS = ",;\t|"
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
-# A mark before exactly three digits could be a decimal mark or could group thousands.
-_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-
-
-class Cell(NamedTuple):
-    text: str
-    path: PathLike
-    line: int
-    column: str
-
-    def error(self, cause: str) -> InputError:
-        return InputError(
-            f"{self.path}, line {self.line}, {self.column}: {self.text!r:.50} {cause}"
-        )
-
-
-Row = tuple[int, list[str]]
-
-
-def key(text: str) -> str:
-    """A name without its case, spaces and punctuation."""
-    return re.sub(r"[\W_]+", "", text.casefold())
-
-
-def _clean(cell: str) -> str:
-    cell = re.sub("[\u200b\u200e\u200f\ufeff]", "", cell).strip()
-    # Spreadsheets keep text as text with ="..." or a leading quote.
-    return re.sub(r'^="(.*)"$', r"\1", cell).removeprefix("'").strip()
-
-
-def _rows(path: PathLike, text: str, delimiter: str) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    try:
-        for raw in reader:
-            cells = [_clean(cell) for cell in raw]
-            while cells and not cells[-1]:
-                cells.pop()
-            if any("\n" in cell and delimiter in cell.split("\n")[-1] for cell in raw[-1:]):
-                raise csv.Error("a quote is not closed")
-            if cells:
-                yield reader.line_num, cells
-    except csv.Error as error:
-        raise InputError(f"{path}, line {reader.line_num}: {error}") from None
-
-
-def readings(path: PathLike, encoding: str | None) -> Iterator[tuple[str, Iterator[Row]]]:
-    """The file's non-empty rows, under each possible delimiter."""
-    text = read_text(path, encoding)
-    for delimiter in _DELIMITERS:
-        if delimiter in text:
-            yield delimiter, _rows(path, text, delimiter)
+Columns = Mapping[str, str] | None
 
 
 class Sheet(NamedTuple):
     columns: dict[str, list[Cell]]
     delimiter: str
     others: list[list[Cell]]  # the columns under unknown headings
+    headings: dict[str, str]  # the file's own, by our names
+
+
+class NoHeaderError(InputError):
+    """No line has the headings that are needed."""
+
+
+def _meanings(
+    header: list[str], names: Mapping[str, Sequence[str]], given: Mapping[str, str]
+) -> list[str | None]:
+    """The user's own headings come first, then whole known ones, then such as centre_lat."""
+    chosen = {key(heading): name for name, heading in given.items()}
+    taken = {part for name in given for part in name.split(", ")}
+    known = {
+        key(s): name for name, others in names.items() if name not in taken for s in (name, *others)
+    }
+    found = [chosen.get(key(title)) or known.get(key(title)) for title in header]
+    pairs = ({"latitude", "longitude"}, {"x", "y"})
+    for pair in pairs if not any(pair <= {*found, *taken} for pair in pairs) else ():
+        guesses, missing = list(found), pair - set(found)
+        for i, title in enumerate(header):
+            words = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", title)
+            if (
+                found[i] is None
+                and len(meant := {known.get(key(word)) for word in words} & missing) == 1
+            ):
+                guesses[i] = meant.pop()
+        if pair <= set(guesses):
+            return guesses
+    return found
 
 
 def read_sheet(
-    path: PathLike,
+    source: Source,
     names: Mapping[str, Sequence[str]],
     needs: Sequence[Sequence[str]],
-    encoding: str | None,
+    columns: Columns = None,
 ) -> Sheet:
-    """The columns `names` (each with its other spellings), under the first header that has all
-    of one of the sets in `needs`."""
-    meaning = {
-        key(spelling): name for name, others in names.items() for spelling in (name, *others)
-    }
-    for delimiter, rows in readings(path, encoding):
-        for _, (line, header) in zip(range(50), rows, strict=False):
-            found = [meaning.get(key(title)) for title in header]
-            if not any(set(needed) <= set(found) for needed in needs):
-                continue
-            if twice := [name for name in names if found.count(name) > 1]:
-                raise InputError(f"{path}, line {line}: two columns could be {twice[0]}")
-            labels = [name or title for name, title in zip(found, header, strict=True)]
-            columns = list(zip(found, _columns(path, header, labels, rows), strict=True))
-            others = [cells for name, cells in columns if not name]
-            return Sheet({name: cells for name, cells in columns if name}, delimiter, others)
-    wanted = " or ".join(", ".join(needed) for needed in needs)
-    raise InputError(f"{path}: none of the first 50 lines is a header with the columns {wanted}")
+    """The table under the first header that has all of one of the sets in `needs`.
+
+    `names` has each column's other spellings, and `columns` the user's own heading for some.
+    """
+    if not isinstance(given := columns or {}, Mapping) or not all(
+        isinstance(h, str) for h in given.values()
+    ):
+        raise InputError('columns maps our names to the file\'s headings, as in {"name": "Town"}')
+    check_options(given, names, "name in columns")
+    likeliest: tuple[tuple[int, int], list[str]] = (0, 0), []
+    for delimiter, rows in readings(source):
+        for line, header in islice(rows, 50):
+            found = _meanings(header, names, given)
+            if any({*needed, *given} <= set(found) for needed in needs):
+                if twice := [name for name in names if found.count(name) > 1]:
+                    both = [
+                        title for title, name in zip(header, found, strict=True) if name == twice[0]
+                    ]
+                    raise InputError(
+                        f"{source.path}, line {line}: two columns could be {twice[0]}, {both}; "
+                        f'pass columns={{"{twice[0]}": "{both[0]}"}} or the like'
+                    )
+                labels = [name or title for name, title in zip(found, header, strict=True)]
+                table = list(zip(found, _columns(source.path, header, labels, rows), strict=True))
+                others = [cells for name, cells in table if not name]
+                headings = {name: title for name, title in zip(found, header, strict=True) if name}
+                return Sheet(
+                    {name: cells for name, cells in table if name}, delimiter, others, headings
+                )
+            if delimiter != " " or not likeliest[1]:
+                wordy = sum(bool(title) and not is_numeric(title) for title in header)
+                likeliest = max(
+                    likeliest, ((sum(map(bool, found)), wordy), header), key=lambda pair: pair[0]
+                )
+    wanted = " or ".join(
+        ", ".join(needed) for needed in needs if not any(", " in n for n in needed)
+    )
+    example = ", ".join(f'"{name}": "..."' for name in needs[0])
+    raise NoHeaderError(
+        f"{source.path}: none of the first 50 lines is a header with the columns {wanted}"
+        + f" and the headings {list(given.values())}" * bool(given)
+        + f". The headings found are {likeliest[1]!s:.300}. "
+        + f"Say which is which with columns={{{example}}}."
+    )
 
 
 def _columns(
@@ -116,49 +119,3 @@ def _columns(
     if not any(columns):
         raise InputError(f"{path}: there are no rows under the header")
     return columns
-
-
-def _decimal_mark(cells: Sequence[Cell], delimiter: str) -> str:
-    marked = [
-        cell for cell in cells if re.fullmatch(r"[+\-−]?\d*[.,]\d+([eE][+-]?\d+)?", cell.text)
-    ]
-    sure = {
-        "," if "," in cell.text else ".": cell
-        for cell in marked
-        if not _EITHER.fullmatch(cell.text)
-    }
-    if len(sure) == 2:
-        raise sure[","].error(f"has a decimal comma, but line {sure['.'].line} has a decimal point")
-    usual = "," if delimiter == ";" else "."
-    for cell in [] if sure else marked:
-        if usual not in cell.text:
-            raise cell.error('could have decimals or thousands; set decimal to "." or ","')
-    return next(iter(sure), usual)
-
-
-def numbers(
-    cells: Sequence[Cell], delimiter: str, decimal: str | None = None, least: float = -math.inf
-) -> list[float]:
-    """Finite numbers. The decimal mark is the one that the cells themselves show."""
-    if decimal is not None:
-        check_choice("decimal", decimal, ".,")
-    mark, values = decimal or _decimal_mark(cells, delimiter), []
-    for cell in cells:
-        text = cell.text.replace("−", "-")
-        if ("." if mark == "," else ",") in text:
-            raise cell.error(
-                f"is not a number with the decimal mark {mark!r} and no thousands mark"
-            )
-        if not _NUMBER.fullmatch(text := text.replace(",", ".")) or not math.isfinite(float(text)):
-            raise cell.error("is not a finite number")
-        if float(text) < least:
-            raise cell.error(f"must be at least {least:g}")
-        values.append(float(text))
-    return values
-
-
-def whole_number(cell: Cell) -> int | None:
-    text = cell.text.replace(",", ".")
-    if not _NUMBER.fullmatch(text) or _EITHER.fullmatch(text):
-        return None
-    return int(value) if (value := float(text)).is_integer() and value >= 0 else None
