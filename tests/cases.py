@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from hrsp_gym import Instance
+from hrsp_gym.instances.towns import town
 
 ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -101,13 +102,15 @@ def assert_same(a, b):
         np.testing.assert_array_equal(a, b)
 
 
-MAP_KINDS = ("euclidean", "manhattan", "haversine", "matrix", "circular", "rectangular")
+MAP_KINDS = ("euclidean", "manhattan", "haversine", "matrix", "circular", "rectangular", "town")
 
 
 def random_map(rng, kind, places):
     """An area of about this many places. The user's own kinds have clusters."""
     if kind == "circular":
         return {"shape": kind, "rings": round((places / 2) ** 0.5), "diameter_hours": 0.8}
+    if kind == "town":
+        return town(places, 0.8, rng)[0]
     if kind == "rectangular":
         return {"shape": kind, "rows": 5, "columns": places // 5, "diameter_hours": 0.9}
     km = rng.uniform(0, 20, (5, 2))[rng.integers(5, size=places)]

@@ -6,9 +6,11 @@ import numpy as np
 from pydantic import Field
 
 from ..errors import check_count
+from ..support.limits import MAX_REGIONS
 from ..support.validation import Count, Positive, validated
 from .instance import Instance
 from .named import circular_spec, drawn_types
+from .towns import town
 
 
 @validated
@@ -24,6 +26,9 @@ class InstanceGenerator:
         diameter_hours: The range of the time that it takes to cross the area.
         varied: Whether about half of the instances also get other visit lengths and counts,
             shifts and cost weights.
+        town_places: If set, the area is a town with this range of regions, in place of the rings:
+            clustered places, uneven demand, and asymmetric road-like times. A `diameter_hours` of
+            about 0.8 is like a large city.
 
     Raises:
         InputError: If a field is missing, unknown or out of range.
@@ -38,10 +43,13 @@ class InstanceGenerator:
     load: tuple[Positive, Positive] = (0.85, 1.2)
     diameter_hours: tuple[Positive, Annotated[Positive, Field(le=4)]] = (0.5, 0.5)
     varied: bool = False
+    town_places: (
+        tuple[Annotated[Count, Field(ge=2)], Annotated[Count, Field(le=MAX_REGIONS)]] | None
+    ) = None
 
     def __post_init__(self) -> None:
-        for name in ("rings", "services", "load", "diameter_hours"):
-            low, high = getattr(self, name)
+        for name in ("rings", "services", "load", "diameter_hours", "town_places"):
+            low, high = getattr(self, name) or (0, 0)
             if low > high:
                 raise ValueError(f"{name} must be (low, high), not ({low}, {high})")
 
@@ -63,6 +71,11 @@ class InstanceGenerator:
         )
         if varied:
             _vary(spec, rng)
+        if self.town_places:
+            places = int(rng.integers(*self.town_places, endpoint=True))
+            spec["area"], weights = town(places, spec["area"]["diameter_hours"], rng)
+            rates = np.outer(rng.uniform(0.5, 1, len(spec["services"])), weights)
+            spec["demand"] |= {"rates": rates.round(4).tolist(), "seed": None}
         return Instance(**spec)
 
 

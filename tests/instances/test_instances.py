@@ -148,3 +148,24 @@ def test_generator_is_seeded_and_keeps_its_ranges():
     assert drawn[7] == generator(7) and len(set(drawn)) == 60
     assert {i.area.regions for i in drawn} == {4, 12, 24, 40}
     assert {len(i.services) for i in drawn} == {2, 3, 4, 5}
+
+
+def test_towns():
+    generator = InstanceGenerator(town_places=(40, 60), diameter_hours=(0.8, 0.8))
+    assert generator(1) == generator(1) != generator(2)
+    ratios = []
+    for town in map(generator, range(10)):
+        minutes, regions = 60 * town.travel_hours, town.area.regions
+        assert 40 <= regions <= 60 and np.allclose(minutes, minutes.round())
+        assert 0.2 < np.abs(minutes - minutes.T).mean() < 2 and 35 < minutes.max() < 75
+        assert np.ptp(town.arrival_rate) > 2 * town.arrival_rate.mean()
+        # Places spread evenly would have their nearest neighbours farther off.
+        points = np.array(town.area.coordinates)
+        even = np.random.default_rng(0).uniform(
+            points.min(axis=0), points.max(axis=0), points.shape
+        )
+        ours, theirs = (
+            np.sort(np.linalg.norm(p[:, None] - p, axis=2))[:, 1].mean() for p in (points, even)
+        )
+        ratios.append(ours / theirs)
+    assert np.mean(ratios) < 0.85
