@@ -58,7 +58,7 @@ def evaluate(
     seed: int = 0,
     workers: int = 1,
     scheduler: str | None = None,
-    progress: bool = False,
+    progress: bool | None = None,
     deterministic: bool = True,
 ) -> Report:
     """Score policies against `reference` on the same patients, after a warm-up under Myopic.
@@ -77,7 +77,7 @@ def evaluate(
         seed: Picks the patients, and seeds whatever the policies draw.
         workers: Local processes. Results do not depend on their number.
         scheduler: The address of a Dask scheduler to run on instead.
-        progress: Whether to show a progress bar on a terminal.
+        progress: Whether a terminal shows a progress bar. By default it does after two seconds.
         deterministic: If false, models that can do so sample their actions.
 
     Returns:

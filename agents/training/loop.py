@@ -41,7 +41,7 @@ def _schedule(settings: TrainSettings) -> Schedule:
 
 
 def train(
-    settings: TrainSettings, folder: PathLike, *, resume: bool = False, progress: bool = False
+    settings: TrainSettings, folder: PathLike, *, resume: bool = False, progress: bool | None = None
 ) -> Path:
     """Train an agent, with checkpoints, TensorBoard logs and model selection.
 
@@ -49,7 +49,7 @@ def train(
         settings: What to train, such as `TrainSettings.load("demo")`.
         folder: For the run. It must be empty, unless the run is resumed.
         resume: Continue from the last checkpoint, with fresh episodes; start if there is none.
-        progress: Whether to show a progress bar on a terminal.
+        progress: Whether a terminal shows a progress bar. By default it does after two seconds.
 
     Returns:
         The folder. `load_agent` opens it, with the weights that did best on the selection seeds.

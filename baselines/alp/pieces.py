@@ -4,6 +4,7 @@ import numpy as np
 
 from hrsp_gym.instances import Instance, InstanceLike, load_instance
 from hrsp_gym.support.arrays import Array
+from hrsp_gym.support.progress import progress_bar
 
 from .column_generation import LEAST_EPSILON, ColumnGeneration
 from .parameters import ALPParameters
@@ -37,7 +38,7 @@ def epsilon_pieces(instance: InstanceLike) -> list[tuple[float, ALPParameters]]:
     program = generator.program
     solutions = [generator.optimise(program.objective(LEAST_EPSILON))]
     starts, pending = [0.0], [generator.optimise(program.objective(beyond_all(program.instance)))]
-    while pending:
+    for _ in progress_bar("solving the ALP", iter(lambda: bool(pending), False), unit=" programs"):
         if not _beats(pending[-1], solutions[-1], program.per_epsilon, 1e-9):
             pending.pop()
             continue

@@ -151,7 +151,7 @@ def lower_bound(
     seed: int = 0,
     workers: int = 1,
     scheduler: str | None = None,
-    progress: bool = False,
+    progress: bool | None = None,
 ) -> BoundReport:
     """Bound the best possible cost from below, by letting a planner know the future.
 
@@ -171,7 +171,7 @@ def lower_bound(
         seed: Picks the patients.
         workers: Local processes. Results do not depend on their number.
         scheduler: The address of a Dask scheduler to run on instead.
-        progress: Whether to show a progress bar on a terminal.
+        progress: Whether a terminal shows a progress bar. By default it does after two seconds.
 
     Returns:
         A `BoundReport`.

@@ -14,6 +14,7 @@ from hrsp_gym.instances import Demand, Instance
 from hrsp_gym.process.spaces import PRESENT, REGION, SERVICE
 from hrsp_gym.process.teams.territories import Territory, territories
 from hrsp_gym.support.arrays import Array, Observation
+from hrsp_gym.support.progress import progress_bar
 from hrsp_gym.support.seeds import Purpose, episode_seeds
 
 from ..alp.parameters import ALPParameters
@@ -133,7 +134,7 @@ def appoint(
     """One entry for each nurse, in the order in which they decide each day."""
     check_choice("update", update, UPDATES)
     rates, order, appointments = team.arrival_rate.copy(), nurse_order(team), []
-    for place, nurse in enumerate(order):
+    for place, nurse in enumerate(progress_bar("appointing", order)):
         territory, policy, saving = territories(team)[nurse], None, 0.0
         cells = np.ix_(territory.services, territory.regions)
         if rates[cells].sum() > 1e-9:

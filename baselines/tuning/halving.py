@@ -14,7 +14,7 @@ from hrsp_gym.evaluation.settings import Protocol
 from hrsp_gym.instances import Instance
 from hrsp_gym.policy import Policy
 from hrsp_gym.support.arrays import Array
-from hrsp_gym.support.progress import slow_work
+from hrsp_gym.support.progress import progress_bar
 from hrsp_gym.support.seeds import Purpose, episode_seeds
 
 from ..myopic import Myopic
@@ -32,6 +32,7 @@ class Trials:
         year = instance.costs.discount ** np.arange(Protocol().days)
         self._weights = year[:days].copy()
         self._weights[_SETTLED_DAY:] += year[days:].sum() / (days - _SETTLED_DAY)
+        self._bar = progress_bar("tuning", unit=" episodes")
         self._starts: list[AnySimulator] = []
         self._costs: dict[Policy, list[Array]] = {}
 
@@ -45,11 +46,12 @@ class Trials:
         outcome = play(
             self._starts[block], policy, len(self._weights), weights=self._weights, shaped=True
         )[1]
+        self._bar.update(count)
         return np.asarray(outcome.discounted[0])
 
     def costs(self, policies: Sequence[Policy], blocks: int) -> Array:
         """(policies, episodes) on the first blocks."""
-        for policy in slow_work("tuning", policies):
+        for policy in policies:
             known = self._costs.setdefault(policy, [])
             known += [self._block(policy, block) for block in range(len(known), blocks)]
         return np.array([np.concatenate(self._costs[policy][:blocks]) for policy in policies])
@@ -82,4 +84,5 @@ class Trials:
             close = behind.mean(axis=1) < 3 * behind.std(axis=1, ddof=1) / np.sqrt(costs.shape[1])
             rivals = [field[i] for i in order[1:] if close[i] and used < blocks]
             field, used = [field[order[0]], *rivals[: max((len(field) - 1) // 2, 1)]], 2 * used
+        self._bar.close()
         return field[0]

@@ -8,7 +8,7 @@ from hrsp_gym.evaluation.episodes import play, start_states
 from hrsp_gym.evaluation.settings import Protocol
 from hrsp_gym.instances import Instance
 from hrsp_gym.policy import Policy
-from hrsp_gym.support.progress import slow_work
+from hrsp_gym.support.progress import progress_bar
 from hrsp_gym.support.seeds import Purpose, episode_seeds
 
 from ..myopic.policy import Myopic
@@ -28,14 +28,14 @@ def race(
     """
     seeds = episode_seeds(Purpose.TUNING, 0, sum(rounds))
     alive, values = np.arange(len(candidates)), np.zeros((len(candidates), 0))
-    for count in rounds:
+    for count in progress_bar("rounds", rounds):
         if len(alive) == 1:
             break
         fresh = seeds[values.shape[1] :][:count]
         start = start_states(instance, fresh, Myopic(instance), Protocol().warm_up_days)
         costs = [
             play(start, candidates[i], days)[1].discounted[0]
-            for i in slow_work("tuning", alive.tolist())
+            for i in progress_bar("tuning", alive.tolist())
         ]
         values = np.hstack([values, costs])
         leader = values.mean(axis=1).argmin()

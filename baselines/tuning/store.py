@@ -1,5 +1,6 @@
 """Tuned settings by the instance's content: shipped with the package, or cached after one run."""
 
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, partial
@@ -63,6 +64,11 @@ def _shipped(policy: str) -> dict[str, Entry]:
     return read_entries(SHIPPED / f"{policy}.json")
 
 
+@cache
+def _say_once(note: str) -> None:
+    print(note, file=sys.stderr)
+
+
 def _tuned(policy: str, instance: Instance, build: Callable[[Entry], T]) -> T:
     if entry := _shipped(policy).get(instance.digest):
         return build(entry)
@@ -70,7 +76,10 @@ def _tuned(policy: str, instance: Instance, build: Callable[[Entry], T]) -> T:
     # A cache that is missing, damaged or read-only costs time, and nothing else.
     with suppress(InputError, OSError, KeyError, TypeError, ValueError):
         return build(read_entries(path)[instance.digest])
-    entry = TUNERS[policy](instance, not len(model_of(instance).table))
+    quick = not len(model_of(instance).table)
+    if quick and instance.area.regions >= 12:
+        _say_once(f"hrsp-gym: tuning {policy} for a new instance; later runs reuse the result.")
+    entry = TUNERS[policy](instance, quick)
     with suppress(OSError):
         write_entries(path, {instance.digest: entry})
         trim_cache(path.parent, keep=2000)

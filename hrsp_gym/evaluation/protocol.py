@@ -53,7 +53,7 @@ def compare(
     protocol: Protocol | None = None,
     workers: int = 1,
     scheduler: str | None = None,
-    progress: bool = False,
+    progress: bool | None = None,
     deterministic: bool = True,
 ) -> Report:
     """Score policies on the same patients. `baselines.evaluate` calls this with the usual choices.
@@ -66,7 +66,7 @@ def compare(
         protocol: By default the paper's.
         workers: Local processes. Results do not depend on their number.
         scheduler: The address of a Dask scheduler to run on instead.
-        progress: Whether to show a progress bar on a terminal.
+        progress: Whether a terminal shows a progress bar. By default it does after two seconds.
         deterministic: If false, models that can do so sample their actions.
 
     Returns:

@@ -11,6 +11,7 @@ import numpy as np
 from ..instances import Instance
 from ..routing import model_of, shortest_route
 from ..support.arrays import Array
+from ..support.progress import progress_bar
 
 _ZONES = 64
 _LANDMARKS = 24
@@ -48,7 +49,9 @@ def _fit(instance: Instance, scale: float) -> tuple[Array, Array]:
             model.table[sets @ (1 << np.arange(regions))] * model.rules["travel_grain"] / scale
         )
     else:
-        routes = (shortest_route(instance, visited) for visited in sets)
+        routes = (
+            shortest_route(instance, visited) for visited in progress_bar("fitting travel", sets)
+        )
         lengths = np.array([travel[route[:-1], route[1:]].sum() for route in routes])
     zones = _candidates(travel)
     entered = (sets.astype(np.float32) @ zones.T.astype(np.float32) > 0).astype(float)

@@ -41,7 +41,7 @@ class Runner:
 
     workers: int = 1
     scheduler: str | None = None
-    progress: bool = False
+    progress: bool | None = None
 
     def __post_init__(self) -> None:
         check_count("workers", self.workers)

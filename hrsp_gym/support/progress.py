@@ -2,21 +2,15 @@
 
 import sys
 from collections.abc import Iterable
-from typing import Any, TypeVar
+from typing import Any
 
 from tqdm import tqdm
 
-T = TypeVar("T")
-
 
 def progress_bar(
-    label: str, items: Iterable[Any] | None = None, shown: bool = True, **options: Any
+    label: str, items: Iterable[Any] | None = None, shown: bool | None = None, **options: Any
 ) -> Any:
-    """A `tqdm`, with its options."""
+    """A `tqdm`, with its options. Unless `shown` says, it appears only after two seconds."""
     watched = "ipykernel" in sys.modules or getattr(sys.stderr, "isatty", bool)()
-    return tqdm(items, label, disable=not (shown and watched), **{"leave": False, **options})
-
-
-def slow_work(label: str, items: Iterable[T]) -> Iterable[T]:
-    """A bar that appears only once the work has taken two seconds."""
-    return progress_bar(label, items, delay=2)  # type: ignore[no-any-return]
+    options = {"leave": False, "delay": 0 if shown else 2, **options}
+    return tqdm(items, label, disable=shown is False or not watched, **options)
