@@ -66,7 +66,7 @@ class Blueprint:
         except (TypeError, copy.Error, RuntimeError) as error:
             raise InputError(
                 f"the wrapper {self.kind.__name__} cannot be copied ({error}), and scoring must "
-                "not disturb the original. Pass an environment without it, or without that part."
+                "not disturb the original. Pass an environment without it, or without that part"
             ) from error
 
     def fill(self, wrapper: Any, objects: dict[int, Any]) -> None:

@@ -28,6 +28,11 @@ def own_stack(model: Any) -> Stack | None:
         return None if own_env(model) is None else read_stack(own_env(model))
     except ClosedError:
         return None
+    except InputError as error:
+        raise InputError(
+            f"the environment of {name_of(model)} cannot be read: {error}. To say what the model "
+            f"should see, {_HOW}."
+        ) from error
 
 
 def spaces_instance(model: Any) -> Instance | None:

@@ -31,6 +31,11 @@ class _Episodes:
         self.stack: Stack | None = None
 
 
+def _shapes(setting: Setting) -> tuple[Any, ...]:
+    env: Any = bare_env(setting)
+    return env.action_space, {name: part.shape for name, part in env.observation_space.items()}
+
+
 class AdaptedPolicy(Adapter):
     """`target` is where it acts. `stack` is what the model was trained behind, read from `env`."""
 
@@ -51,11 +56,15 @@ class AdaptedPolicy(Adapter):
             stack = read_stack(Setting(self.instance))
         self._target, self._stack, self._env = target, stack, env
         self._model = Model(model, stack.action_space, batched, masked)
-        self._view = stack.view or (None if self.instance.nurses else View(stack.setting))
-        if self._view:
-            self._view.check(self.instance)
-        elif bare_env(target).action_space != bare_env(stack.setting).action_space:
-            raise InputError("this team has other spaces than the one that the model was made for")
+        own = stack.setting._replace(instance=self.instance)
+        if stack.view:
+            stack.view.check(self.instance)
+        elif own != stack.setting and _shapes(own) != _shapes(stack.setting):
+            raise InputError(
+                f"{name_of(model)} was made for an instance whose spaces have other shapes; "
+                "train it behind CompactFeatures, OccupiedCells or PadSpaces"
+            )
+        self._view = stack.view or (None if self.instance.nurses else View(own))
         self._deterministic, self._rng = True, np.random.default_rng(0)
         self._episodes: _Episodes | None = None
         # Whether `instance` is the model's own, and not one draw of many.

@@ -53,7 +53,8 @@ class _StandIn(gym.Wrapper[Any, Any, Any, Any]):
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
         observation, reward, _, _, info = self.env.step(action)
-        self._choices.append(np.atleast_1d(action))
+        # HRSPCompact-v0 may have more days to choose from than its instance.
+        self._choices.append(np.minimum(np.atleast_1d(action), self._inner.simulator.sizes - 1))
         if not self._collects or info["discount"] < 1:
             choices, self._choices = self._choices, []
             self._inner.show(_pause(Decision(np.concatenate(choices))))

@@ -1,6 +1,7 @@
 """Behind any wrappers, an adapted model acts step for step as it does where it was trained."""
 
 import copy
+import dataclasses
 import pickle
 import random
 from functools import partial
@@ -22,7 +23,7 @@ from stable_baselines3.common.vec_env import (
 )
 
 from cases import assert_same
-from hrsp_gym import InputError, pettingzoo, sample_action
+from hrsp_gym import Area, InputError, load_instance, pettingzoo, sample_action
 from hrsp_gym import wrappers as w
 from hrsp_gym.agents import CurriculumCallback, HRSPVecEnv, imitate, load_agent
 from hrsp_gym.baselines import evaluate, make_policy
@@ -149,6 +150,11 @@ SB3_STACKS = {
     ),
     "diversions": lambda: MaskablePPO(
         "MultiInputPolicy", VecNormalize(dummy(partial(daily, diversion="agent"))), **SHORT
+    ),
+    "compact": lambda: PPO(
+        "MlpPolicy",
+        gw.NormalizeObservation(gym.make("HRSPCompact-v0", instance="small", max_wait_days=6)),
+        **SHORT,
     ),
     "masks shown": lambda: PPO(
         "MultiInputPolicy", w.CompactFeatures(daily(masks="observation")), **SHORT
@@ -434,3 +440,16 @@ def test_pettingzoo():
         a: make_policy("accept-all", t.instance) for a, t in zip(nurses, territories, strict=True)
     }
     assert evaluate(own, zoo, **FROM_EMPTY).policies["nurses"].values == values(nurse(1e9), zoo)
+
+
+def test_a_plain_model_acts_on_any_instance_of_its_shapes():
+    model = PPO("MultiInputPolicy", gym.make("HRSP-v0"), **SHORT)
+    far = dataclasses.replace(
+        load_instance("base"), area=Area(shape="circular", rings=3, diameter_hours=3)
+    )
+    assert gym.make("HRSP-v0", instance=far).observation_space != model.observation_space
+    assert values(model, far) == values(
+        lambda seen: model.predict(seen, deterministic=True)[0], far
+    )
+    with pytest.raises(InputError, match="other shapes"):
+        values(model, "small")
