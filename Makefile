@@ -8,7 +8,7 @@ STAMP := $(VENV)/.installed
 demo: $(STAMP)
 	@run=runs/demo-$$(date +%Y%m%d-%H%M%S) && \
 	$(BIN)/hrsp train --settings demo --out $$run && \
-	$(BIN)/hrsp evaluate --policies $$run,alp,myopic,ppo,value,generalist --episodes 100
+	$(BIN)/hrsp evaluate --policies $$run,alp,myopic,ppo,structured,value,generalist --episodes 100
 
 test: $(STAMP)
 	$(BIN)/pytest -q -n 2 --dist worksteal

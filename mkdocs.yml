@@ -44,6 +44,7 @@ nav:
       - baselines.md
       - learning.md
       - training.md
+      - curricula.md
       - libraries.md
       - teams.md
       - data.md

@@ -12,7 +12,7 @@ from hrsp_gym.support.files import PathLike, atomic, read_bytes, read_document, 
 from .settings import TrainSettings
 
 AGENT, WEIGHTS = "agent.json", "weights.safetensors"
-AGENT_NAMES = ("ppo", "value", "generalist")
+AGENT_NAMES = ("ppo", "value", "generalist", "structured")
 SHIPPED = Path(__file__).parent / "shipped"
 
 

@@ -104,8 +104,8 @@ class StructuredPolicy(MaskableActorCriticPolicy):
             lists = Lists(agency, seen["cells"][agency, place], seen["waiting"], seen["constants"])
         else:
             lists = self._listed(seen["x"], seen["referrals"])
-        counts = lists.cells[:, cells.COUNT]
-        if (counts < 1).any() or (counts % 1).any():
+        counts = np.append(lists.cells[:, cells.COUNT], lists.waiting[..., cells.COUNT])
+        if (counts < 0).any() or (counts % 1).any():
             raise InputError(
                 "StructuredPolicy counts patients, so observations must not be normalised"
             )

@@ -1,6 +1,7 @@
 """The measurements behind `hrsp bench`. Step rates are ratios to CartPole in the same run."""
 
 import dataclasses
+import importlib.util
 import json
 import os
 import platform
@@ -19,10 +20,11 @@ import numpy as np
 from hrsp_gym.baselines.alp.policy import choice_costs
 from hrsp_gym.baselines.registry import make_policy
 from hrsp_gym.baselines.tuning.alp import tune
-from hrsp_gym.baselines.tuning.store import tuned_alp
+from hrsp_gym.baselines.tuning.store import TUNERS, tuned_alp
 from hrsp_gym.evaluation.episodes import start_states
-from hrsp_gym.instances import Area, Demand, load_instance
+from hrsp_gym.instances import Area, Demand, Instance, InstanceGenerator, load_instance
 from hrsp_gym.instances.area import positions
+from hrsp_gym.instances.named import circular_spec
 from hrsp_gym.process.spaces import one_of
 from hrsp_gym.support.threads import usable_cores
 
@@ -40,7 +42,8 @@ print(json.dumps([result, peak]))
 """
 _FIRST_STEP = """
 import time, gymnasium, hrsp_gym
-env = gymnasium.make(%r)
+town = hrsp_gym.InstanceGenerator(town_places=(44, 44))
+env = gymnasium.make(%s)
 env.reset(seed=0)
 env.step(env.action_space.sample())
 result = time.time()
@@ -91,6 +94,15 @@ def _actions(env: Any, accepted: float) -> Any:
     return rng.integers(1, sizes, shape) * (rng.random(shape) < accepted)
 
 
+def town(places: int, heavy: bool = False, seed: int = 0) -> Instance:
+    """A generated city with even demand; if `heavy`, short visits and thrice as much."""
+    drawn = InstanceGenerator(town_places=(places, places), diameter_hours=(0.8, 0.8))(seed)
+    kinds = [(1, 8, 0.25 if heavy else 0.5, 2), (3, 6, 0.25 if heavy else 0.75, 5)]
+    spec = circular_spec(kinds, daily_hours=25.5 if heavy else 8.5)
+    spec["area"] = drawn.area
+    return Instance(**spec)
+
+
 def step_rate(
     seconds: float,
     instance: str = "base",
@@ -98,8 +110,10 @@ def step_rate(
     accepted: float = 0.75,
     regions: int = 0,
     demand: int = 1,
+    places: int = 0,
+    heavy: bool = False,
 ) -> float:
-    problem = load_instance(instance)
+    problem = town(places, heavy) if places else load_instance(instance)
     if regions:
         grid = {60: (6, 10), 240: (15, 16)}[regions]
         problem = dataclasses.replace(
@@ -223,12 +237,14 @@ def measure(quick: bool = False) -> Iterator[Row]:
             "value": _timed(partial(tune, load_instance(name))),
             "unit": "s",
         }
-    for env_id in ["HRSP-v0"] if quick else ["HRSP-v0", "HRSP-Large-v0"]:
+    starts = {name: repr(name) for name in ["HRSP-v0"] + ["HRSP-Large-v0"] * (not quick)}
+    starts |= {} if quick else {"a town": "'HRSP-v0', instance=town(0)"}
+    for env_id, arguments in starts.items():
         with tempfile.TemporaryDirectory() as empty:
             folders = {} if quick else {"HRSP_CACHE_DIR": empty, "NUMBA_CACHE_DIR": empty}
             for cache in ["warm"] if quick else ["cold", "warm"]:
                 began = time.time()
-                stepped, peak = _in_fresh_process(_FIRST_STEP % env_id, **folders)
+                stepped, peak = _in_fresh_process(_FIRST_STEP % arguments, **folders)
                 yield {
                     "what": f"start to first step, {env_id}, {cache} cache",
                     "value": stepped - began,
@@ -237,6 +253,31 @@ def measure(quick: bool = False) -> Iterator[Row]:
                 }
     if quick:
         return
+    yield from (relative(f"town of {n} places", places=n) for n in (44, 76, 400))
+    yield relative("town of 44 places, heavy", places=44, heavy=True)
+    TUNERS["alp"](town(30), True)
+    for name, places in (("alp", 44), ("sb", 44), ("alp", 400)):
+        took = _timed(partial(TUNERS[name], town(places), True))
+        note = f"{took * _cartpole(seconds) / 1e6:.2g} million CartPole steps"
+        yield {
+            "what": f"tuning {name} on a town of {places}",
+            "value": took,
+            "unit": "s",
+            "note": note,
+        }
+    if importlib.util.find_spec("sb3_contrib"):
+        rates, peak = _in_fresh_process(
+            "from hrsp_gym.agents.speed import rates; result = rates()", OMP_NUM_THREADS="1"
+        )
+        stock = rates.pop("stock")
+        for name, rate in rates.items():
+            note = f"{rate:,.0f} against {stock:,.0f} days/s"
+            yield {
+                "what": f"training {name}",
+                "value": rate / stock,
+                "unit": "× stock",
+                "note": note,
+            }
     yield relative("vector, 256, accepting everything", envs=256, accepted=1)
     yield from (relative(f"{n} regions", regions=n) for n in (60, 240))
     yield from (

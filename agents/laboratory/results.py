@@ -154,9 +154,9 @@ def plot(study: Study, folder: Path) -> None:
                 axes.set_xlabel("thousand steps" if key == "steps" else "seconds of training")
     means = np.concatenate([study.gaps(arm).mean(axis=(0, 3)).ravel() for arm in arms_of(study)])
     grid[0, 0].set_ylim(np.quantile(means, 0.05) - 2, max(means.max(), 0) + 2)
-    for size, axes in zip(study.sizes, grid[0], strict=True):
+    for name, axes in zip(study.sizes, grid[0], strict=True):
         axes.set_title(
-            f"{size} regions" + ", never trained on" * (axes is grid[0, -1]), fontsize=10
+            f"{name} regions" + ", never trained on" * (axes is grid[0, -1]), fontsize=10
         )
     figure.supylabel("saved on the ALP, % (95% interval over seeds)", fontsize=10)
     figure.legend(loc="outside lower center", ncols=6, frameon=False)

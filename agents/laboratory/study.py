@@ -111,7 +111,7 @@ def study_curricula(
     resume: bool = False,
     workers: int = 1,
     scheduler: str | None = None,
-    progress: bool = False,
+    progress: bool | None = None,
 ) -> Study:
     """Train one learner under several curricula, and measure it at every size along the way.
 
@@ -136,7 +136,7 @@ def study_curricula(
         resume: Keep the runs that the folder has. Arms and seeds may be added.
         workers: Local processes. Only the seconds depend on their number.
         scheduler: The address of a Dask scheduler to run on instead.
-        progress: Whether to show a progress bar on a terminal.
+        progress: Whether a terminal shows a progress bar. By default it does after two seconds.
 
     Returns:
         A `Study`, which prints as tables.

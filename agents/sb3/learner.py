@@ -68,7 +68,7 @@ class _Actor:
             logits = self.network.features_extractor(tensors)[:, :-1].numpy()
         space = self.network.action_space
         chosen = best_choices(np.where(action_masks, logits, -np.inf), factor_sizes(space))
-        return chosen.reshape(-1, *space.shape), None
+        return chosen.reshape(-1, *space.shape or ()), None
 
 
 def sb3_policy(settings: TrainSettings, env: Setting) -> tuple[Any, Policy]:

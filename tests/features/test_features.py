@@ -29,3 +29,15 @@ def test_the_travel_estimate_is_close_to_exact_tours():
     sets = rng.random((500, 24)) < 0.35
     exact = model_of(instance).table[sets @ (1 << np.arange(24))] / 12
     assert np.abs((sets @ members > 0) @ prices - exact).mean() < 0.08
+
+
+def test_occupied_cells_worked_by_hand():
+    x = np.zeros((2, 1, 2, 2))
+    x[0, 0, 0, 1] = 3
+    seen, _ = w.OccupiedCells(gym.make("HRSP-v0", instance=line())).reset(
+        options={"state": (x, [[0, 1]])}
+    )
+    # One or two visits of an hour, each day: a mean of 1.5 and a spread of 0.5.
+    assert seen["cells"][0] == pytest.approx([3, 0, 1, 1, 1, 1.5, 0.5, 0.25, 0.25, 0], abs=1e-6)
+    assert seen["waiting"][0] == pytest.approx([1, 2, 0, 1, 1, 1.5, 0.5, 0.5, 0.5, 0], abs=1e-6)
+    assert not seen["cells"][1:].any() and not seen["waiting"][1:].any()

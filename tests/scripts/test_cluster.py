@@ -8,6 +8,7 @@ import psutil
 import pytest
 from distributed import LocalCluster
 
+from hrsp_gym.agents import Study
 from hrsp_gym.scripts.main import main
 
 
@@ -95,3 +96,10 @@ def test_training_with_a_worker_killed_after_a_checkpoint(cluster, both, tmp_pat
         records = [json.loads((run / "agent.json").read_text()) for run in (local, remote)]
         assert records[0] | {"seconds": 0} == records[1] | {"seconds": 0}
         assert len(list(remote.glob("tensorboard/*"))) == 1
+
+
+def test_a_curriculum_study(both, tmp_path):
+    line = "curriculum --settings structured --ladder 4,12,24 --arms replay:2 --no-transfer"
+    both(line + " --steps 9000 --checkpoints 2 --instances 1 --episodes 2 --days 5 --out {}")
+    local, dask = (Study.load(tmp_path / name / "study.json") for name in ("local", "dask"))
+    assert local.gaps("replay").tolist() == dask.gaps("replay").tolist()

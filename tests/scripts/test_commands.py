@@ -1,14 +1,16 @@
 import csv
 import json
+import re
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pytest
 from PIL import Image
 
-from cases import TOWN
-from hrsp_gym import load_instance
+from cases import FIXTURES, TOWN
+from hrsp_gym import InstanceGenerator, load_instance, save_instance
 from hrsp_gym.baselines.bounds import BoundReport
 from hrsp_gym.evaluation import Report
 from hrsp_gym.scripts.main import main
@@ -166,3 +168,32 @@ def test_bench_reports_every_main_figure(hrsp):
     rows = json.loads(hrsp("bench --quick --json"))["rows"]
     assert len(rows) == 9 and all(row["value"] > 0 for row in rows)
     assert sum("peak_mb" in row for row in rows) == 5
+
+
+def test_map(hrsp):
+    line = "map --shape matrix --unit minutes --like k2-07"
+    assert "the depot is 'Depot'" in hrsp(line, TOWN / "minutes.csv")
+    made, template = load_instance("minutes.toml"), load_instance("k2-07")
+    assert (
+        made.area == load_instance(TOWN / "town.toml").area and made.services == template.services
+    )
+    assert made.arrival_rate.sum(axis=1) == pytest.approx(template.arrival_rate.sum(axis=1))
+    assert Image.open("minutes.png").width > 500
+    assert "exists already" in hrsp(line, TOWN / "minutes.csv", status=2)
+    own = "map --speed 30 --column latitude=Breite --column longitude=Länge --out de.toml"
+    assert "2 regions" in hrsp(own, FIXTURES / "maps" / "other-language.csv")
+
+
+def test_a_large_instance_is_summarised(hrsp):
+    save_instance(InstanceGenerator(town_places=(120, 120))(0), "city.toml")
+    short = hrsp("instances city.toml")
+    assert "120 regions" in short and len(short) < 1000
+    assert hrsp("instances city.toml --full") == Path("city.toml").read_text()
+
+
+def test_the_laboratory(hrsp):
+    line = "curriculum --settings structured --ladder 4,12,24 --arms mixed:2 --no-transfer"
+    line += " --steps 10 --checkpoints 1 --instances 1 --episodes 2 --days 5 --workers 1 --out lab"
+    printed = hrsp(line)
+    assert re.search(r"^mixed +2 ", printed, re.M) and hrsp(f"{line} --resume") == printed
+    assert "not 13" in hrsp(line.replace("12", "13"), status=2)

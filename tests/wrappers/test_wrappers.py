@@ -14,6 +14,7 @@ from hrsp_gym.support.seeds import Purpose, episode_seeds
 WRAPPERS = [
     w.CompactFeatures,
     w.FlatObservation,
+    w.OccupiedCells,
     w.WorkloadShaping,
     lambda env: w.PadSpaces(env, (7, 3, 30, 40), 30),
     lambda env: w.ScaleReward(env, 0.1),
