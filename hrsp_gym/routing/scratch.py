@@ -67,7 +67,7 @@ WORKSPACE = np.dtype(
         # table_search.py and insertion_search.py: one entry per depth
         *_fields(_I, "order at_kept at_fixed at_set at_next at_count at_tried", NODES),
         *_fields(_F, "at_hours at_lost at_travel least_prize", NODES),
-        *_fields(_I, "at_route at_stop", NODES, NODES),
+        *_fields(_I, "at_route at_stop at_beside", NODES, NODES),
         *_fields(_F, "at_detour at_key at_leg distance inward", NODES, NODES),
         *_fields(_I, "symmetric irregular"),
         # twins.py

@@ -1,7 +1,5 @@
 """Branch and bound over partial routes, for any travel times."""
 
-from numba.cpython.unsafe.numbers import trailing_zeros
-
 from ...support.arrays import Array, Record
 from ...support.jit import hot, inner
 from ..scratch import INFINITY, TOLERANCE
@@ -122,43 +120,72 @@ def _polish(w: Record) -> None:
         out = 0 if _exchange(w, out) else out + 1
 
 
-@inner
-def _open(w: Record, depth: int) -> None:
-    """List the stops that may still be added, by falling least detour; drop those that cannot pay.
+@hot
+def _list(w: Record, depth: int, stop: int, key: float, least: float, beside: int) -> None:
+    """Put a stop into this depth's list, by falling key. Its least detour follows `beside`."""
+    i = w.at_count[depth]
+    while i > 0 and w.at_key[depth, i - 1] < key - TOLERANCE:
+        w.at_key[depth, i], w.at_stop[depth, i] = w.at_key[depth, i - 1], w.at_stop[depth, i - 1]
+        i -= 1
+    w.at_key[depth, i], w.at_stop[depth, i] = key, stop
+    w.at_detour[depth, stop], w.at_beside[depth, stop] = least, beside
+    w.at_count[depth] += 1
 
-    On an irregular map the detour is weighed by the stop's prize.
-    """
-    count, kept, hours, lost = 0, w.at_kept[depth], w.at_hours[depth], w.at_lost[depth]
-    free, weighed = kept & ~w.at_fixed[depth], w.irregular and not w.tour_only
-    route, cutoff = w.at_route[depth], w.best - TOLERANCE
+
+@hot
+def _begin_list(w: Record, depth: int) -> None:
     _measure(w, depth)
-    while free:
-        stop = trailing_zeros(free)
-        free &= free - 1
-        into, out, least = w.inward[stop], w.distance[stop], INFINITY
-        for place in range(depth + 1):
-            least = min(least, into[route[place]] + out[route[place + 1]] - w.at_leg[depth, place])
-        if weighed and relaxed_cost(w, kept, hours, lost, w.at_travel[depth] + least) >= cutoff:
+    w.at_count[depth] = w.at_next[depth] = 0
+    # On a symmetric map, both places beside a lone stop give the same route.
+    w.at_tried[depth] = 1 if depth == 1 and w.symmetric else 0
+
+
+@inner
+def _open(w: Record, depth: int, weighed: bool) -> None:
+    """List the stops that may still be added, by least detour, perhaps `weighed` by their prize."""
+    _begin_list(w, depth)
+    for stop in range(1, w.stops + 1):
+        if (w.at_kept[depth] & ~w.at_fixed[depth]) >> stop & 1:
+            least, where = _cheapest(w, depth, stop, 0)
+            key = least * w.stop_prize[stop] if weighed else least
+            _list(w, depth, stop, key, least, w.at_route[depth, where])
+
+
+@inner
+def _open_from_parent(w: Record, depth: int, place: int) -> bool:
+    """As `_open`, weighed, after an insertion at `place`; false if nothing here can be best.
+
+    Only two legs are new, so most detours carry over. Stops that cannot pay are left out at once.
+    """
+    _begin_list(w, depth)
+    kept, hours, lost = w.at_kept[depth], w.at_hours[depth], w.at_lost[depth]
+    route, travel, cutoff = w.at_route[depth], w.at_travel[depth], w.best - TOLERANCE
+    a, new, b, affordable = route[place], route[place + 1], route[place + 2], 0.0
+    for i in range(w.at_next[depth - 1] + 1, w.at_count[depth - 1]):
+        stop = w.at_stop[depth - 1, i]
+        least, beside = w.at_detour[depth - 1, stop], w.at_beside[depth - 1, stop]
+        if beside == a:
+            least, where = _cheapest(w, depth, stop, 0)
+            beside = route[where]
+        else:
+            first = w.distance[a, stop] + w.inward[new, stop] - w.at_leg[depth, place]
+            second = w.distance[new, stop] + w.inward[b, stop] - w.at_leg[depth, place + 1]
+            beside = beside if least <= min(first, second) else a if first <= second else new
+            least = min(least, first, second)
+        if least > affordable and relaxed_cost(w, kept, hours, lost, travel + least) >= cutoff:
             kept, hours, lost = (
                 kept ^ (1 << stop),
                 hours - w.stop_hours[stop],
                 lost + w.stop_prize[stop],
             )
-            continue
-        key, i = least * w.stop_prize[stop] if weighed else least, count
-        while i > 0 and w.at_key[depth, i - 1] < key - TOLERANCE:
-            w.at_key[depth, i], w.at_detour[depth, i] = (
-                w.at_key[depth, i - 1],
-                w.at_detour[depth, i - 1],
-            )
-            w.at_stop[depth, i] = w.at_stop[depth, i - 1]
-            i -= 1
-        w.at_key[depth, i], w.at_detour[depth, i], w.at_stop[depth, i] = key, least, stop
-        count += 1
+            if relaxed_cost(w, kept, hours, lost, travel) >= cutoff:
+                return False
+            affordable = 0.0
+        else:
+            affordable = max(affordable, least)
+            _list(w, depth, stop, least * w.stop_prize[stop], least, beside)
     w.at_kept[depth], w.at_hours[depth], w.at_lost[depth] = kept, hours, lost
-    w.at_count[depth], w.at_next[depth] = count, 0
-    # On a symmetric map, both places beside a lone stop give the same route.
-    w.at_tried[depth] = 1 if depth == 1 and w.symmetric else 0
+    return True
 
 
 @inner
@@ -184,14 +211,15 @@ def search_insertions(w: Record) -> bool:
     offer_route(w, w.at_route[0], 0)
     if not w.tour_only:
         _greedy(w)
-    if w.irregular and not w.tour_only:
+    weighed = bool(w.irregular and not w.tour_only)
+    if weighed:
         _polish(w)
         w.at_route[0, 0] = w.at_route[0, 1] = 0
     nodes = _patience(w)
     # Once a day proves hard, the exact choice of visits is worth its time as a bound.
-    sharpens = w.irregular and not w.tour_only and w.cheap_items > 0
+    sharpens = weighed and w.cheap_items > 0
     depth, sharp_below = 0, nodes - 30 if sharpens else 0
-    _open(w, depth)
+    _open(w, depth, weighed)
     while depth >= 0 and w.best > w.floor + TOLERANCE:
         kept, hours, lost = w.at_kept[depth], w.at_hours[depth], w.at_lost[depth]
         travel, cutoff = w.at_travel[depth], w.best - TOLERANCE
@@ -201,7 +229,7 @@ def search_insertions(w: Record) -> bool:
             depth -= 1
             continue
         stop = w.at_stop[depth, w.at_next[depth]]
-        least, where = w.at_detour[depth, w.at_next[depth]], -1
+        least, where = w.at_detour[depth, stop], -1
         if relaxed_cost(w, kept, hours, lost, travel + least) < cutoff:
             least, where = _cheapest(w, depth, stop, w.at_tried[depth])
         promising = where >= 0 and relaxed_cost(w, kept, hours, lost, travel + least) < cutoff
@@ -215,7 +243,10 @@ def search_insertions(w: Record) -> bool:
             _extend(w, depth, where, stop)
             depth += 1
             w.at_kept[depth], w.at_hours[depth], w.at_lost[depth] = kept, hours, lost
-            _open(w, depth)
+            if not weighed:
+                _open(w, depth, False)
+            elif not _open_from_parent(w, depth, where):
+                depth -= 1
             continue
         kept, hours, lost = (
             kept ^ (1 << stop),
