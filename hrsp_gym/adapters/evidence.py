@@ -87,9 +87,14 @@ def _was_normalised(model: Any) -> bool:
     return not all(_looks_raw(*pair) for pair in pairs)
 
 
-def _never_updated(statistics: Any) -> bool:
-    parts = statistics.values() if isinstance(statistics, dict) else [statistics]
-    return any(getattr(part, "count", 1) < 1 for part in parts)
+def _observed(stack: Stack) -> dict[str, float]:
+    """For each wrapper that normalises observations, how many its statistics have seen."""
+    counts = {}
+    for layer in stack.foreign:
+        if (found := layer.state.get("obs_rms")) and layer.state.get("norm_obs", True):
+            parts = found.values() if isinstance(found, dict) else [found]
+            counts[layer.kind.__name__] = min(getattr(part, "count", np.inf) for part in parts)
+    return counts
 
 
 def check_fit(model: Any, stack: Stack) -> None:
@@ -102,22 +107,23 @@ def check_fit(model: Any, stack: Stack) -> None:
                 f"{name} has the {what} {own!s:.200}, and would get {given!s:.200}. It was made "
                 f"for other wrappers, or an instance of another shape; {_HOW}."
             )
-    normalisers = [layer for layer in stack.foreign if "obs_rms" in layer.state]
-    if not normalisers and _was_normalised(model):
+    if not (counts := _observed(stack)) and _was_normalised(model):
         raise InputError(
             f"{name} was trained under VecNormalize, whose statistics are not part of a saved "
             "model; pass wrappers.adapt(model, VecNormalize.load(path, venv))."
         )
-    for layer in normalisers if getattr(model, "num_timesteps", 1) else ():
-        if layer.state.get("norm_obs", True) and _never_updated(layer.state["obs_rms"]):
+    # A reset alone shows one observation of each environment.
+    least = max(stack.lanes, 1) + 0.5 if getattr(model, "num_timesteps", 1) else 0
+    for kind, count in counts.items():
+        if count < least:
             raise InputError(
-                f"this {layer.kind.__name__} has seen no observation yet, so it lacks the "
-                f"statistics that {name} was trained with; pass the one of its training."
+                f"this {kind} has seen no step yet, so it lacks the statistics that {name} was "
+                "trained with; pass the one of its training."
             )
 
 
 def stack_for(model: Any, env: Any) -> Stack:
-    """The wrappers of `env`; or the model's own, if it has all of those and more around them."""
+    """The wrappers of `env`; or the model's own, if those are more, or have seen more."""
     stack = read_stack(env)
     try:
         own = None if own_env(model) is env else own_stack(model)
@@ -130,5 +136,7 @@ def stack_for(model: Any, env: Any) -> Stack:
                 f"{stack.kinds}; {_HOW}."
             )
         stack = own
+    elif own and own.kinds == stack.kinds and own.setting[1:] == stack.setting[1:]:
+        stack = max(stack, own, key=lambda one: sum(_observed(one).values()))
     check_fit(model, stack)
     return stack

@@ -258,6 +258,9 @@ def test_statistics_follow_the_training_and_outlive_workers():
     policy = w.adapt(model, model.get_env())
     assert values(sharpened(model)) == values(policy) == values(pickle.loads(pickle.dumps(policy)))
     assert values(model) == values(model, workers=2) == values(w.adapt(model, daily()))
+    fresh = VecNormalize(dummy(daily))
+    fresh.reset(), fresh.step(sample_action(fresh))
+    assert values(w.adapt(model, fresh)) == values(model)
     model = sharpened(SB3_STACKS["workers"]())
     policy, expected = w.adapt(model, model.get_env()), values(model)
     model.get_env().close()
@@ -280,7 +283,7 @@ def test_a_loaded_model_needs_its_statistics(algorithm, tmp_path):
         assert norm_obs or values(loaded, "small") == values(model)
     for wrong, cause in (
         (sequential(), "trained under VecNormalize"),
-        (VecNormalize(dummy(sequential)), "no observation yet"),
+        (VecNormalize(dummy(sequential)), "no step yet"),
         (flat(sequential), "observation_space"),
     ):
         with pytest.raises(InputError, match=cause):
