@@ -35,7 +35,10 @@ def test_tuning_and_selection_never_meet_the_evaluation_seeds(monkeypatch):
 
     team = dataclasses.replace(tiny, nurses=(Nurse(employment_cost=0.123),))
     evaluation = met(lambda: [evaluate("alp", tiny, episodes=300, days=1, seed=s) for s in (0, 1)])
-    tuning = [met(partial(tuner, tiny)) for tuner in (tune, tune_scenario_based)]
+    tuning = [
+        met(partial(tuner, tiny))
+        for tuner in (tune, partial(tune, quick=True), tune_scenario_based)
+    ]
     tuning = set.union(*tuning, met(lambda: appoint(team, "symmetric")))
     selection = met(lambda: Judge(Curriculum([tiny]), 20).gap(partial(make_policy, "myopic")))
     assert not (evaluation & tuning or evaluation & selection or tuning & selection)
