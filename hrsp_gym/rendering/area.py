@@ -19,6 +19,6 @@ def plot_area(instance: Instance, title: str, path: PathLike, overwrite: bool) -
     for name, point in zip(names if len(names) <= _MOST_NAMES else (), points, strict=False):
         axes.annotate(literal(name), point, (5, 4), textcoords="offset points", fontsize=7)
     axes.set(aspect="equal", xticks=[], yticks=[], title=literal(title))
-    axes.legend(frameon=False)
+    figure.legend(loc="outside lower left", frameon=False)
     figure.colorbar(dots, label="round trip from the depot, minutes", shrink=0.7)
     save_figure(figure, path, overwrite)
