@@ -20,6 +20,8 @@ from .scenario_based import tune_scenario_based
 
 T = TypeVar("T")
 Entry = dict[str, Any]
+# Up to so many regions of a grid, days are quick enough for the full race.
+_SMALL_GRID = 24
 SHIPPED = Path(__file__).parent / "shipped"
 
 
@@ -76,7 +78,7 @@ def _tuned(policy: str, instance: Instance, build: Callable[[Entry], T]) -> T:
     # A cache that is missing, damaged or read-only costs time, and nothing else.
     with suppress(InputError, OSError, KeyError, TypeError, ValueError):
         return build(read_entries(path)[instance.digest])
-    quick = not len(model_of(instance).table)
+    quick = bool(model_of(instance).rules["irregular"][0]) or instance.area.regions > _SMALL_GRID
     if quick and instance.area.regions >= 12:
         _say_once(f"hrsp-gym: tuning {policy} for a new instance; later runs reuse the result.")
     entry = TUNERS[policy](instance, quick)

@@ -81,7 +81,10 @@ def _model(instance: Instance) -> Model:
     for name, column in per_type.items():
         rules[name][0, : len(column)] = column
     table = tour_table(travel, float(rules["travel_grain"][0]))
-    rules["irregular"] = not len(table) and instance.area.shape in ("coordinates", "matrix")
+    # On a grid, or a nurse's part of one, every place is one step from another.
+    nearest = np.partition(travel, 1, axis=1)[:, 1].max()
+    grid = values["symmetric"] and nearest <= rules["travel_grain"][0] + TOLERANCE
+    rules["irregular"] = not (grid or len(table))
     if len(table) and len(instance.services) == 1:
         _describe_one_type(instance, rules[0])
     cumulative = np.cumsum(instance.arrival_rate)

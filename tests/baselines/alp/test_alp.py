@@ -286,7 +286,7 @@ def test_tuning_happens_once_for_each_content(tmp_path, monkeypatch):
     monkeypatch.setenv("HRSP_CACHE_DIR", str(tmp_path))
     calls, tuner = [], tuned_store.TUNERS["alp"]
     monkeypatch.setitem(
-        tuned_store.TUNERS, "alp", lambda instance: calls.append(instance) or tuner(instance)
+        tuned_store.TUNERS, "alp", lambda *asked: calls.append(asked) or tuner(*asked)
     )
     first = make_policy("alp", line())
     assert (
@@ -309,7 +309,7 @@ def test_shipped_settings_are_complete_and_regenerate():
     for policy, name in (("alp", "base"), ("alp-paper", "base"), ("alp", "tiny"), ("sb", "tiny")):
         shipped, fresh = (
             tuned_store._shipped(policy)[load_instance(name).digest],
-            tuned_store.TUNERS[policy](load_instance(name)),
+            tuned_store.TUNERS[policy](load_instance(name), False),
         )
         for field, value in shipped.items():
             assert fresh[field] == value if field == "ties" else np.allclose(fresh[field], value)
