@@ -21,7 +21,7 @@ from .scenario_based import tune_scenario_based
 T = TypeVar("T")
 Entry = dict[str, Any]
 # Up to so many regions of a grid, days are quick enough for the full race.
-_SMALL_GRID = 24
+_SMALL_GRID = 32
 SHIPPED = Path(__file__).parent / "shipped"
 
 
