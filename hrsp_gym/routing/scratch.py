@@ -32,6 +32,8 @@ MIP_SECONDS = 900
 OK, TOO_MANY_STOPS, TOO_MANY_ITEMS, TOO_MANY_LENGTHS, OUT_OF_TIME, STUCK, RAISED = range(7)
 NO_SEARCH, UNPREPARED = 7, 8
 
+# Rows of exactly 512 bytes would all compete for the same few lines of the processor's cache.
+_ROW = NODES + 8
 _F, _I = np.float64, np.int64
 
 
@@ -58,7 +60,7 @@ WORKSPACE = np.dtype(
         *_fields(_I, "route", NODES),
         # selection.py
         *_fields(_F, "total_hours total_prize top_rate least_loss"),
-        *_fields(_I, "cheap_items uniform"),
+        *_fields(_I, "cheap_items uniform plain"),
         *_fields(_I, "cheap by_prize", ITEMS),
         *_fields(_F, "item_rate", ITEMS),
         *_fields(_F, "size_hours rest_prize rest_rate hours_before prize_before", MAX_SERVICES + 1),
@@ -67,8 +69,8 @@ WORKSPACE = np.dtype(
         # table_search.py and insertion_search.py: one entry per depth
         *_fields(_I, "order at_kept at_fixed at_set at_next at_count at_tried", NODES),
         *_fields(_F, "at_hours at_lost at_travel least_prize", NODES),
-        *_fields(_I, "at_route at_stop at_beside", NODES, NODES),
-        *_fields(_F, "at_detour at_key at_leg distance inward", NODES, NODES),
+        *_fields(_I, "at_route at_stop at_beside", NODES, _ROW),
+        *_fields(_F, "at_detour at_key at_leg distance inward", NODES, _ROW),
         *_fields(_I, "symmetric irregular"),
         # twins.py
         *_fields(_I, "twin_of", NODES),

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from ..support.arrays import Record
 from ..support.jit import hot, inner
 from .scratch import INFINITY, MOST_SERVED, SELECTION_LIMIT, TOLERANCE, TOO_MANY_LENGTHS
@@ -28,6 +30,7 @@ def rank_items(w: Record) -> None:
                 place -= 1
             w.cheap[place] = item
             w.cheap_items += 1
+    w.plain = w.irregular and w.cheap_items == 0 and w.grain > 0 and w.longest == w.regular
     # With one visit length and one prize, the relaxation below is exact.
     w.uniform = w.sizes == 1 and w.cheap_items == 0 and w.top_rate >= w.overtime_cost
 
@@ -48,6 +51,11 @@ def relaxed_cost(w: Record, kept: int, hours: float, lost: float, travel: float)
     if w.tour_only:
         return travel if kept == w.required else INFINITY
     cost: float = lost + w.travel_cost * travel
+    if w.plain:
+        # The same as below, without the branches that the processor cannot predict.
+        excess = hours - np.floor((w.longest - travel + TOLERANCE) * w.per_grain) * w.grain
+        cost += w.top_rate * max(excess, w.least_loss) * (excess > 1e-7)
+        return cost if travel <= w.longest + TOLERANCE else INFINITY
     over = hours + travel - w.regular
     if over <= TOLERANCE:
         return cost

@@ -28,7 +28,7 @@ def _detour(w: Record, depth: int, place: int, stop: int) -> float:
     return float(w.distance[before, stop] + w.distance[stop, after] - w.distance[before, after])
 
 
-@inner
+@hot
 def _extend(w: Record, depth: int, place: int, stop: int) -> None:
     """Write the route of the next depth: this one with `stop` inserted after `place`."""
     for i in range(depth + 2):
@@ -56,7 +56,9 @@ def _greedy(w: Record) -> None:
             return
         _extend(w, depth, where, chosen)
         hours += w.stop_hours[chosen]
-        offer_route(w, w.at_route[depth + 1], depth + 1)
+        # While all fits, the next stop makes a better offer.
+        if not w.plain or depth + 1 == w.stops or hours + w.at_travel[depth + 1] > w.longest - 2:
+            offer_route(w, w.at_route[depth + 1], depth + 1)
 
 
 @hot
@@ -71,8 +73,8 @@ def _cheapest(w: Record, depth: int, stop: int, tried: int) -> tuple[float, int]
     )
     for place in range(depth + 1):
         detour = into[route[place]] + out[route[place + 1]] - w.at_leg[depth, place]
-        if detour < least and not tried >> place & 1:
-            least, where = detour, place
+        better = (detour < least) & (tried >> place & 1 == 0)
+        least, where = detour if better else least, place if better else where
     return least, where
 
 
@@ -151,7 +153,7 @@ def _open(w: Record, depth: int, weighed: bool) -> None:
             _list(w, depth, stop, key, least, w.at_route[depth, where])
 
 
-@inner
+@hot
 def _open_from_parent(w: Record, depth: int, place: int) -> bool:
     """As `_open`, weighed, after an insertion at `place`; false if nothing here can be best.
 
@@ -170,8 +172,8 @@ def _open_from_parent(w: Record, depth: int, place: int) -> bool:
         else:
             first = w.distance[a, stop] + w.inward[new, stop] - w.at_leg[depth, place]
             second = w.distance[new, stop] + w.inward[b, stop] - w.at_leg[depth, place + 1]
-            beside = beside if least <= min(first, second) else a if first <= second else new
-            least = min(least, first, second)
+            least, beside = min(least, first), a if first < least else beside
+            least, beside = min(least, second), new if second < least else beside
         if least > affordable and relaxed_cost(w, kept, hours, lost, travel + least) >= cutoff:
             kept, hours, lost = (
                 kept ^ (1 << stop),
@@ -212,7 +214,7 @@ def search_insertions(w: Record) -> bool:
     if not w.tour_only:
         _greedy(w)
     weighed = bool(w.irregular and not w.tour_only)
-    if weighed:
+    if weighed and w.stops > 8:
         _polish(w)
         w.at_route[0, 0] = w.at_route[0, 1] = 0
     nodes = _patience(w)
