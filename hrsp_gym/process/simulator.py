@@ -176,10 +176,10 @@ class Simulator:
         return self.batch.referrals[i, : self.batch.clock[i, REFERRALS]].copy()
 
     def buffers(self, size: int) -> Observation:
-        shape = self.instance.state_shape
+        days, types, regions, visits = self.instance.state_shape
         return {
-            "x": np.empty((size, *shape), np.int16),
-            "y": np.empty((size, shape[1], shape[2]), np.int16),
+            "x": np.empty((size, days, types, regions, visits), np.int16),
+            "y": np.empty((size, types, regions), np.int16),
             "referrals": np.empty((size, self._rows, self._features.shape[2]), np.float32),
         }
 

@@ -174,7 +174,9 @@ def _open_from_parent(w: Record, depth: int, place: int) -> bool:
             second = w.distance[new, stop] + w.inward[b, stop] - w.at_leg[depth, place + 1]
             least, beside = min(least, first), a if first < least else beside
             least, beside = min(least, second), new if second < least else beside
-        if least > affordable and relaxed_cost(w, kept, hours, lost, travel + least) >= cutoff:
+        if (w.plain or least > affordable) and relaxed_cost(
+            w, kept, hours, lost, travel + least
+        ) >= cutoff:
             kept, hours, lost = (
                 kept ^ (1 << stop),
                 hours - w.stop_hours[stop],
@@ -232,7 +234,7 @@ def search_insertions(w: Record) -> bool:
             continue
         stop = w.at_stop[depth, w.at_next[depth]]
         least, where = w.at_detour[depth, stop], -1
-        if relaxed_cost(w, kept, hours, lost, travel + least) < cutoff:
+        if w.plain or relaxed_cost(w, kept, hours, lost, travel + least) < cutoff:
             least, where = _cheapest(w, depth, stop, w.at_tried[depth])
         promising = where >= 0 and relaxed_cost(w, kept, hours, lost, travel + least) < cutoff
         if promising and nodes < sharp_below:
