@@ -30,7 +30,7 @@ def observe(instance: Instance, state: Any) -> Observation:
     """The observation of a state, as policies take it.
 
     Args:
-        instance: A one-nurse instance.
+        instance: One nurse's or a team's.
         state: A `State`, an (x, y) pair or an observation.
 
     Returns:
@@ -48,14 +48,14 @@ def apply_decision(
     """Play one day without its night. Nothing here is random.
 
     Args:
-        instance: A one-nurse instance.
+        instance: One nurse's or a team's.
         state: A `State`, an (x, y) pair or an observation.
-        action: As `HRSP-v0` takes it.
+        action: As `HRSP-v0` takes it, or for a team `HRSPTeam-v0`.
         diversion: "agent" if the action also says what to divert.
 
     Returns:
         The post-decision schedule, which is `x` with the accepted referrals booked, and the
-            `Day`.
+            `Day`. A team's has the sums, and each nurse's in `nurses`.
 
     Raises:
         InputError: If the state is impossible, or the action lies outside its space.
@@ -79,8 +79,8 @@ def sample_next(instance: Instance, schedule: Array, rng: np.random.Generator) -
     """Draw the night: who needs another visit, and who is referred.
 
     Args:
-        instance: A one-nurse instance.
-        schedule: (T, K, L, J) from `apply_decision`.
+        instance: One nurse's or a team's.
+        schedule: From `apply_decision`.
         rng: Each call takes one draw from it, so equal generators give equal arrivals.
 
     Returns:

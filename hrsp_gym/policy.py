@@ -11,7 +11,6 @@ from .errors import InputError
 from .process import spaces
 from .process.setting import setting_of
 from .process.teams import bids
-from .process.teams.territories import team_shape, team_sizes
 from .routing import check, least_cost_diversions, model_of, workspace
 from .support.arrays import Array, Observation
 
@@ -64,15 +63,12 @@ class Policy(ABC):
 
     def __init__(self, env: Any) -> None:
         self.instance, self._diversion, self._sequential, *_ = setting_of(env)
-        instance, x = self.instance, tuple[int, ...](self.instance.state_shape)
-        if not instance.nurses:
-            self._sizes = spaces.action_sizes(instance, self._diversion)
-        elif self._for_teams():
-            self._sizes, x = team_sizes(instance), team_shape(instance)
-        else:
+        instance = self.instance
+        if instance.nurses and not self._for_teams():
             raise InputError(
                 f"{type(self).__name__} is for one nurse, and this instance has a team"
             )
+        self._sizes, x = spaces.action_sizes(instance, self._diversion), spaces.x_shape(instance)
         rows = instance.max_referrals, len(spaces.REFERRAL_FEATURES)
         self._shapes = {"x": x, "y": instance.arrival_rate.shape, "referrals": rows}
 

@@ -1,5 +1,6 @@
 """Instances and states for tests."""
 
+import dataclasses
 from pathlib import Path
 
 import numpy as np
@@ -120,3 +121,20 @@ def random_map(rng, kind, places):
         return {"shape": kind, "travel_hours": (hours * 60 / 40).round(rng.integers(3)) / 60}
     points = km / (78, 111) + (9, 45) if kind == "haversine" else km
     return {"shape": "coordinates", "coordinates": points, "metric": kind, "speed": 35}
+
+
+def random_team(rng, nurses=3, **changes):
+    """Nurses with their own homes, shifts, skills and wages, on any kind of map."""
+    alone = random_instance(rng, **changes)
+    types, regions = alone.arrival_rate.shape
+    staff = [
+        {
+            "depot": int(rng.integers(1, regions + 1)),
+            "reach_hours": rng.choice([0.2, 0.35, 9]),
+            "services": sorted(rng.permutation(types)[: rng.integers(1, types + 1)] + 1),
+            "shift": {"regular_hours": rng.choice([2, 3.5]), "overtime_hours": rng.choice([0, 1])},
+            "employment_cost": rng.choice([0, 3]),
+        }
+        for _ in range(nurses)
+    ]
+    return dataclasses.replace(alone, nurses=staff, demand={"daily_hours": 2.5 * nurses})

@@ -29,5 +29,8 @@ def register_envs() -> None:
         vector_entry_point="hrsp_gym.envs.compact:HRSPCompactVectorEnv",
     )
     gym.register(
-        "HRSPTeam-v0", entry_point="hrsp_gym.envs.team:HRSPTeamEnv", max_episode_steps=EPISODE_DAYS
+        "HRSPTeam-v0",
+        entry_point="hrsp_gym.envs.team:HRSPTeamEnv",
+        vector_entry_point="hrsp_gym.envs.team:HRSPTeamVectorEnv",
+        max_episode_steps=EPISODE_DAYS,
     )

@@ -1,21 +1,30 @@
-"""What the two one-nurse environments share: set-up, reset and the record of the last day."""
+"""What daily and sequential environments share: set-up, reset and the last day's record."""
 
 from typing import Any
 
 import gymnasium as gym
 
-from ..errors import check_options
+from ..errors import InputError, check_options
 from ..instances import Instance, InstanceLike, load_instance
 from ..process import spaces
 from ..process.simulator import Simulator, episode_key
 from ..process.state import Day, checked_state
+from ..process.teams.territories import Territory, own_x, territories
 from ..rendering.scene import Scene
 from ..support.arrays import Array, Observation
 from .base import BaseEnv
 from .crowding import warn_if_crowded
 
 
+def check_staff(instance: Instance, team: bool | None) -> None:
+    if instance.nurses and team is False:
+        raise InputError("this instance has a team of nurses; use it with HRSPTeam-v0")
+
+
 class AgencyEnv(BaseEnv):
+    # Whether `x` has an axis for nurses; None leaves that to the instance.
+    _team: bool | None = None
+
     def __init__(
         self, instance: InstanceLike, diversion: str, render_mode: str | None, masks: str | None
     ) -> None:
@@ -26,15 +35,16 @@ class AgencyEnv(BaseEnv):
         self._use(load_instance(instance))
 
     def _use(self, instance: Instance) -> None:
+        check_staff(instance, self._team)
         self.simulator: Simulator = Simulator(
-            instance, 1, self.diversion, self.sequential, logged=True
+            instance, 1, self.diversion, self.sequential, logged=True, team=bool(self._team)
         )
         warn_if_crowded(instance)
         self.instance, sizes = instance, self.simulator.sizes
         self.action_space = (
             gym.spaces.Discrete(sizes[0]) if self.sequential else gym.spaces.MultiDiscrete(sizes)
         )
-        plain = spaces.observation_space(instance)
+        plain = spaces.observation_space(instance, bool(self._team))
         self.observation_space = spaces.with_mask(plain, self.action_space, self.masks)
 
     def reset(
@@ -53,7 +63,9 @@ class AgencyEnv(BaseEnv):
         options = options or {}
         check_options(options, ("state", "instance"), "reset option")
         instance = load_instance(options.get("instance", self.instance))
-        state = checked_state(instance, options["state"]) if "state" in options else None
+        state = None
+        if "state" in options:
+            state = checked_state(instance, options["state"], team=bool(self._team))
         if instance != self.instance:
             self._use(instance)
         super().reset(seed=seed)
@@ -66,11 +78,37 @@ class AgencyEnv(BaseEnv):
         super().begin_episode()
 
     @property
-    def last_day(self) -> Day | None:
-        """The last finished day in full; None right after a reset."""
+    def territories(self) -> tuple[Territory, ...]:
+        """For each nurse her own `instance`, and her `services` and `regions` as the team's."""
+        return territories(self.instance)
+
+    def _last_record(self) -> Day | None:
         return self.simulator.last_day(*self._finished) if self._finished else None
 
-    def scenes(self) -> list[Scene]:
-        return [
-            Scene(self.instance, self.days_elapsed, self.last_day, self.simulator.observe()["x"][0])
-        ]
+    @property
+    def last_day(self) -> Day | list[Day] | None:
+        """The last finished day in full; None right after a reset.
+
+        A team has a list of each nurse's, in her own indices. Rejections belong to no nurse.
+        """
+        day = self._last_record()
+        return list(day.nurses) if day and day.nurses else day
+
+    def scene(self) -> Scene:
+        whole = Scene(
+            self.instance, self.days_elapsed, self._last_record(), self.simulator.observe()["x"][0]
+        )
+        if not self.simulator.team:
+            return whole
+        names = [nurse.name for nurse in self.instance.nurses] or [None]
+        own = (
+            Scene(
+                territory.instance,
+                whole.days,
+                whole.day.nurses[m] if whole.day else None,
+                own_x(whole.x[None], m, territory)[0],
+                names[m] or f"nurse {m + 1}",
+            )
+            for m, territory in enumerate(self.territories)
+        )
+        return whole._replace(nurses=tuple(own))

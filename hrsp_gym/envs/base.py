@@ -59,6 +59,10 @@ class BaseEnv(gym.Env[Any, Any]):
         self.simulator.show(0, observation)
         self.morning()
 
+    def plain_action(self, action: Any) -> Array:
+        """An action of this environment as the process takes it."""
+        return np.atleast_1d(action).copy()
+
     def plain_state(self) -> tuple[Instance, Observation]:
         return self.instance, one_of(self.simulator.observe(), 0)
 
@@ -93,16 +97,16 @@ class BaseEnv(gym.Env[Any, Any]):
         return np.asarray(self.simulator.masks()[0])
 
     @abstractmethod
-    def scenes(self) -> list[Scene]: ...
+    def scene(self) -> Scene: ...
 
     def render(self) -> Any:
         if self.render_mode is None:
             return None
         if self.render_mode == "ansi":
-            return "\n".join(map(describe, self.scenes()))
+            return describe(self.scene())
         from ..rendering.picture import Window, picture
 
-        frame = picture(self.scenes())
+        frame = picture([self.scene()])
         if self.render_mode == "rgb_array":
             return frame
         self._viewer = self._viewer or Window(self.metadata["render_fps"])

@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..instances import Instance
+from ..process.teams.territories import own_instances
 from ..support.limits import MAX_STOPS
 
 # Of one day. Over a million days of training, the limit would then be met about once.
@@ -27,7 +28,7 @@ def crowded_day_chance(instance: Instance) -> float:
 
 
 def warn_if_crowded(instance: Instance) -> None:
-    if (chance := crowded_day_chance(instance)) > _PLAUSIBLE:
+    if (chance := max(map(crowded_day_chance, own_instances(instance)))) > _PLAUSIBLE:
         warnings.warn(
             f"if one nurse accepts every referral, {100 * chance:.2g}% of her days have visits in "
             f"more than {MAX_STOPS} distinct regions. Such a day raises RoutingLimitError. Lower "

@@ -10,7 +10,35 @@ from ..support.arrays import Observation
 from .agency import AgencyEnv
 
 
-class HRSPEnv(AgencyEnv):
+class DailyEnv(AgencyEnv):
+    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """Decide today's referrals, serve today's visits, and move to the next morning.
+
+        Args:
+            action: Whole numbers in `action_space`. Unused rows are ignored, and a day past a
+                referral's target counts as the target.
+
+        Returns:
+            Gymnasium's five results. `info` has the `cost`, and the hours of its parts.
+
+        Raises:
+            InputError: If the action lies outside the space. Nothing changes then.
+            RoutingLimitError: If the day cannot be routed exactly. Nothing changes then either.
+        """
+        self._check_started()
+        simulator = self.simulator
+        action = whole_numbers(action, simulator.sizes.shape)
+        referrals, out = simulator.referrals(0), simulator.buffers(1)
+        costs = simulator.step(action[None], out)[:, 0]
+        self._finished = referrals, action, costs
+        self.morning()
+        info = dict(zip(COST_PARTS, costs.tolist(), strict=True))
+        observation = {"x": out["x"][0], "y": out["y"][0], "referrals": out["referrals"][0]}
+        self._with_mask(observation, info)
+        return observation, 0.0 - info["cost"], False, False, info
+
+
+class HRSPEnv(DailyEnv):
     """`HRSP-v0`: one nurse, and one day a step.
 
     The observation has `x` (T, K, L, J), the booked patients; `y` (K, L), the new referrals; and
@@ -38,6 +66,8 @@ class HRSPEnv(AgencyEnv):
         ((6, 2, 24, 18), True)
     """
 
+    _team = False
+
     def __init__(
         self,
         instance: InstanceLike = "base",
@@ -50,29 +80,3 @@ class HRSPEnv(AgencyEnv):
             self, misspelt, ("instance", "diversion", "render_mode", "masks", "max_episode_steps")
         )
         super().__init__(instance, diversion, render_mode, masks)
-
-    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        """Decide today's referrals, serve today's visits, and move to the next morning.
-
-        Args:
-            action: Whole numbers in `action_space`. Unused rows are ignored, and a day past a
-                referral's target counts as the target.
-
-        Returns:
-            Gymnasium's five results. `info` has the `cost`, and the hours of its parts.
-
-        Raises:
-            InputError: If the action lies outside the space. Nothing changes then.
-            RoutingLimitError: If the day cannot be routed exactly. Nothing changes then either.
-        """
-        self._check_started()
-        simulator = self.simulator
-        action = whole_numbers(action, simulator.sizes.shape)
-        referrals, out = simulator.referrals(0), simulator.buffers(1)
-        costs = simulator.step(action[None], out)[:, 0]
-        self._finished = referrals, action, costs
-        self.morning()
-        info = dict(zip(COST_PARTS, costs.tolist(), strict=True))
-        observation = {"x": out["x"][0], "y": out["y"][0], "referrals": out["referrals"][0]}
-        self._with_mask(observation, info)
-        return observation, 0.0 - info["cost"], False, False, info

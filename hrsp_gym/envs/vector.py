@@ -15,9 +15,11 @@ from ..instances import InstanceLike, load_instance
 from ..process import spaces
 from ..process.simulator import Simulator, episode_key
 from ..process.state import COST_PARTS, checked_state
+from ..process.teams.territories import Territory, territories
 from ..support.arrays import Array, Observation
 from ..support.threads import threads_for
 from . import EPISODE_DAYS
+from .agency import check_staff
 from .autoreset import AutoresetMode
 from .crowding import warn_if_crowded
 
@@ -39,6 +41,7 @@ _SHARED = (
     "observation_space",
     "action_space",
     "render_mode",
+    "territories",
 )
 
 
@@ -77,6 +80,7 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
     """
 
     sequential, compact = False, 0
+    _team: bool | None = False
 
     def __init__(
         self,
@@ -96,12 +100,13 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
             raise InputError('to render, use gym.make or vectorization_mode="sync"')
         check_count("num_envs", num_envs)
         check_count("max_episode_steps", max_episode_steps)
-        threads = threads_for(num_envs, threads)
         mode = getattr(autoreset_mode, "value", autoreset_mode)
         check_choice("autoreset_mode", mode, [mode.value for mode in AutoresetMode])
         self.autoreset_mode = AutoresetMode(mode)
         self.metadata = {"autoreset_mode": self.autoreset_mode, "render_modes": []}
         self.instance, self.diversion = load_instance(instance), diversion
+        check_staff(self.instance, self._team)
+        threads = threads_for(num_envs * spaces.staff_size(self.instance), threads)
         self.num_envs, self.max_episode_steps = num_envs, max_episode_steps
         self.masks, self.simulator = masks, self._simulator(threads)
         single, self.single_action_space = self._spaces()
@@ -114,16 +119,14 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
 
     def _simulator(self, threads: int) -> Any:
         warn_if_crowded(self.instance)
-        return Simulator(
-            self.instance, self.num_envs, self.diversion, self.sequential, threads=threads
-        )
+        kind = self.diversion, self.sequential
+        return Simulator(self.instance, self.num_envs, *kind, False, threads, bool(self._team))
 
     def _spaces(self) -> tuple[gym.Space[Any], gym.Space[Any]]:
         """Of one environment's observations and actions."""
         actions = gym.spaces.MultiDiscrete(self.simulator.sizes)
-        return spaces.with_mask(
-            spaces.observation_space(self.instance), actions, self.masks
-        ), actions
+        plain = spaces.observation_space(self.instance, self.simulator.team)
+        return spaces.with_mask(plain, actions, self.masks), actions
 
     def _step(
         self, actions: Any, out: Observation, active: Array
@@ -157,7 +160,9 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
         """Environment i gets `seed + i`. The options are `state` and `reset_mask`."""
         options = options or {}
         check_options(options, ("state", "reset_mask"), "reset option")
-        state = checked_state(self.instance, options["state"]) if "state" in options else None
+        state = None
+        if "state" in options:
+            state = checked_state(self.instance, options["state"], team=self.simulator.team)
         which = np.asarray(options.get("reset_mask", np.ones(self.num_envs)), bool)
         if isinstance(seed, int | np.integer):
             super().reset(seed=int(seed))
@@ -210,6 +215,11 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
             simulator.observe(out)
         info = self._info(values, out) | last
         return self._shown(out), rewards, np.zeros(self.num_envs, bool), truncated, info
+
+    @property
+    def territories(self) -> tuple[Territory, ...]:
+        """As those of a single environment."""
+        return territories(self.instance)
 
     def action_masks(self) -> Array:
         """(num_envs, ·) the flat mask of each environment."""

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,11 +16,8 @@ from ..process.setting import Setting
 from ..process.simulator import Simulator, episode_key
 from ..process.spaces import whole_numbers
 from ..process.state import COST_PARTS
-from ..process.teams.simulator import TeamSimulator
 from ..support.arrays import Array, Observation
 from ..support.seeds import seeded_globals
-
-AnySimulator: TypeAlias = Simulator | TeamSimulator
 
 
 class Outcome(NamedTuple):
@@ -44,7 +41,7 @@ def diversion_of(policy: Policy) -> str:
 
 
 def actor(
-    policy: Policy, simulator: AnySimulator, deterministic: bool = True
+    policy: Policy, simulator: Simulator, deterministic: bool = True
 ) -> Callable[[Observation], Array]:
     """A function from a batch of observations to checked actions."""
     shape = (simulator.size, len(simulator.sizes))
@@ -71,22 +68,22 @@ def seeded(policy: Policy, seed: int) -> Iterator[None]:
 
 
 def play(
-    start: AnySimulator,
+    start: Simulator,
     model: Any,
     days: int,
     watch: Callable[[Observation, Array], None] | None = None,
     weights: Array | None = None,
     deterministic: bool = True,
     shaped: bool = False,
-) -> tuple[AnySimulator, Outcome]:
+) -> tuple[Simulator, Outcome]:
     """Run a copy of `start` for some days. `watch` sees each day's observations and actions.
 
-    `weights` (days, B) take the place of the discount. If `shaped`, one nurse's cost is that of
+    `weights` (days, B) take the place of the discount. If `shaped`, the cost is that of
     `workload.shaped_cost`, whose differences between policies have less noise.
     """
     instance = start.instance
     policy = as_policy(model, Setting(instance))
-    simulator: Any = start.fork(diversion_of(policy))
+    simulator = start.fork(diversion_of(policy))
     if simulator.size > 1 and isinstance(policy, Adapter) and not policy.takes_batches():
         # One episode after another, since such a model may remember the last observation.
         own = [None if weights is None else weights[:, [i]] for i in range(simulator.size)]
@@ -125,9 +122,9 @@ def play(
     return simulator, Outcome(discounted, total / max(days, 1), seconds)
 
 
-def start_states(instance: Instance, seeds: Sequence[int], warm_up: Any, days: int) -> AnySimulator:
+def start_states(instance: Instance, seeds: Sequence[int], warm_up: Any, days: int) -> Simulator:
     """The agencies of `env.reset(seed=...)` for each seed, after `days` under `warm_up`."""
-    simulator = (TeamSimulator if instance.nurses else Simulator)(instance, len(seeds))
+    simulator = Simulator(instance, len(seeds))
     for i, seed in enumerate(seeds):
         simulator.reset(i, episode_key(np.random.default_rng(seed)))
     return play(simulator, warm_up, days)[0] if days else simulator

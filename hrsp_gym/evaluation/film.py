@@ -30,6 +30,6 @@ def frames(
             if day >= 0:
                 totals[i] -= float(reward)
                 label = f"{name} (cost so far {totals[i]:.0f})\n"
-                scenes += [scene._replace(title=label + scene.title) for scene in env.scenes()]
+                scenes.append(env.scene()._replace(title=label))
         if scenes:
             yield scenes

@@ -7,7 +7,7 @@ from .dynamics import DECIDED, PATIENTS, REFERRALS, Batch
 
 
 @inner
-def _clear(values: Array) -> None:
+def clear(values: Array) -> None:
     for j in range(len(values)):
         values[j] = 0
 
@@ -16,14 +16,20 @@ def _clear(values: Array) -> None:
 def observe(
     batch: Batch, features: Array, x: Array, y: Array, rows: Array, first: int, last: int
 ) -> None:
-    """Write the observations. `features` (K, L, F) has the row of each kind of referral."""
-    _clear(x[first:last].reshape(-1))
-    _clear(y[first:last].reshape(-1))
-    _clear(rows[first:last].reshape(-1))
+    """Write the observations. `features` (K, L, F) has the row of each kind of referral.
+
+    `x` has a row for each nurse of each agency.
+    """
+    nurses = batch.clock.shape[1] - PATIENTS
+    clear(x[first * nurses : last * nurses].reshape(-1))
+    clear(y[first:last].reshape(-1))
+    clear(rows[first:last].reshape(-1))
     for i in range(first, last):
-        for n in range(batch.clock[i, PATIENTS]):
-            patient = batch.patients[i, n]
-            x[i, patient[DUE], patient[TYPE], patient[REGION], patient[DONE]] += 1
+        for m in range(nurses):
+            row = i * nurses + m
+            for n in range(batch.clock[i, PATIENTS + m]):
+                patient = batch.patients[row, n]
+                x[row, patient[DUE], patient[TYPE], patient[REGION], patient[DONE]] += 1
         decided = batch.clock[i, DECIDED]
         for n in range(decided, batch.clock[i, REFERRALS]):
             kind, region = batch.referrals[i, n, TYPE], batch.referrals[i, n, REGION]
@@ -33,18 +39,18 @@ def observe(
 
 
 @kernel
-def write_masks(rules: Array, batch: Batch, masks: Array) -> None:
-    """(B, rows, choices) the legal choices for the referrals that are still undecided."""
+def write_masks(legal: Array, batch: Batch, masks: Array) -> None:
+    """(B, rows, choices) the `legal` (K, L, choices) ones for the referrals still undecided."""
     for i in range(masks.shape[0]):
         for row in range(masks.shape[1]):
-            n = batch.clock[i, DECIDED] + row
-            last = (
-                rules[0].wait_target[batch.referrals[i, n, TYPE]]
-                if n < batch.clock[i, REFERRALS]
-                else 0
-            )
-            for choice in range(masks.shape[2]):
-                masks[i, row, choice] = choice <= last
+            n, mask = batch.clock[i, DECIDED] + row, masks[i, row]
+            if n < batch.clock[i, REFERRALS]:
+                own = legal[batch.referrals[i, n, TYPE], batch.referrals[i, n, REGION]]
+                for choice in range(len(mask)):
+                    mask[choice] = own[choice]
+            else:
+                for choice in range(len(mask)):
+                    mask[choice] = choice == 0
 
 
 @inner

@@ -10,16 +10,19 @@ import numpy as np
 
 from ..errors import InputError, check_count
 from ..instances.instance import Instance
-from ..routing import check, model_of, shortest_route, workspace
+from ..routing import TOTAL, check, model_of, workspace
 from ..support.arrays import Array, Observation
 from ..support.jit import bind
 from ..support.limits import MAX_BATCH_CELLS
 from ..support.threads import in_background
 from . import dynamics, spaces, stepping
-from .dynamics import DAY, DECIDED, PATIENTS, REFERRALS, Batch
+from .dynamics import DAY, DECIDED, KEY, PATIENTS, REFERRALS, Batch
 from .observation import observe, write_masks
+from .records import finished_day
+from .staff import staff_of
 from .state import Day, State
 from .stepping import BAD_ACTION, FULL
+from .teams.territories import team_shape
 
 
 def episode_key(rng: np.random.Generator) -> int:
@@ -33,24 +36,23 @@ def _listed(counts: Array) -> Array:
     return np.array(np.unravel_index(flat.repeat(counts.ravel()[flat]), counts.shape)).T
 
 
-def referral_rows(y: Array) -> Array:
-    """Sorted (type, region, 0) rows; the totals are still to be drawn."""
-    return _listed(y[..., None])
-
-
-def rows_of(batch: Batch, i: int) -> Batch:
+def _rows_of(batch: Batch, i: int) -> Batch:
     """A copy of one agency."""
-    return Batch(*(array[i : i + 1].copy() for array in batch))
+    sizes = (len(array) // len(batch.clock) for array in batch)
+    return Batch(*(a[i * n : (i + 1) * n].copy() for a, n in zip(batch, sizes, strict=True)))
 
 
-def put_rows(batch: Batch, i: int, one: Batch) -> None:
-    count = one.clock[0, PATIENTS]
+def _put_rows(batch: Batch, i: int, one: Batch) -> None:
+    count, nurses = one.clock[0, PATIENTS:].max(), len(one.patients)
     batch.clock[i], batch.referrals[i] = one.clock[0], one.referrals[0]
-    batch.patients[i, :count] = one.patients[0, :count]
+    batch.patients[i * nurses : (i + 1) * nurses, :count] = one.patients[:, :count]
 
 
 class Simulator:
-    """`size` agencies. A step decides a day's referrals or, if `sequential`, the next one."""
+    """`size` agencies. A step decides a day's referrals or, if `sequential`, the next one.
+
+    With `team`, `x` has an axis for nurses even if the instance lists none.
+    """
 
     def __init__(
         self,
@@ -60,45 +62,51 @@ class Simulator:
         sequential: bool = False,
         logged: bool = False,
         threads: int = 1,
-        rows: int | None = None,
+        team: bool = False,
     ) -> None:
-        if instance.nurses:
-            raise InputError("this instance has a team of nurses; use it with HRSPTeam-v0")
         check_count("the number of environments", size)
-        if size * math.prod(instance.state_shape) > MAX_BATCH_CELLS:
-            raise InputError(f"{size:,} observations of this instance exceed 4 GB; use fewer")
+        self.team, self._shape = team or bool(instance.nurses), spaces.x_shape(instance, team)
+        if size * math.prod(self._shape) > MAX_BATCH_CELLS:
+            cure = "use fewer, or shorten reach_hours" if instance.nurses else "use fewer"
+            raise InputError(f"{size:,} observations of this instance exceed 4 GB; {cure}")
         self.instance, self.size, self.diversion, self.threads = instance, size, diversion, threads
-        # A nurse in a team needs as many `rows` of referrals as the team has.
-        self._rows = rows or instance.max_referrals
+        self._rows, sizes = instance.max_referrals, spaces.action_sizes(instance, diversion)
         self._most = 1 if sequential else self._rows
-        diversions = spaces.action_sizes(instance, diversion)[instance.max_referrals :]
-        self.sizes = np.append(np.full(self._most, spaces.choices(instance)), diversions)
-        logs = size if logged or diversion == "agent" else 0
+        self.sizes = np.append(sizes[: self._most], sizes[self._rows :])
+        self.nurses, _, types, regions, _ = team_shape(instance)
+        logs = size * self.nurses if logged or diversion == "agent" else 0
         self.batch = Batch(
-            clock=np.zeros((size, 5), np.int64),
-            patients=np.zeros((size, 64, 5), np.int16),
+            clock=np.zeros((size, PATIENTS + self.nurses), np.int64),
+            patients=np.zeros((size * self.nurses, 64, 5), np.int16),
             referrals=np.zeros((size, self._rows, 3), np.int16),
-            log=np.zeros((logs, *instance.arrival_rate.shape, 2), np.int32),
+            log=np.zeros((logs, types, regions, 2), np.int32),
+            bills=np.zeros((logs * self.team, 6)),
         )
         self._everyone = np.ones(size, bool)
         self._features = spaces.referral_features(instance).copy()
         self._bind()
 
     def _bind(self) -> None:
-        self._model = model = model_of(self.instance)
+        self._constants = model_of(self.instance), staff_of(self.instance)
+        self._legal = spaces.legal_choices(self.instance)
         actions, costs = np.zeros((1, 1), np.int64), np.zeros((6, 1))
         self._precheck = bind(stepping.precheck, self.batch, actions, self.sizes)
         self._started = np.zeros(1, np.int64)
         self._nowhere = self.buffers(0)
-        written = self._features, *self._nowhere.values()
-        moving = self.batch, actions, 1, True, self._everyone, costs
+        written = self._targets(self._nowhere)
+        moving = *self._constants, self.batch, actions, 1, True, self._everyone, costs
         self._step = bind(
-            stepping.step, workspace(), model, *moving, *written, self.sizes, self._started, True
+            stepping.step, workspace(), *moving, *written, self.sizes, self._started, True
         )
         self._observe = bind(observe, self.batch, *written, 0, 1)
 
+    def _targets(self, out: Observation) -> tuple[Array, Array, Array, Array]:
+        """The arguments with which kernels write observations."""
+        x = out["x"].reshape(-1, *self._shape[1:]) if self.team else out["x"]
+        return self._features, x, out["y"], out["referrals"]
+
     def __getstate__(self) -> dict[str, Any]:
-        local = ("_model", "_precheck", "_step", "_observe")
+        local = ("_constants", "_legal", "_precheck", "_step", "_observe")
         return {name: value for name, value in vars(self).items() if name not in local}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -108,24 +116,22 @@ class Simulator:
 
     def fork(self, diversion: str) -> "Simulator":
         """An independent copy that will meet the same patients."""
-        other = Simulator(self.instance, self.size, diversion)
+        other = Simulator(self.instance, self.size, diversion, team=self.team)
         other.batch = copy.deepcopy(self.batch)._replace(log=other.batch.log)
         return other
 
     def split(self) -> list["Simulator"]:
         """Each agency on its own."""
-        parts = [
-            Simulator(self.instance, 1, self.diversion, rows=self._rows) for _ in range(self.size)
-        ]
+        parts = [Simulator(self.instance, 1, self.diversion) for _ in range(self.size)]
         for i, part in enumerate(parts):
-            part.batch = rows_of(self.batch, i)._replace(log=part.batch.log)
+            part.batch = _rows_of(self.batch, i)._replace(log=part.batch.log)
         return parts
 
     def join(self, parts: Sequence["Simulator"]) -> None:
         """Take over the agencies of `split`."""
         self._make_room(max(part.batch.patients.shape[1] for part in parts))
         for i, part in enumerate(parts):
-            put_rows(self.batch, i, part.batch)
+            _put_rows(self.batch, i, part.batch)
 
     @property
     def days(self) -> Array:
@@ -145,16 +151,19 @@ class Simulator:
 
     def reset(self, i: int, key: int, state: State | None = None) -> None:
         """Start agency i afresh: empty with new referrals, or in a checked `state`."""
-        self.batch.clock[i] = key, 0, 0, 0, 0
+        self.batch.clock[i] = 0
+        self.batch.clock[i, KEY] = key
         if state is None:
-            dynamics.start(self._model, self.batch, i, True)
+            dynamics.start(*self._constants, self.batch, i, True)
             return
-        cells = _listed(state.x)
-        self._make_room(len(cells))
-        due, kind, region, done = cells.T
-        self.batch.patients[i, : len(cells)] = np.stack([kind, region, 0 * due, done, due], axis=1)
-        self.batch.clock[i, PATIENTS] = len(cells)
-        self.set_referrals(i, referral_rows(state.y))
+        nurse, due, kind, region, done = _listed(state.x if self.team else state.x[None]).T
+        counts = np.bincount(nurse, minlength=self.nurses)
+        self._make_room(int(counts.max()))
+        place = np.arange(len(nurse)) - nurse.searchsorted(nurse)
+        rows = np.stack([kind, region, 0 * due, done, due], axis=1)
+        self.batch.patients[i * self.nurses + nurse, place] = rows
+        self.batch.clock[i, PATIENTS:] = counts
+        self.set_referrals(i, _listed(state.y[..., None]))
 
     def show(self, i: int, observation: Observation) -> None:
         """Put agency i into the state of an observation, and keep its key and its day."""
@@ -169,23 +178,22 @@ class Simulator:
         """
         self.batch.referrals[i, : len(rows)] = rows
         self.batch.clock[i, REFERRALS], self.batch.clock[i, DECIDED] = len(rows), 0
-        dynamics.start(self._model, self.batch, i, False)
+        dynamics.start(*self._constants, self.batch, i, False)
 
     def referrals(self, i: int) -> Array:
         """Today's (type, region, total) rows. The totals are not for policies to see."""
         return self.batch.referrals[i, : self.batch.clock[i, REFERRALS]].copy()
 
     def buffers(self, size: int) -> Observation:
-        days, types, regions, visits = self.instance.state_shape
         return {
-            "x": np.empty((size, days, types, regions, visits), np.int16),
-            "y": np.empty((size, types, regions), np.int16),
+            "x": np.empty((size, *self._shape), np.int16),
+            "y": np.empty((size, *self._features.shape[:2]), np.int16),
             "referrals": np.empty((size, self._rows, self._features.shape[2]), np.float32),
         }
 
     def observe(self, out: Observation | None = None) -> Observation:
         out = out or self.buffers(self.size)
-        self._observe(self.batch, self._features, *out.values(), 0, self.size)
+        self._observe(self.batch, *self._targets(out), 0, self.size)
         return out
 
     def check_actions(self, actions: Array) -> None:
@@ -196,7 +204,7 @@ class Simulator:
                 f"action entry {n} is {actions[i, n]}; it must lie from 0 to {self.sizes[n] - 1}"
             )
         if status == FULL:
-            self._make_room(int(self.batch.clock[:, PATIENTS].max()) + self._rows)
+            self._make_room(int(self.batch.clock[:, PATIENTS:].max()) + self._rows)
 
     def step(
         self,
@@ -211,8 +219,8 @@ class Simulator:
         """
         self.check_actions(actions)
         costs, moving = np.empty((6, self.size)), self._everyone if active is None else active
-        written = self._features, *(out or self._nowhere).values(), np.zeros(4, np.int64)
-        shared = self._model, self.batch, actions, self._most, advance, moving, costs, *written
+        written = *self._targets(out or self._nowhere), np.zeros(4, np.int64)
+        shared = *self._constants, self.batch, actions, self._most, advance, moving, costs, *written
         for _ in range(self.threads - 1):
             in_background(lambda: self._step(workspace(), *shared, self._started, False))
         status = self._step(workspace(), *shared, self._started, True)
@@ -222,32 +230,16 @@ class Simulator:
 
     def advance(self, i: int) -> None:
         """Draw the night after a step that was told not to."""
-        dynamics.advance(self._model, self.batch, i)
+        dynamics.advance(*self._constants, self.batch, i)
 
     def masks(self, observation: Observation | None = None) -> Array:
         """(B, ·) flat action masks."""
         if self.diversion == "agent":
             return spaces.action_masks(self.instance, observation or self.observe(), "agent")
         masks = np.empty((self.size, self._most, self.sizes[0]), bool)
-        write_masks(self._model.rules, self.batch, masks)
+        write_masks(self._legal, self.batch, masks)
         return masks.reshape(self.size, -1)
 
     def last_day(self, referrals: Array, action: Array, costs: Array) -> Day:
         """Agency 0's last day, from the referrals and action of that step."""
-        served, diverted = self.batch.log[0].transpose(2, 0, 1).astype(np.int64)
-        days = np.minimum(action[: len(referrals)], self.instance.wait_target_days[referrals[:, 0]])
-        route = shortest_route(self.instance, served.any(axis=0))
-        cost, rejected, diverted_hours, overtime, travel, tour = costs.tolist()
-        decisions = np.column_stack([referrals[:, :2], days])
-        return Day(
-            cost,
-            rejected,
-            diverted_hours,
-            overtime,
-            travel,
-            tour,
-            route,
-            served,
-            diverted,
-            decisions,
-        )
+        return finished_day(self.instance, self.batch, referrals, action[: len(referrals)], costs)

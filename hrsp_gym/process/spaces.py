@@ -9,6 +9,7 @@ from gymnasium import spaces
 from ..errors import InputError, check_choice
 from ..instances.instance import Instance, poisson_cdf
 from ..support.arrays import Array, Observation, frozen
+from .teams.territories import own_cells, team_shape
 
 # Columns of the `referrals` observation.
 REFERRAL_FEATURES = (
@@ -46,7 +47,7 @@ def cohort_limit(instance: Instance) -> int:
 
 
 def choices(instance: Instance) -> int:
-    """How many values a referral's action takes."""
+    """How many values a referral's action takes, if there is one nurse."""
     return int(instance.wait_target_days.max()) + 1
 
 
@@ -59,8 +60,17 @@ def referral_spaces(instance: Instance) -> dict[str, spaces.Space[Array]]:
     }
 
 
-def observation_space(instance: Instance) -> spaces.Dict:
-    x = spaces.Box(0, cohort_limit(instance), instance.state_shape, np.int16)
+def staff_size(instance: Instance) -> int:
+    return len(instance.nurses) or 1
+
+
+def x_shape(instance: Instance, team: bool = False) -> tuple[int, ...]:
+    """With `team`, even a lone nurse has an axis for nurses."""
+    return team_shape(instance) if team or instance.nurses else instance.state_shape
+
+
+def observation_space(instance: Instance, team: bool = False) -> spaces.Dict:
+    x = spaces.Box(0, cohort_limit(instance), x_shape(instance, team), np.int16)
     space = spaces.Dict({"x": x, **referral_spaces(instance)})
     # A stable-baselines3 policy is given nothing but the spaces.
     vars(space)["instance"] = instance
@@ -71,8 +81,10 @@ def observation_space(instance: Instance) -> spaces.Dict:
 def action_sizes(instance: Instance, diversion: str = "optimal") -> Array:
     """The size of each factor of the action."""
     check_choice("diversion", diversion, DIVERSION_MODES)
-    sizes = [choices(instance)] * instance.max_referrals
+    sizes = [1 + staff_size(instance) * (choices(instance) - 1)] * instance.max_referrals
     if diversion == "agent":
+        if instance.nurses:
+            raise InputError('a team diverts at least cost; diversion="agent" is for one nurse')
         # A cell's visits on one day, were every referral accepted and bunched onto that day.
         bunched = (
             instance.arrival_rate.max(axis=1) * instance.mean_visits * instance.wait_target_days
@@ -82,16 +94,35 @@ def action_sizes(instance: Instance, diversion: str = "optimal") -> Array:
     return frozen(np.array(sizes, np.int64))
 
 
-def booking_masks(rows: Array, width: int) -> Array:
-    """(..., N, width) the legal choices for these rows of `referrals`."""
-    table = np.tri(width, dtype=bool)
-    return table.take(rows[..., WAIT_TARGET].astype(np.intp), axis=0)
+@lru_cache(maxsize=128)
+def legal_choices(instance: Instance, nurses: int = 0, days: int = 0) -> Array:
+    """(K, L, 1 + nurses·days) for each kind of referral. The default sizes are the instance's."""
+    covers = own_cells(instance)[..., 0] >= 0
+    covers = np.pad(covers, ((0, 0), (0, 0), (0, max(nurses - covers.shape[2], 0))))
+    in_time = np.arange(days or choices(instance) - 1) < instance.wait_target_days[:, None]
+    booking = (covers[..., None] & in_time[:, None, None]).reshape(*covers.shape[:2], -1)
+    return frozen(np.pad(booking, ((0, 0), (0, 0), (1, 0)), constant_values=True))
+
+
+def booking_masks(instance: Instance, rows: Array, nurses: int = 0, days: int = 0) -> Array:
+    """(..., N, choices) the legal choices for these rows of `referrals`."""
+    cell = rows[..., SERVICE].astype(np.intp), rows[..., REGION].astype(np.intp)
+    masks: Array = legal_choices(instance, nurses, days)[cell]
+    masks[..., 1:] &= rows[..., PRESENT, None] > 0
+    return masks
+
+
+def bookings(instance: Instance, kind: Array, region: Array, actions: Array) -> tuple[Array, Array]:
+    """The nurse and the day that these choices come to. Day 0 is a rejection."""
+    nurse, day = np.divmod(np.maximum(actions - 1, 0), choices(instance) - 1)
+    taken = (actions > 0) & (own_cells(instance)[kind, region, nurse, 0] >= 0)
+    return nurse, np.minimum(day + 1, instance.wait_target_days[kind]) * taken
 
 
 def action_masks(instance: Instance, observation: Observation, diversion: str = "optimal") -> Array:
     """(B, sum of factor sizes) flat masks for a batch of observations."""
     count = len(observation["y"])
-    masks = booking_masks(observation["referrals"], choices(instance)).reshape(count, -1)
+    masks = booking_masks(instance, observation["referrals"]).reshape(count, -1)
     if diversion == "optimal":
         return masks
     today = (observation["x"][:, 0].sum(axis=-1) + observation["y"]).reshape(count, -1, 1)

@@ -1,6 +1,6 @@
 """The paper's state, and the record of a finished day."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,7 +9,8 @@ import numpy as np
 from ..errors import InputError
 from ..instances.instance import Instance
 from ..support.arrays import Array
-from .spaces import cohort_limit
+from .spaces import cohort_limit, x_shape
+from .teams.territories import own_instances
 
 COST_PARTS = (
     "cost",
@@ -26,7 +27,7 @@ class State(NamedTuple):
 
     Args:
         x: (T, K, L, J) patients by day of the next visit (0 is today), type, region and visits
-            done.
+            done. A team's has a first axis for its nurses, as in `HRSPTeam-v0`.
         y: (K, L) referrals that wait for a decision.
     """
 
@@ -50,6 +51,8 @@ class Day:
         served: (K, L) visits that the nurse made.
         diversions: (K, L) visits diverted.
         decisions: (referrals, 3) each referral's type, region, and day booked or 0.
+        nurses: For a whole team's day, each nurse's, in her own indices. The team's `route` is
+            then empty, and its `decisions` end in m·W + t.
     """
 
     cost: float
@@ -62,6 +65,7 @@ class Day:
     served: Array
     diversions: Array
     decisions: Array
+    nurses: tuple["Day", ...] = ()
 
 
 def _counts(name: str, value: Any, shape: tuple[int, ...]) -> Array:
@@ -76,7 +80,9 @@ def _counts(name: str, value: Any, shape: tuple[int, ...]) -> Array:
     return array.astype(np.int64)
 
 
-def checked_state(instance: Instance, state: Any, booked: bool = False) -> State:
+def checked_state(
+    instance: Instance, state: Any, booked: bool = False, team: bool = False
+) -> State:
     """A `State`, an (x, y) pair or an observation, if the process can be in it.
 
     A state in which referrals are already `booked` may have first visits on the target day.
@@ -85,21 +91,30 @@ def checked_state(instance: Instance, state: Any, booked: bool = False) -> State
         state = state["x"], state["y"]
     if not isinstance(state, tuple | list) or len(state) != 2:
         raise InputError("state must be a State, an (x, y) pair, or a dict with x and y")
-    x = _counts("x", state[0], instance.state_shape)
+    x = _counts("x", state[0], x_shape(instance, team))
     y = _counts("y", state[1], instance.arrival_rate.shape)
     if y.sum() > instance.max_referrals:
         raise InputError(f"state y has {y.sum()} referrals; the most is {instance.max_referrals}")
-    day, kind, region, done = np.nonzero(x)
-    waits = instance.wait_target_days[kind] - (not booked)
-    last = np.where(done == 0, waits, instance.care_pattern_days[kind])
-    # First visits can still be joined by the referrals of every day until then.
-    joining = np.where((done == 0) & (not booked), (day + 1) * instance.max_referrals, 0)
-    for wrong, reason in (
-        (day >= last, "lies past the care pattern or the wait-time target"),
-        (instance.survival[kind, done] == 0, "has had all the visits that its type can need"),
-        (x[day, kind, region, done] + joining > cohort_limit(instance), "holds too many patients"),
-    ):
-        if wrong.any():
-            n = wrong.argmax()
-            raise InputError(f"state x[{day[n]}, {kind[n]}, {region[n]}, {done[n]}] {reason}")
+    for m, own in enumerate(own_instances(instance)):
+        nurse = f"{m}, " if x.ndim == 5 else ""
+        cells = np.argwhere(x[m] if nurse else x)
+        for wrong, reason in _faults(instance, own, x[m] if nurse else x, cells, booked):
+            if wrong.any():
+                place = ", ".join(map(str, cells[wrong.argmax()]))
+                raise InputError(f"state x[{nurse}{place}] {reason}")
     return State(x, y)
+
+
+def _faults(
+    agency: Instance, own: Instance, x: Array, cells: Array, booked: bool
+) -> Iterator[tuple[Array, str]]:
+    """Which of a nurse's occupied cells are impossible, and why. Each test needs those before."""
+    yield (cells >= own.state_shape).any(axis=1), "lies outside this nurse's own part of x"
+    day, kind, region, done = cells.T
+    waits = own.wait_target_days[kind] - (not booked)
+    last = np.where(done == 0, waits, own.care_pattern_days[kind])
+    yield day >= last, "lies past the care pattern or the wait-time target"
+    yield own.survival[kind, done] == 0, "has had all the visits that its type can need"
+    # First visits can still be joined by the referrals of every day until then.
+    joining = np.where((done == 0) & (not booked), (day + 1) * agency.max_referrals, 0)
+    yield x[day, kind, region, done] + joining > cohort_limit(agency), "holds too many patients"

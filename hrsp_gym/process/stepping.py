@@ -3,8 +3,9 @@
 from ..routing import OK, Model
 from ..support.arrays import Array
 from ..support.jit import fetch_add, kernel
-from .dynamics import DECIDED, PATIENTS, REFERRALS, Batch, advance, decide, serve
+from .dynamics import DECIDED, PATIENTS, REFERRALS, Batch, advance, decide, serve, take_back
 from .observation import observe
+from .staff import Staff
 
 BAD_ACTION, FULL = -1, -2
 # Entries of `progress`: agencies claimed and finished, a status other than OK, the step's number.
@@ -22,7 +23,8 @@ def precheck(batch: Batch, actions: Array, sizes: Array) -> int:
     for i in range(len(actions)):
         for n in range(len(sizes)):
             outside |= (actions[i, n] < 0) | (actions[i, n] >= sizes[n])
-        fullest = max(fullest, batch.clock[i, PATIENTS] + batch.clock[i, REFERRALS])
+        for column in range(PATIENTS, batch.clock.shape[1]):
+            fullest = max(fullest, batch.clock[i, column] + batch.clock[i, REFERRALS])
     return BAD_ACTION if outside else FULL if fullest > batch.patients.shape[1] else OK
 
 
@@ -30,6 +32,7 @@ def precheck(batch: Batch, actions: Array, sizes: Array) -> int:
 def step(
     space: Array,
     model: Model,
+    staff: Staff,
     batch: Batch,
     actions: Array,
     most: int,
@@ -62,16 +65,20 @@ def step(
                 costs[part, i] = 0.0
             if not active[i] or progress[_STATUS] != OK:
                 continue
-            patients, decided = batch.clock[i, PATIENTS], batch.clock[i, DECIDED]
-            for n in range(min(most, batch.clock[i, REFERRALS] - decided)):
-                decide(model.rules[0], batch, i, actions[i, n], costs)
+            count = min(most, batch.clock[i, REFERRALS] - batch.clock[i, DECIDED])
+            for n in range(count):
+                decide(model.rules[0], staff, batch, i, actions[i, n], costs)
             if batch.clock[i, DECIDED] == batch.clock[i, REFERRALS]:
-                serve(w, model, batch, i, actions[i, most:], costs)
+                for m in range(len(staff.rules)):
+                    serve(w, staff, batch, i, m, actions[i, most:], costs)
+                    if w.status != OK:
+                        break
                 if w.status != OK:
-                    batch.clock[i, PATIENTS], batch.clock[i, DECIDED] = patients, decided
+                    for n in range(count - 1, -1, -1):
+                        take_back(staff, batch, i, actions[i, n])
                     progress[_STATUS] = w.status
                 elif then_advance:
-                    advance(model, batch, i)
+                    advance(model, staff, batch, i)
         if len(x):
             observe(batch, features, x, y, rows, first, last)
         fetch_add(progress, _FINISHED, last - first)

@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 from ..support.arrays import Array
 from .charts import BLUE, GREEN, ORANGE, RED, literal
 from .scene import Scene, coming_hours, headline, places
+from .team import team_figure
 
 _MARKS: dict[str, dict[str, Any]] = {
     "visited": {"marker": "o", "color": BLUE},
@@ -19,7 +20,7 @@ _MARKS: dict[str, dict[str, Any]] = {
     "rejected": {"marker": "X", "color": RED},
     "diverted": {"marker": "v", "color": ORANGE},
 }
-_PER_ROW = 4
+_WIDTH = 1600
 
 
 def _draw_map(axes: Any, scene: Scene) -> None:
@@ -66,7 +67,7 @@ def _draw_load(axes: Any, scene: Scene) -> None:
     axes.legend(ncols=3, fontsize=7, frameon=False, loc="upper right", borderaxespad=0)
 
 
-def _panel(scene: Scene) -> Array:
+def _own_figure(scene: Scene) -> Figure:
     figure = Figure(figsize=(4, 5.6), dpi=100)
     _draw_map(figure.add_axes((0.04, 0.33, 0.92, 0.59)), scene)
     _draw_load(figure.add_axes((0.14, 0.07, 0.82, 0.2)), scene)
@@ -81,17 +82,22 @@ def _panel(scene: Scene) -> Array:
         handletextpad=0,
         columnspacing=1,
     )
-    canvas: Any = FigureCanvasAgg(figure)
+    return figure
+
+
+def _panel(scene: Scene) -> Array:
+    canvas: Any = FigureCanvasAgg(team_figure(scene) if scene.nurses else _own_figure(scene))
     canvas.draw()
     return np.array(canvas.buffer_rgba())[..., :3]
 
 
 def picture(scenes: Sequence[Scene]) -> Array:
-    """(height, width, 3) uint8: one panel of 400 × 560 pixels for each scene, four to a row."""
+    """(height, width, 3) uint8: a panel for each scene, 400 × 560 pixels, or 800 for a team."""
     panels = [_panel(scene) for scene in scenes]
-    if len(panels) > _PER_ROW:
-        panels += [np.full_like(panels[0], 255)] * (-len(panels) % _PER_ROW)
-    return np.vstack([np.hstack(panels[i : i + _PER_ROW]) for i in range(0, len(panels), _PER_ROW)])
+    row = _WIDTH // panels[0].shape[1]
+    if len(panels) > row:
+        panels += [np.full_like(panels[0], 255)] * (-len(panels) % row)
+    return np.vstack([np.hstack(panels[i : i + row]) for i in range(0, len(panels), row)])
 
 
 class Window:

@@ -1,4 +1,4 @@
-"""What a picture of one nurse shows."""
+"""What a picture shows."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -19,6 +19,7 @@ class Scene(NamedTuple):
     day: Day | None
     x: Array
     title: str = ""
+    nurses: tuple["Scene", ...] = ()  # of a team, each in her own indices
 
 
 @lru_cache(maxsize=32)
@@ -49,4 +50,5 @@ def headline(scene: Scene) -> str:
     start, day = scene.title + (": " if scene.title[-1:].strip() else ""), scene.day
     if day is None:
         return f"{start}before day {scene.days + 1}"
-    return f"{start}day {scene.days}, cost {day.cost:.1f}, tour {day.tour_hours:.1f} h"
+    tour = "tours" if scene.nurses else "tour"
+    return f"{start}day {scene.days}, cost {day.cost:.1f}, {tour} {day.tour_hours:.1f} h"

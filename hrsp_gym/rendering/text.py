@@ -1,9 +1,12 @@
 """The `ansi` render mode."""
 
+import dataclasses
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
+from ..process.teams.territories import territories
 from .scene import Scene, coming_hours, headline, places
 
 _BAR = 32
@@ -23,8 +26,21 @@ def _map(scene: Scene) -> list[str]:
     return ["".join(f"{mark:>2}" for mark in row).rstrip() for row in grid[::-1]]
 
 
+def _with_rejections(team: Scene) -> Iterator[Scene]:
+    """Each nurse's scene, with the rejected referrals that she covers."""
+    for scene, territory in zip(team.nurses, territories(team.instance), strict=True):
+        if team.day and scene.day:
+            cells = tuple(team.day.decisions[team.day.decisions[:, 2] == 0, :2].T)
+            rejected = np.pad(territory.local[cells][territory.covers[cells]], ((0, 0), (0, 1)))
+            decisions = np.vstack([scene.day.decisions, rejected])
+            scene = scene._replace(day=dataclasses.replace(scene.day, decisions=decisions))
+        yield scene
+
+
 def describe(scene: Scene) -> str:
     """The map with the order of the stops, the day's decisions, and the coming days' load."""
+    if scene.nurses:
+        return "\n".join(map(describe, _with_rejections(scene)))
     lines, day = [re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", headline(scene)), *_map(scene)], scene.day
     if day:
         accepted = [f"region {l + 1} on day {t}" for _, l, t in day.decisions if t]

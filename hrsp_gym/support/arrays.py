@@ -1,7 +1,9 @@
 """Type aliases shared by the whole package."""
 
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
+import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
@@ -14,3 +16,14 @@ def frozen(array: Array) -> Array:
     """Mark an array read-only and return it."""
     array.flags.writeable = False
     return array
+
+
+def stacked_padded(arrays: Sequence[Array]) -> Array:
+    """The arrays along a new first axis, each padded with zeros to the largest."""
+    if len(arrays) == 1:
+        return arrays[0][None]
+    shape = np.max([array.shape for array in arrays], axis=0)
+    out = np.zeros((len(arrays), *shape), arrays[0].dtype)
+    for row, array in zip(out, arrays, strict=True):
+        row[tuple(map(slice, array.shape))] = array
+    return out

@@ -19,12 +19,9 @@ def nurse_names(team: Instance) -> list[str]:
 
 def bid_masks(team: Instance, referrals: Array) -> Array:
     """(..., N, nurses, choices) whether a nurse may bid each day. She may always bid 0."""
-    rows = referrals.astype(np.intp)
-    covers = np.stack([territory.covers for territory in territories(team)], axis=-1)
-    in_time = spaces.booking_masks(rows, spaces.choices(team))
-    masks: Array = covers[rows[..., SERVICE], rows[..., REGION]][..., None] & in_time[..., None, :]
-    masks[..., 0] = True
-    return masks
+    legal = spaces.booking_masks(team, referrals)[..., 1:]
+    days = legal.reshape(*legal.shape[:-1], spaces.staff_size(team), -1)
+    return np.concatenate([np.ones_like(days[..., :1]), days], axis=-1)
 
 
 def awarded(team: Instance, bids: Array, masks: Array) -> Array:

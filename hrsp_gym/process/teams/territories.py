@@ -1,17 +1,15 @@
-"""Each nurse's part of a team's problem, and the team's spaces."""
+"""Each nurse's part of a team's problem."""
 
 import dataclasses
 from functools import lru_cache
 from typing import NamedTuple
 
-import gymnasium as gym
 import numpy as np
 
 from ...instances import Area, Demand, Instance, Nurse
 from ...instances.area import positions
 from ...instances.instance import coverage
-from ...support.arrays import Array
-from .. import spaces
+from ...support.arrays import Array, frozen
 
 
 class Territory(NamedTuple):
@@ -48,25 +46,33 @@ def _territory(team: Instance, nurse: Nurse) -> Territory:
     return Territory(own, services, regions, covers, local)
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=64)
 def territories(team: Instance) -> tuple[Territory, ...]:
     """An instance without nurses counts as a team of one."""
     return tuple(_territory(team, nurse) for nurse in team.nurses or (Nurse(),))
 
 
+def own_instances(instance: Instance) -> list[Instance]:
+    return [t.instance for t in territories(instance)] if instance.nurses else [instance]
+
+
+@lru_cache(maxsize=128)
+def own_cells(instance: Instance) -> Array:
+    """(K, L, M, 2) each nurse's own type and region, or -1 where she does not cover the cell."""
+    if not instance.nurses:
+        cells = np.stack(np.indices(instance.arrival_rate.shape), axis=-1)[:, :, None]
+    else:
+        cells = np.stack(
+            [np.where(t.covers[..., None], t.local, -1) for t in territories(instance)], axis=2
+        )
+    return frozen(cells.astype(np.int16))
+
+
+@lru_cache(maxsize=128)
 def team_shape(team: Instance) -> tuple[int, ...]:
     """(M, T, K, L, J): each nurse's `x` in her own indices, padded to the largest."""
-    own = [territory.instance.state_shape for territory in territories(team)]
+    own = [instance.state_shape for instance in own_instances(team)]
     return (len(own), *map(max, zip(*own, strict=True)))
-
-
-def team_sizes(team: Instance) -> Array:
-    return np.full(team.max_referrals, 1 + len(territories(team)) * (spaces.choices(team) - 1))
-
-
-def team_observation_space(team: Instance) -> gym.spaces.Dict:
-    x = gym.spaces.Box(0, spaces.cohort_limit(team), team_shape(team), np.int16)
-    return gym.spaces.Dict({"x": x, **spaces.referral_spaces(team)})
 
 
 def own_x(x: Array, nurse: int, territory: Territory) -> Array:
