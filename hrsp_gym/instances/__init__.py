@@ -6,6 +6,7 @@ from .instance import Costs, Demand, Instance, Nurse, Shift
 from .io import InstanceLike, load_instance, save_instance
 from .named import instance_names
 from .service import Service, Visits
+from .teams import TeamGenerator
 
 __all__ = [
     "Area",
@@ -17,6 +18,7 @@ __all__ = [
     "Nurse",
     "Service",
     "Shift",
+    "TeamGenerator",
     "Visits",
     "instance_names",
     "load_instance",

@@ -90,3 +90,13 @@ def _vary(spec: dict[str, Any], rng: np.random.Generator) -> None:
         service["visits"]["mean"] = int(rng.integers(3, 14))
         service["care_pattern_days"] = int(rng.choice([1, 1, 1, 2, 2, 3, 4, 5, 7]))
         service["wait_target_days"] = int(rng.integers(1, 8))
+
+
+def check_ranges(generator: Any) -> None:
+    for name, value in vars(generator).items():
+        if isinstance(value, tuple) and value[0] > value[1]:
+            raise ValueError(f"{name} must be (low, high), not {value}")
+
+
+def log_uniform(ends: tuple[float, float], rng: np.random.Generator) -> float:
+    return float(np.exp(rng.uniform(*np.log(ends))))

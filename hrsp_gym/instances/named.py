@@ -146,6 +146,32 @@ def _team() -> dict[str, Any]:
     return spec
 
 
+def _teams() -> dict[str, dict[str, Any]]:
+    pair = circular_spec([_BASE, (2, 6, 0.75, 2)], daily_hours=15, rate_seed=2)
+    pair["nurses"] = [{"name": "west", "depot": 5}, {"name": "east", "depot": 12}]
+    eight = circular_spec([_BASE, (3, 6, 0.75, 3), (2, 10, 1.0, 2)], daily_hours=46, rate_seed=8)
+    eight["area"] = {"shape": "rectangular", "rows": 8, "columns": 8, "diameter_hours": 1.6}
+    short, long = {"regular_hours": 4}, {"regular_hours": 8, "overtime_hours": 2}
+    eight["nurses"] = [
+        {"reach_hours": 0.41, "employment_cost": 12} | own
+        for own in (
+            {"depot": 14},
+            {"depot": 15, "shift": long},
+            {"depot": 22},
+            {"depot": 23},
+            {"depot": 1, "shift": long, "employment_cost": 16},
+            {"depot": 4, "services": [1, 2], "employment_cost": 10},
+            {"depot": 7, "services": [2, 3], "shift": short, "employment_cost": 4},
+            {"depot": 10, "services": [1], "shift": short},
+        )
+    ]
+    twenty = circular_spec(daily_hours=150)
+    twenty["area"] = {"shape": "rectangular", "rows": 4, "columns": 100, "diameter_hours": 104 / 12}
+    homes = [*range(374, 0, -40), *range(20, 400, 40)]
+    twenty["nurses"] = [{"depot": home, "reach_hours": 0.34} for home in homes]
+    return {"team-2": pair, "team-8": eight, "team-20": twenty}
+
+
 @cache
 def _specs() -> dict[str, dict[str, Any]]:
     appendix = circular_spec([(1, 4, 1.0, 1)], daily_hours=7.5)
@@ -162,6 +188,7 @@ def _specs() -> dict[str, dict[str, Any]]:
         "team": _team(),
         **_one_type(),
         **_several_types(),
+        **_teams(),
     }
 
 
