@@ -12,7 +12,7 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
 from hrsp_gym.errors import InputError
-from hrsp_gym.features.views import LAST_OF_DAY
+from hrsp_gym.features.learner_views import LAST_OF_DAY
 from hrsp_gym.support.arrays import Array
 
 
@@ -66,7 +66,8 @@ class SharedPolicy(MaskableActorCriticPolicy):
     """Use as `MaskablePPO(SharedPolicy, CompactFeatures(env))`, day by day or sequential.
 
     One small network scores each choice of each referral. No weight belongs to a referral,
-    region, type or day of booking, so a `state_dict` loads on any area with any number of types.
+    region, type, nurse or day of booking, so a `state_dict` loads on any area with any number of
+    types, and a team's on any team.
 
     Args:
         observation_space: That of `CompactFeatures`. MaskablePPO passes this and the next two.

@@ -12,8 +12,8 @@ from stable_baselines3.common.logger import configure
 from stable_baselines3.common.vec_env import VecMonitor
 
 from hrsp_gym.adapters.policy import AdaptedPolicy, view_stack
-from hrsp_gym.features.views import VIEWS
-from hrsp_gym.instances import Instance
+from hrsp_gym.features.learner_views import VIEWS
+from hrsp_gym.instances import Instance, TeamGenerator
 from hrsp_gym.policy import Policy
 from hrsp_gym.process.setting import Setting
 from hrsp_gym.process.spaces import best_choices, factor_sizes
@@ -152,7 +152,10 @@ class SB3Learner:
         staged: dict[str, Any] = {}
         if settings.stages:
             staged = {"curriculum": curriculum_of(settings), "max_wait_days": _GENERATED_WAIT_DAYS}
-        if settings.stages and settings.observation == "cells":
+        teams = [stage.nurses[1] for stage in settings.stages if isinstance(stage, TeamGenerator)]
+        if teams:
+            staged["max_nurses"] = max(teams)
+        elif settings.stages and settings.observation == "cells":
             drawn = [stage(n) for stage in settings.stages for n in range(200)]
             staged |= room_for(drawn, "cells") | staged
         self._env = HRSPVecEnv(**env_options(settings), **staged)

@@ -13,7 +13,8 @@ from hrsp_gym.envs import EPISODE_DAYS
 from hrsp_gym.envs.crowding import warn_if_crowded
 from hrsp_gym.errors import InputError, check_choice, check_count, check_options
 from hrsp_gym.features.cells import most_cells
-from hrsp_gym.features.views import VIEWS, first_of, make_view
+from hrsp_gym.features.learner_views import VIEWS, make_view
+from hrsp_gym.features.views import first_of
 from hrsp_gym.features.workload import shaped_cost
 from hrsp_gym.instances import Instance, InstanceLike, load_instance
 from hrsp_gym.process import spaces
@@ -44,6 +45,8 @@ def room_for(instances: Sequence[Instance], observation: str) -> dict[str, Any]:
         "max_referrals": max(instance.max_referrals for instance in instances) + 4,
         "max_wait_days": max(int(instance.wait_target_days.max()) for instance in instances),
     }
+    if instances[0].nurses:
+        room["max_nurses"] = max(len(instance.nurses) for instance in instances)
     if observation == "cells":
         room["max_cells"] = max(map(most_cells, instances)) * 5 // 4
     if observation == "plain":
@@ -59,7 +62,7 @@ class HRSPVecEnv(VecEnv):
 
     Args:
         num_envs: How many.
-        instance: A name, the path of a TOML file, or an `Instance`.
+        instance: A name, the path of a TOML file, or an `Instance`. It may have a team.
         diversion: "optimal" or "agent", as in `HRSP-v0`.
         sequential: One referral a step, as in `HRSPSequential-v0`.
         observation: "plain", "flat" (`FlatObservation`), "features" (`CompactFeatures`), "compact"
@@ -75,6 +78,7 @@ class HRSPVecEnv(VecEnv):
         masks: "info" or "observation" to have the flat int8 mask there, under "action_mask".
         max_cells: As in `OccupiedCells`.
         shape: As in `PadSpaces`, for the plain observation.
+        max_nurses: As in `CompactFeatures`, for the largest team.
 
     Raises:
         InputError: If an argument is wrong, or a curriculum has no fixed spaces.
@@ -104,6 +108,7 @@ class HRSPVecEnv(VecEnv):
         masks: str | None = None,
         max_cells: int | None = None,
         shape: Sequence[int] | None = None,
+        max_nurses: int | None = None,
     ) -> None:
         check_count("num_envs", num_envs)
         check_count("max_days", max_days)
@@ -121,7 +126,8 @@ class HRSPVecEnv(VecEnv):
         self.masks, setting = masks, Setting(first, diversion, sequential, masks)
         if (max_cells and observation != "cells") or (shape and observation != "plain"):
             raise InputError('max_cells goes with observation="cells", and shape with "plain"')
-        self._view = make_view(observation, setting, max_referrals, max_wait_days, max_cells, shape)
+        room = max_referrals, max_wait_days, max_cells, shape, max_nurses
+        self._view = make_view(observation, setting, *room)
         self._members = np.array_split(
             np.arange(num_envs), min(_GROUPS, num_envs) if curriculum else 1
         )
@@ -138,7 +144,7 @@ class HRSPVecEnv(VecEnv):
             size,
             self.diversion,
             self.sequential,
-            threads=threads_for(size, self._threads),
+            threads=threads_for(size * spaces.staff_size(instance), self._threads),
         )
 
     def _as_single(self) -> gym.Env[Any, Any]:

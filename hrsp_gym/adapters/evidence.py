@@ -9,7 +9,7 @@ from ..envs.compact import compact_view
 from ..errors import InputError
 from ..instances import Instance
 from ..process.setting import Setting
-from ..process.spaces import MASK
+from ..process.spaces import MASK, staff_size
 from ..support.arrays import Array
 from ..support.limits import MAX_DAYS_AHEAD
 from .kinds import is_a, name_of
@@ -45,13 +45,15 @@ def guessed_setting(model: Any, setting: Setting) -> Setting:
     instance: Instance = setting.instance
     actions, seen = getattr(model, "action_space", None), getattr(model, "observation_space", None)
     masks = "observation" if MASK in getattr(seen, "spaces", ()) else None
-    if not isinstance(actions, gym.Space) or instance.nurses:
+    if not isinstance(actions, gym.Space):
         return setting._replace(masks=masks)
-    days = int(getattr(actions, "n", 0)) - 1
+    days = (int(getattr(actions, "n", 0)) - 1) // staff_size(instance)
     fits = instance.wait_target_days.max() <= days <= MAX_DAYS_AHEAD
     if fits and compact_view(instance, masks, days).observation_space == seen:
         return Setting(instance, sequential=True, masks=masks, compact=days)
-    chooses = actions.shape == (instance.max_referrals + instance.arrival_rate.size,)
+    chooses = not instance.nurses and actions.shape == (
+        instance.max_referrals + instance.arrival_rate.size,
+    )
     return Setting(instance, "agent" if chooses else "optimal", actions.shape == (), masks)
 
 

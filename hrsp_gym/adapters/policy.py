@@ -9,7 +9,8 @@ from ..errors import InputError
 from ..features.views import View
 from ..policy import Policy
 from ..process.setting import Setting
-from ..process.spaces import PRESENT, REGION, SERVICE, one_of
+from ..process.spaces import PRESENT, REGION, SERVICE, bookings, one_of
+from ..process.teams.territories import own_cells
 from ..support.arrays import Array, Observation
 from .base import Adapter
 from .evidence import check_fit, guessed_setting, own_env, own_stack, spaces_instance, stack_for
@@ -64,7 +65,7 @@ class AdaptedPolicy(Adapter):
                 f"{name_of(model)} was made for an instance whose spaces have other shapes; "
                 "train it behind CompactFeatures, OccupiedCells or PadSpaces"
             )
-        self._view = stack.view or (None if self.instance.nurses else View(own))
+        self._view = stack.view or View(own)
         self._deterministic, self._rng = True, np.random.default_rng(0)
         self._episodes: _Episodes | None = None
         # Whether `instance` is the model's own, and not one draw of many.
@@ -78,8 +79,7 @@ class AdaptedPolicy(Adapter):
         return self._model.takes_batches
 
     def warm_up(self, observations: Observation) -> None:
-        if self._view:
-            self._view.observe(self.instance, observations)
+        self._view.observe(self.instance, observations)
 
     def _current_stack(self) -> Stack:
         """The statistics move on as the model trains, so each episode reads them afresh."""
@@ -129,7 +129,7 @@ class AdaptedPolicy(Adapter):
         if not episodes or (len(episodes.memories), episodes.trained) != (size, trained):
             episodes = self._episodes = _Episodes(size, trained)
         try:
-            if self._stack.foreign or not self._view:
+            if self._stack.foreign:
                 return self._through_replicas(observations, episodes)
             return self._through_view(self._view, observations, episodes.memories)
         except BaseException:
@@ -190,8 +190,9 @@ class AdaptedPolicy(Adapter):
         """Turn the batch into what HRSPSequential-v0 shows next on the same day."""
         rows, each = batch["referrals"], np.arange(len(choice))
         kind, region = rows[:, 0, SERVICE].astype(np.intp), rows[:, 0, REGION].astype(np.intp)
-        day = np.minimum(choice, self.instance.wait_target_days[kind]) - 1
-        batch["x"][each, day, kind, region, 0] += choice > 0
+        nurse, day = bookings(self.instance, kind, region, choice)
+        x = batch["x"] if self.instance.nurses else batch["x"][:, None]
+        x[each, nurse, day - 1, *own_cells(self.instance)[kind, region, nurse].T, 0] += day > 0
         batch["y"][each, kind, region] -= 1
         batch["referrals"] = np.concatenate([rows[:, 1:], 0 * rows[:, :1]], axis=1)
 

@@ -53,8 +53,7 @@ class _StandIn(gym.Wrapper[Any, Any, Any, Any]):
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
         observation, reward, _, _, info = self.env.step(action)
-        # HRSPCompact-v0 may have more days to choose from than its instance.
-        self._choices.append(np.minimum(np.atleast_1d(action), self._inner.simulator.sizes - 1))
+        self._choices.append(self._inner.plain_action(action))
         if not self._collects or info["discount"] < 1:
             choices, self._choices = self._choices, []
             self._inner.show(_pause(Decision(np.concatenate(choices))))

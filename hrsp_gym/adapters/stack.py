@@ -12,7 +12,7 @@ from ..envs.base import BaseEnv
 from ..envs.compact import HRSPCompactEnv
 from ..envs.day import HRSPEnv
 from ..envs.sequential import HRSPSequentialEnv
-from ..envs.team import HRSPTeamEnv
+from ..envs.team import HRSPTeamEnv, HRSPTeamVectorEnv
 from ..envs.vector import HRSPVectorEnv
 from ..errors import InputError
 from ..features.views import View
@@ -81,10 +81,10 @@ def bare_env(setting: Setting) -> BaseEnv:
     instance, diversion, sequential, masks, compact = setting
     if compact:
         return HRSPCompactEnv(instance, 2**62, masks=masks, max_wait_days=compact)
-    if instance.nurses:
-        return HRSPTeamEnv(instance, masks=masks)
     if sequential:
         return HRSPSequentialEnv(instance, max_days=2**62, masks=masks)
+    if instance.nurses:
+        return HRSPTeamEnv(instance, masks=masks)
     return HRSPEnv(instance, diversion, masks=masks)
 
 
@@ -136,6 +136,8 @@ def _pickled(env: Any) -> bytes:
 
 def _members(vector: Any) -> list[Stack]:
     """The single environments of a vector; one for all, if it is native."""
+    if isinstance(vector, HRSPTeamVectorEnv):
+        return [_single(HRSPTeamEnv(vector.instance, masks=vector.masks))]
     if isinstance(vector, HRSPVectorEnv):
         return [_single(bare_env(setting_of(vector)))]
     if is_a(vector, "hrsp_gym.HRSPVecEnv"):

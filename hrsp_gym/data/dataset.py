@@ -98,8 +98,8 @@ def _env(instance: InstanceLike, policy: Policy, days: int, flat: bool, sequenti
     problem: Instance = load_instance(instance)
     # The dataset holds the whole instance, so that its environment can be made anywhere.
     stored = instance if instance in instance_names() else plain(problem)
-    if sequential and (problem.nurses or diversion_of(policy) == "agent"):
-        raise InputError("one referral a step needs one nurse, and diversions at least cost")
+    if sequential and diversion_of(policy) == "agent":
+        raise InputError("one referral a step needs diversions at least cost")
     if sequential:
         # d3rlpy asks for a limit on steps. The one on days always comes first.
         steps = days * problem.max_referrals

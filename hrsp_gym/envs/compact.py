@@ -6,7 +6,8 @@ import gymnasium as gym
 import numpy as np
 
 from ..errors import check_arguments
-from ..features.views import CompactView, first_of
+from ..features.learner_views import CompactView
+from ..features.views import first_of
 from ..features.workload import shaped_cost
 from ..instances import Instance, InstanceLike, load_instance
 from ..process.setting import Setting
@@ -62,7 +63,7 @@ class HRSPCompactEnv(HRSPSequentialEnv):
     ) -> None:
         check_arguments(self, misspelt, _OPTIONS)
         self._view = compact_view(load_instance(instance), masks, max_wait_days)
-        self.compact = self._view.choices - 1
+        self.compact = self._view.days
         super().__init__(instance, max_days, render_mode, masks)
 
     def _use(self, instance: Instance) -> None:
@@ -84,6 +85,10 @@ class HRSPCompactEnv(HRSPSequentialEnv):
     def action_masks(self) -> Array:
         """The legal choices for the referral that is shown."""
         return np.asarray(self._view.masks(self.instance, self._plain)[0])
+
+    def plain_action(self, action: Any) -> Array:
+        """There may be more days to choose from here than the instance has."""
+        return np.asarray(self._view.plain_actions(self.instance, [action], 1)[0])
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         self._check_started()
@@ -114,7 +119,7 @@ class HRSPCompactVectorEnv(HRSPVectorEnv):
         InputError: If an argument is unknown or wrong.
     """
 
-    sequential = True
+    sequential, _team = True, None
 
     def __init__(
         self,
@@ -130,7 +135,7 @@ class HRSPCompactVectorEnv(HRSPVectorEnv):
     ) -> None:
         check_arguments(self, misspelt, (*_OPTIONS, "autoreset_mode", "threads"))
         self._view = compact_view(load_instance(instance), masks, max_wait_days)
-        self.compact = self._view.choices - 1
+        self.compact = self._view.days
         super().__init__(
             num_envs,
             instance,

@@ -13,6 +13,7 @@ from ..instances.area import layout
 from ..instances.instance import poisson_cdf
 from ..process.spaces import PRESENT, REGION, SERVICE, WAIT_TARGET
 from ..support.arrays import Array, frozen
+from .forecast import visit_spread
 from .workload import demand_hours, hour_price
 
 # Columns of a row. For a referral, DAY is its wait-time target. EAST and NORTH are in hours.
@@ -33,8 +34,7 @@ def _points(instance: Instance) -> Array:
 def _rows(instance: Instance) -> Array:
     """(K, L, COLUMNS) with the first three columns left 0."""
     rows = np.zeros((*instance.arrival_rate.shape, COLUMNS), np.float32)
-    second_moment = instance.survival @ (2 * np.arange(instance.survival.shape[1]) + 1)
-    spread = np.sqrt(np.maximum(second_moment - instance.mean_visits**2, 0))
+    spread = visit_spread(instance)
     types = instance.visit_hours, instance.care_pattern_days, instance.mean_visits, spread
     rows[..., HOURS:DEPOT] = np.column_stack(types)[:, None]
     rows[..., DEPOT:] = np.column_stack([instance.round_trip_hours / 2, _points(instance)])

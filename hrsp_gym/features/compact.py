@@ -2,10 +2,21 @@
 
 import math
 
+from ..process.observation import clear
 from ..routing import OK, Model
 from ..support.arrays import Array, Record
 from ..support.jit import inner, kernel
-from .outlook import LOAD, TRAVEL, UNLIKELY, VARIANCE, Forecast, added_travel, build, cost_today
+from .outlook import (
+    LOAD,
+    TRAVEL,
+    UNLIKELY,
+    VARIANCE,
+    Forecast,
+    added_travel,
+    build,
+    cost_today,
+    slack_of,
+)
 
 DAYS_SHOWN = 16
 DAY_FEATURES = 4
@@ -17,11 +28,6 @@ LIMIT = 10.0
 @inner
 def _clip(value: float) -> float:
     return min(max(value, -LIMIT), LIMIT)
-
-
-@inner
-def _slack(rules: Record, row: Array) -> float:
-    return float(rules.longest - row[LOAD] - row[TRAVEL])
 
 
 @inner
@@ -49,7 +55,7 @@ def _describe(
         if ahead < CHOICE_FEATURES - _SLACKS:
             out[_SLACKS + ahead] -= chance * (hours + detour) / 2
         if ahead > 0:
-            slack = _slack(rules, row) - hours - detour
+            slack = slack_of(rules, row) - hours - detour
             spread = math.sqrt(row[VARIANCE] + 0.1 * hours * hours)
             span = _RISKS + 2 * ((ahead > 1) + (ahead > 3) + (ahead > 6) + (ahead > 11))
             inflow = 0.6 * forecast.inflow[ahead, 1]
@@ -57,6 +63,46 @@ def _describe(
             out[span + 1] += (
                 4 * chance / mean * _chance_of_overflow(slack - inflow, 2 * spread + inflow / 4)
             )
+
+
+@inner
+def describe_days(rules: Record, outlook: Array, days: Array, weight: float) -> None:
+    """Move `days` towards this outlook's features by `weight`, which 1 replaces."""
+    for ahead in range(DAYS_SHOWN):
+        row, out = outlook[ahead], days[ahead]
+        spread = math.sqrt(max(row[VARIANCE], 0.0))
+        values = (row[LOAD] / rules.longest, slack_of(rules, row) / 2, spread, row[TRAVEL] * 1.0)
+        for f in range(DAY_FEATURES):
+            out[f] += weight * (_clip(values[f]) - out[f])
+
+
+@inner
+def describe_choices(
+    model: Model,
+    forecast: Forecast,
+    price: float,
+    outlook: Array,
+    spare: float,
+    insertion: float,
+    cell: Array,
+    choices: Array,
+) -> None:
+    """One referral's legal choices, given today's `spare` hours and her cost of `insertion`."""
+    rules, kind, region = model.rules[0], cell[0], cell[1]
+    hours = rules.visit_hours[kind]
+    for choice in range(rules.wait_target[kind] + 1):
+        out = choices[choice]
+        clear(out)
+        out[0], out[1], out[2], out[3] = 1.0, choice == 0, choice == 1, choice / 5
+        out[4] = forecast.booking_cost[kind, choice] / (price * hours)
+        out[5] = insertion / (price * hours) if choice == 1 else 0.0
+        out[8], out[9] = forecast.round_trip[region] / hours, hours * rules.mean_visits[kind] / 4
+        for ahead in range(CHOICE_FEATURES - _SLACKS):
+            out[_SLACKS + ahead] = (slack_of(rules, outlook[ahead]) if ahead else spare) / 2
+        if choice > 0:
+            _describe(model, forecast, outlook, choice - 1, kind, region, out)
+        for f in range(CHOICE_FEATURES):
+            out[f] = _clip(out[f])
 
 
 @kernel
@@ -76,10 +122,7 @@ def write_features(
     w, rules = space[0], model.rules[0]
     for i in range(len(x)):
         listed = build(model, forecast, x[i], outlook, today)
-        for ahead in range(DAYS_SHOWN):
-            row, out = outlook[ahead], days[i, ahead]
-            out[0], out[1] = _clip(row[LOAD] / rules.longest), _clip(_slack(rules, row) / 2)
-            out[2], out[3] = _clip(math.sqrt(max(row[VARIANCE], 0.0))), _clip(row[TRAVEL])
+        describe_days(rules, outlook, days[i], 1.0)
         before = cost_today(w, model, today, listed)
         if w.status != OK:
             return int(w.status)
@@ -88,28 +131,11 @@ def write_features(
             kind, region = divmod(cell, rules.regions)
             for _ in range(min(y[i, kind, region], choices.shape[1] - n)):
                 today[listed, 0], today[listed, 1], today[listed, 2] = kind, region, 1
-                hours, insertion = (
-                    rules.visit_hours[kind],
-                    cost_today(w, model, today, listed + 1) - before,
-                )
+                insertion = cost_today(w, model, today, listed + 1) - before
                 if w.status != OK:
                     return int(w.status)
-                for choice in range(rules.wait_target[kind] + 1):
-                    out = choices[i, n, choice]
-                    out[0], out[1], out[2], out[3] = 1.0, choice == 0, choice == 1, choice / 5
-                    out[4] = forecast.booking_cost[kind, choice] / (price * hours)
-                    out[5] = insertion / (price * hours) if choice == 1 else 0.0
-                    out[8], out[9] = (
-                        forecast.round_trip[region] / hours,
-                        hours * rules.mean_visits[kind] / 4,
-                    )
-                    for ahead in range(CHOICE_FEATURES - _SLACKS):
-                        out[_SLACKS + ahead] = (
-                            _slack(rules, outlook[ahead]) if ahead else spare
-                        ) / 2
-                    if choice > 0:
-                        _describe(model, forecast, outlook, choice - 1, kind, region, out)
-                    for f in range(CHOICE_FEATURES):
-                        out[f] = _clip(out[f])
+                describe_choices(
+                    model, forecast, price, outlook, spare, insertion, today[listed], choices[i, n]
+                )
                 n += 1
     return OK

@@ -15,11 +15,18 @@ MAX_OUTLOOK_DAYS = 56
 SUMMARY_FEATURES = 20
 
 
-def _inflow(instance: Instance) -> Array:
+def visit_spread(instance: Instance) -> Array:
+    """(K,) the standard deviation of a patient's number of visits."""
+    second_moment = instance.survival @ (2 * np.arange(instance.survival.shape[1]) + 1)
+    return np.asarray(np.sqrt(np.maximum(second_moment - instance.mean_visits**2, 0)))
+
+
+def inflow_of(instance: Instance, days: int = 0) -> Array:
+    """That of `Forecast`; by default for as many days as most patients' care lasts."""
     span = instance.wait_target_days + instance.care_pattern_days * (instance.survival > 0.05).sum(
         axis=1
     )
-    inflow = np.zeros((int(np.clip(span.max(), DAYS_SHOWN + 1, MAX_OUTLOOK_DAYS)), 2))
+    inflow = np.zeros((days or int(np.clip(span.max(), DAYS_SHOWN + 1, MAX_OUTLOOK_DAYS)), 2))
     daily = instance.arrival_rate.sum(axis=1) * instance.visit_hours
     for k, service in enumerate(instance.services):
         for column, first in enumerate((1, service.wait_target_days)):
@@ -32,7 +39,7 @@ def _inflow(instance: Instance) -> Array:
 def forecast_of(instance: Instance) -> Forecast:
     members, prices = travel_zones(instance)
     trips, costs = instance.round_trip_hours.copy(), booking_costs(instance).copy()
-    return Forecast(members, prices, trips, _inflow(instance), costs)
+    return Forecast(members, prices, trips, inflow_of(instance), costs)
 
 
 def outlook_shape(instance: Instance) -> tuple[int, int]:
@@ -55,8 +62,7 @@ def summary_of(instance: Instance) -> Array:
     trips, visits = instance.round_trip_hours, longest / (share @ hours)
     members, prices = travel_zones(instance)
     tour = prices @ (1 - np.clip(1 - place @ members, 0, 1) ** (0.8 * visits))
-    second_moment = instance.survival @ (2 * np.arange(instance.survival.shape[1]) + 1)
-    spread = np.sqrt(np.maximum(second_moment - mean**2, 0)) / mean
+    spread = visit_spread(instance) / mean
     kept = remaining_visits(instance)[0, :, 0] / mean
     values = [
         4 * np.log(demand.sum() / longest),

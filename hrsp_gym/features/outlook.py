@@ -14,7 +14,8 @@ from ..support.arrays import Array, Record
 from ..support.jit import inner
 from ..support.sums import sum_of_products
 
-LOAD, VARIANCE, VISITS, DISTANCE, TRAVEL = range(5)
+# UNSEEN is the part of LOAD from patients whose first visit comes after today.
+LOAD, VARIANCE, VISITS, DISTANCE, TRAVEL, UNSEEN = range(6)
 STATS = 8
 # Visits less likely than this are left out.
 UNLIKELY = 2e-3
@@ -42,6 +43,11 @@ def beyond_weight(rules: Record, days_past: int) -> float:
 
 
 @inner
+def slack_of(rules: Record, row: Array) -> float:
+    return float(rules.longest - row[LOAD] - row[TRAVEL])
+
+
+@inner
 def added_travel(forecast: Forecast, row: Array, region: int) -> float:
     """The expected detour for a visit to the region on the day of this row."""
     return float(sum_of_products((forecast.prices, forecast.members[region], row[STATS:])))
@@ -60,7 +66,7 @@ def add_patients(
 ) -> None:
     """Work past the last day counts, discounted, towards the last day's load."""
     rules, members, last = model.rules[0], forecast.members[region], len(outlook) - 1
-    hours = rules.visit_hours[kind]
+    hours, unseen = rules.visit_hours[kind], done == 0 and due > 0
     for visit in range(done, model.survival.shape[1]):
         chance = model.survival[kind, visit] / model.survival[kind, done]
         if not chance >= UNLIKELY:
@@ -73,6 +79,7 @@ def add_patients(
         anyone = np.float32(chance if count == 1 else 1 - _power(1 - chance, count))
         row[LOAD] += count * chance * hours
         row[VARIANCE] += count * chance * (1 - chance) * hours * hours
+        row[UNSEEN] += count * chance * hours * unseen
         row[VISITS] += count * chance
         row[DISTANCE] += count * chance * forecast.round_trip[region]
         row[TRAVEL] += anyone * added_travel(forecast, row, region)

@@ -4,6 +4,7 @@ A zone is a set of regions with a price in hours, paid once if the tour enters t
 The prices are fitted to exact tours of the map. Features use this; costs never do.
 """
 
+import hashlib
 from functools import lru_cache
 
 import numpy as np
@@ -70,9 +71,9 @@ def _fit(instance: Instance, scale: float) -> tuple[Array, Array]:
 def travel_zones(instance: Instance) -> tuple[Array, Array]:
     """(L, zones) membership and (zones,) prices. Maps that differ only in scale share one fit."""
     scale = float(instance.travel_hours[0].max()) or 1.0
-    key = (instance.travel_hours / scale).round(9).tobytes()
+    key = hashlib.sha256((instance.travel_hours / scale).round(9).tobytes()).digest()
     if key not in _fitted:
-        if len(_fitted) >= 16:
+        if len(_fitted) >= 2048:
             _fitted.clear()
         _fitted[key] = _fit(instance, scale)
     members, prices = _fitted[key]

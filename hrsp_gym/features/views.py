@@ -14,29 +14,30 @@ from ..errors import InputError, check_count
 from ..instances import Instance
 from ..process import spaces
 from ..process.setting import Setting
-from ..routing import check, model_of, workspace
 from ..support.arrays import Array, Observation
-from ..support.limits import MAX_DAYS_AHEAD, MAX_STATE_CELLS
-from . import cells
-from . import compact as features
-from .forecast import SUMMARY_FEATURES, forecast_of, outlook_shape, summary_of, visit_list
-from .workload import hour_price
-
-# In the `context` of `FeatureView`: 1 if deciding the first row ends the day.
-LAST_OF_DAY = -1
+from ..support.limits import MAX_DAYS_AHEAD, MAX_NURSES, MAX_STATE_CELLS
 
 
 class View:
-    """The plain observation. Actions have room for `max_referrals` and `max_wait_days`."""
+    """The plain observation. Actions have room for so many referrals, days and nurses."""
 
-    fixed_size = False
+    fixed_size, for_teams = False, True
 
     def __init__(
-        self, setting: Setting, max_referrals: int | None = None, max_wait_days: int | None = None
+        self,
+        setting: Setting,
+        max_referrals: int | None = None,
+        max_wait_days: int | None = None,
+        max_nurses: int | None = None,
     ) -> None:
         instance, self.sequential = setting.instance, setting.sequential
-        if instance.nurses:
-            raise InputError("this wrapper needs one nurse, and the instance has a team")
+        self.team = bool(instance.nurses)
+        if self.team and not self.for_teams:
+            raise InputError("this observation is for one nurse; for a team use CompactFeatures")
+        if max_nurses and not self.team:
+            raise InputError("max_nurses is for teams, and this instance lists no nurses")
+        self.nurses = spaces.staff_size(instance) if max_nurses is None else max_nurses
+        check_count("max_nurses", self.nurses, most=MAX_NURSES)
         self._diversion, self.mask_place = setting.diversion, setting.masks
         resized = max_referrals or max_wait_days or self.sequential or self.fixed_size
         if setting.diversion != "optimal" and resized:
@@ -45,7 +46,8 @@ class View:
         wait = spaces.choices(instance) - 1 if max_wait_days is None else max_wait_days
         check_count("max_referrals", self.max_referrals, most=1000)
         check_count("max_wait_days", wait, most=MAX_DAYS_AHEAD)
-        self.rows, self.choices = 1 if self.sequential else self.max_referrals, wait + 1
+        self.rows, self.days = 1 if self.sequential else self.max_referrals, wait
+        self.choices = 1 + self.nurses * wait
         diversions = spaces.action_sizes(instance, setting.diversion)[instance.max_referrals :]
         self._sizes = np.append([self.choices] * self.rows, diversions)
         self.action_space: gym.Space[Any] = (
@@ -64,10 +66,13 @@ class View:
         """(option, what the instance needs, what there is)."""
         return [
             ("max_referrals", 1 if self.sequential else instance.max_referrals, self.rows),
-            ("max_wait_days", spaces.choices(instance) - 1, self.choices - 1),
+            ("max_wait_days", spaces.choices(instance) - 1, self.days),
+            ("max_nurses", spaces.staff_size(instance), self.nurses),
         ]
 
     def check(self, instance: Instance) -> None:
+        if bool(instance.nurses) != self.team:
+            raise InputError("teams and lone nurses have different spaces, and cannot be mixed")
         if self._space(instance) != self._unmasked:
             raise InputError("this instance has other spaces; use CompactFeatures or PadSpaces")
         for option, needed, room in self._needs(instance):
@@ -88,7 +93,7 @@ class View:
         if self._diversion == "agent":
             return spaces.action_masks(instance, batch, "agent")
         rows = _padded(batch["referrals"][:, : self.rows], (self.rows, batch["referrals"].shape[2]))
-        return spaces.booking_masks(rows, self.choices).reshape(len(rows), -1)
+        return spaces.booking_masks(instance, rows, self.nurses, self.days).reshape(len(rows), -1)
 
     def plain_actions(self, instance: Instance, actions: Any, count: int) -> Array:
         """(count, rows of the instance) from a batch of this view's actions."""
@@ -98,7 +103,12 @@ class View:
         if self._diversion == "agent":
             return chosen
         kept = chosen.reshape(count, -1)[:, : instance.max_referrals]
-        return np.minimum(kept, spaces.choices(instance) - 1)
+        days = spaces.choices(instance) - 1
+        if not self.team:
+            return np.minimum(kept, days)
+        nurse, wait = np.divmod(kept - 1, self.days)
+        exists = (kept > 0) & (nurse < len(instance.nurses))
+        return np.asarray((nurse * days + np.minimum(wait + 1, days)) * exists)
 
 
 def _padded(batch: Array, shape: Sequence[int]) -> Array:
@@ -121,7 +131,7 @@ _NAMES = ("x", "y", "referrals")
 
 
 class PaddedView(View):
-    fixed_size = True
+    fixed_size, for_teams = True, False
 
     def __init__(
         self,
@@ -157,132 +167,6 @@ class PaddedView(View):
     def _observe(self, instance: Instance, batch: Observation) -> Observation:
         boxes: Any = self.observation_space
         return {name: _padded(batch[name], boxes[name].shape) for name in _NAMES}
-
-
-class FeatureView(View):
-    fixed_size = True
-
-    def _shapes(self) -> dict[str, tuple[int, ...]]:
-        return {
-            "days": (features.DAYS_SHOWN, features.DAY_FEATURES),
-            "choices": (self.rows, self.choices, features.CHOICE_FEATURES),
-            "context": (SUMMARY_FEATURES + 2,),
-        }
-
-    def _space(self, instance: Instance) -> gym.Space[Any]:
-        limit = features.LIMIT
-        return gym.spaces.Dict(
-            {name: gym.spaces.Box(-limit, limit, shape) for name, shape in self._shapes().items()}
-        )
-
-    def _observe(self, instance: Instance, batch: Observation) -> Observation:
-        x, y = (np.ascontiguousarray(batch[name], np.int16) for name in "xy")
-        out = {
-            name: np.zeros((len(y), *shape), np.float32) for name, shape in self._shapes().items()
-        }
-        status = features.write_features(
-            workspace(),
-            model_of(instance),
-            forecast_of(instance),
-            hour_price(instance),
-            np.empty(outlook_shape(instance), np.float32),
-            visit_list(instance),
-            x,
-            y,
-            out["days"],
-            out["choices"],
-        )
-        check(status)
-        waiting, context = y.sum(axis=(1, 2)), out["context"]
-        context[:, :SUMMARY_FEATURES] = summary_of(instance)
-        context[:, -2], context[:, LAST_OF_DAY] = (
-            np.minimum(waiting / 3, features.LIMIT),
-            waiting <= 1,
-        )
-        return out
-
-
-class CompactView(FeatureView):
-    """The features as one vector, in the order of Gymnasium's `FlattenObservation`."""
-
-    def _space(self, instance: Instance) -> gym.Space[Any]:
-        return gym.spaces.flatten_space(super()._space(instance))
-
-    def _observe(self, instance: Instance, batch: Observation) -> Any:
-        parts = sorted(super()._observe(instance, batch).items())
-        return np.concatenate([part.reshape(len(part), -1) for _, part in parts], axis=1)
-
-
-class CellView(View):
-    fixed_size = True
-
-    def __init__(
-        self,
-        setting: Setting,
-        max_referrals: int | None = None,
-        max_wait_days: int | None = None,
-        max_cells: int | None = None,
-    ) -> None:
-        self.max_cells = cells.most_cells(setting.instance) if max_cells is None else max_cells
-        check_count("max_cells", self.max_cells, most=MAX_STATE_CELLS)
-        super().__init__(setting, max_referrals, max_wait_days)
-
-    def _shapes(self) -> dict[str, tuple[int, ...]]:
-        return {
-            "cells": (self.max_cells, cells.COLUMNS),
-            "waiting": (self.max_referrals, cells.COLUMNS),
-            "constants": (cells.CONSTANTS,),
-        }
-
-    def _space(self, instance: Instance) -> gym.Space[Any]:
-        return gym.spaces.Dict(
-            {name: gym.spaces.Box(-24, 2**15, shape) for name, shape in self._shapes().items()}
-        )
-
-    def _needs(self, instance: Instance) -> list[tuple[str, int, int]]:
-        return [
-            *super()._needs(instance),
-            ("max_referrals", instance.max_referrals, self.max_referrals),
-            ("max_cells", cells.most_cells(instance), self.max_cells),
-        ]
-
-    def _observe(self, instance: Instance, batch: Observation) -> Observation:
-        size, (agency, rows) = len(batch["y"]), cells.occupied_cells(instance, batch["x"])
-        out = {name: np.zeros((size, *shape), np.float32) for name, shape in self._shapes().items()}
-        place = np.arange(len(agency)) - agency.searchsorted(agency)
-        if place.max(initial=0) >= self.max_cells:
-            raise InputError(f"this state needs max_cells={place.max() + 1} or more")
-        out["cells"][agency, place], out["constants"][:] = rows, cells.constants_of(instance)
-        out["waiting"][:, : instance.max_referrals] = cells.referral_rows(
-            instance, batch["referrals"]
-        )
-        return out
-
-
-VIEWS = {
-    "plain": View,
-    "flat": FlatView,
-    "features": FeatureView,
-    "compact": CompactView,
-    "cells": CellView,
-}
-
-
-def make_view(
-    name: str,
-    setting: Setting,
-    max_referrals: int | None = None,
-    max_wait_days: int | None = None,
-    max_cells: int | None = None,
-    shape: Sequence[int] | None = None,
-) -> View:
-    if shape:
-        return PaddedView(
-            setting, shape, max_referrals or setting.instance.max_referrals, max_wait_days
-        )
-    if name == "cells":
-        return CellView(setting, max_referrals, max_wait_days, max_cells)
-    return VIEWS[name](setting, max_referrals, max_wait_days)
 
 
 def first_of(batch: Any, index: int = 0) -> Any:

@@ -11,7 +11,8 @@ import numpy as np
 
 from ..instances import Instance
 from ..process.dynamics import COST, DIVERTED, TOUR, TRAVEL
-from ..process.spaces import PRESENT, SERVICE, choices
+from ..process.spaces import PRESENT, REGION, SERVICE, bookings, choices
+from ..process.teams.territories import own_instances
 from ..support.arrays import Array, frozen
 
 
@@ -44,13 +45,29 @@ def demand_hours(instance: Instance) -> Array:
     )
 
 
+def load_of(instance: Instance) -> float:
+    """The daily demand, as a share of one nurse's longest shift."""
+    return float(demand_hours(instance).sum() / instance.shift.longest_hours)
+
+
+def scarcity_price(instance: Instance) -> float:
+    """`hour_price`, but less where the nurse has time to spare, as an hour is then worth little."""
+    return hour_price(instance) * float(np.clip((load_of(instance) / 0.8) ** 5, 0.006, 1))
+
+
 @lru_cache(maxsize=128)
-def booking_costs(instance: Instance) -> Array:
+def booking_costs(instance: Instance, price: float | None = None) -> Array:
     """(K, choices) the shaped cost of each choice. A day past the target counts as the target."""
     day = np.minimum(np.arange(choices(instance)), instance.wait_target_days[:, None])
     visits = remaining_visits(instance)[day - 1, np.arange(len(day))[:, None], 0]
-    value = hour_price(instance) * instance.visit_hours[:, None] * visits
+    value = (price or hour_price(instance)) * instance.visit_hours[:, None] * visits
     return frozen(np.where(day > 0, value, 0) - instance.rejection_cost[:, None])
+
+
+@lru_cache(maxsize=128)
+def _usual_hours(instance: Instance) -> float:
+    shifts = sum(own.shift.longest_hours for own in own_instances(instance))
+    return 0.8 * float(min(demand_hours(instance).sum(), shifts))
 
 
 def shaped_cost(
@@ -60,8 +77,10 @@ def shaped_cost(
 
     Each day adds a constant that brings the mean near 0, which changes no comparison.
     """
-    booked = booking_costs(instance)[referrals[..., SERVICE].astype(np.intp), actions]
+    kind, days = referrals[..., SERVICE].astype(np.intp), actions
+    if instance.nurses:
+        days = bookings(instance, kind, referrals[..., REGION].astype(np.intp), actions)[1]
+    booked = booking_costs(instance)[kind, days]
     worked = costs[TOUR] - costs[TRAVEL] + costs[DIVERTED]
-    usual = 0.8 * min(demand_hours(instance).sum(), instance.shift.longest_hours)
-    value = hour_price(instance) * (usual * day_over - worked)
+    value = hour_price(instance) * (_usual_hours(instance) * day_over - worked)
     return np.asarray(costs[COST] + value + (booked * referrals[..., PRESENT]).sum(axis=1))

@@ -7,7 +7,8 @@ import gymnasium as gym
 import numpy as np
 
 from ..errors import InputError
-from ..features.views import CellView, FeatureView, FlatView, PaddedView, View, first_of
+from ..features.learner_views import CellView, FeatureView
+from ..features.views import FlatView, PaddedView, View, first_of
 from ..instances import load_instance
 from ..process.setting import Setting, setting_of
 from ..process.spaces import MASK, as_batch
@@ -40,6 +41,8 @@ class ViewWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
     def __init__(self, env: Env, view: View, **arguments: Any) -> None:
         gym.utils.RecordConstructorArgs.__init__(self, **arguments)
         gym.Wrapper.__init__(self, env)
+        if env.get_wrapper_attr("simulator").team and not view.team:
+            raise InputError("to wrap a team of one, give its instance a [[nurse]] table")
         self._view, self._plain = view, Observation()
         self.observation_space, self.action_space = view.observation_space, view.action_space
 
@@ -76,17 +79,18 @@ class CompactFeatures(ViewWrapper):
 
     The observation has `days` (16, 4), the outlook for each coming day; `choices` (rows,
     choices, 28), what each choice for each referral would do; and `context` (22,). All lie
-    within ±10.
+    within ±10. For a team, the choices are each nurse's days, with four more columns about her,
+    and `days` is the mean over the nurses who cover the referrals shown.
 
     Args:
         env: A daily or sequential environment whose observations no wrapper has changed.
         max_referrals: Rows of the action. By default this instance's; raise it to switch to
             larger instances later.
         max_wait_days: The longest wait-time target, likewise.
+        max_nurses: The largest team, likewise. Choice m·`max_wait_days` + t is day t of nurse m.
 
     Raises:
-        InputError: If an instance needs more than these limits, has a team, or `diversion` is
-            "agent".
+        InputError: If an instance needs more than these limits, or `diversion` is "agent".
 
     Examples:
         >>> CompactFeatures(gym.make("HRSPSequential-v0")).reset(seed=0)[0]["choices"].shape
@@ -94,10 +98,18 @@ class CompactFeatures(ViewWrapper):
     """
 
     def __init__(
-        self, env: Env, max_referrals: int | None = None, max_wait_days: int | None = None
+        self,
+        env: Env,
+        max_referrals: int | None = None,
+        max_wait_days: int | None = None,
+        max_nurses: int | None = None,
     ) -> None:
-        view = FeatureView(plain_setting(env, self), max_referrals, max_wait_days)
-        super().__init__(env, view, max_referrals=max_referrals, max_wait_days=max_wait_days)
+        limits = {
+            "max_referrals": max_referrals,
+            "max_wait_days": max_wait_days,
+            "max_nurses": max_nurses,
+        }
+        super().__init__(env, FeatureView(plain_setting(env, self), **limits), **limits)
 
 
 class OccupiedCells(ViewWrapper):

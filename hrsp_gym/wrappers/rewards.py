@@ -77,16 +77,12 @@ class WorkloadShaping(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruct
 
     Args:
         env: A daily or sequential environment whose observations no wrapper has changed.
-
-    Raises:
-        InputError: If the instance has a team.
     """
 
     def __init__(self, env: Env) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.Wrapper.__init__(self, env)
-        if plain_setting(env, self).instance.nurses:
-            raise InputError("WorkloadShaping needs one nurse")
+        plain_setting(env, self)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

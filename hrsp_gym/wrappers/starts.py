@@ -76,8 +76,6 @@ class ReplayArrivals(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructo
         gym.utils.RecordConstructorArgs.__init__(self, log=log, **reading)
         gym.Wrapper.__init__(self, env)
         instance = unchanged_setting(env, self).instance
-        if instance.nurses:
-            raise InputError("ReplayArrivals needs one nurse")
         self._script = read_log(log, instance, **reading).by_day(instance)
 
     def _arrive(self, observation: Any, info: dict[str, Any]) -> tuple[Any, dict[str, Any]]:

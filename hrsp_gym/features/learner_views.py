@@ -1,0 +1,168 @@
+"""The views that describe a state anew, and all views by name."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from ..errors import InputError, check_count
+from ..instances import Instance
+from ..process import spaces
+from ..process.setting import Setting
+from ..process.staff import staff_of
+from ..routing import check, model_of, workspace
+from ..support.arrays import Array, Observation
+from ..support.limits import MAX_STATE_CELLS
+from . import cells
+from . import compact as features
+from .forecast import SUMMARY_FEATURES, forecast_of, outlook_shape, summary_of, visit_list
+from .outlook import STATS
+from .team_features import NURSE_FEATURES, team_constants, write_team_features
+from .views import FlatView, PaddedView, View
+from .workload import hour_price
+
+# In the `context` of `FeatureView`: 1 if deciding the first row ends the day.
+LAST_OF_DAY = -1
+
+
+class FeatureView(View):
+    fixed_size = True
+
+    def _shapes(self) -> dict[str, tuple[int, ...]]:
+        return {
+            "days": (features.DAYS_SHOWN, features.DAY_FEATURES),
+            "choices": (
+                self.rows,
+                self.choices,
+                features.CHOICE_FEATURES + self.team * NURSE_FEATURES,
+            ),
+            "context": (SUMMARY_FEATURES + 2,),
+        }
+
+    def _space(self, instance: Instance) -> gym.Space[Any]:
+        limit = features.LIMIT
+        return gym.spaces.Dict(
+            {name: gym.spaces.Box(-limit, limit, shape) for name, shape in self._shapes().items()}
+        )
+
+    def _observe(self, instance: Instance, batch: Observation) -> Observation:
+        x, y = (np.ascontiguousarray(batch[name], np.int16) for name in "xy")
+        out = {
+            name: np.zeros((len(y), *shape), np.float32) for name, shape in self._shapes().items()
+        }
+        write = self._write_team if self.team else _write_one
+        waiting, context = y.sum(axis=(1, 2)), out["context"]
+        context[:, :SUMMARY_FEATURES] = write(instance, x, y, out["days"], out["choices"])
+        context[:, -2], context[:, LAST_OF_DAY] = (
+            np.minimum(waiting / (3 * spaces.staff_size(instance)), features.LIMIT),
+            waiting <= 1,
+        )
+        return out
+
+    def _write_team(self, team: Instance, x: Array, y: Array, *out: Array) -> Array:
+        forecasts, facts, summary = team_constants(team)
+        outlook = forecasts.inflow.shape[1], STATS + forecasts.prices.shape[1]
+        scratch = (
+            np.empty(outlook, np.float32),
+            np.empty((x.shape[3] * x.shape[4] + 1, 3), np.int64),
+            np.empty((team.max_referrals, 3), np.int64),
+            np.empty((self.days + 1, features.CHOICE_FEATURES), np.float32),
+        )
+        constants = staff_of(team), forecasts, hour_price(team), facts
+        check(write_team_features(workspace(), *constants, *scratch, x, y, *out))
+        return summary
+
+
+def _write_one(instance: Instance, x: Array, y: Array, *out: Array) -> Array:
+    """Fill `days` and `choices`, and return the instance's summary."""
+    constants = model_of(instance), forecast_of(instance), hour_price(instance)
+    scratch = np.empty(outlook_shape(instance), np.float32), visit_list(instance)
+    check(features.write_features(workspace(), *constants, *scratch, x, y, *out))
+    return summary_of(instance)
+
+
+class CompactView(FeatureView):
+    """The features as one vector, in the order of Gymnasium's `FlattenObservation`."""
+
+    def _space(self, instance: Instance) -> gym.Space[Any]:
+        return gym.spaces.flatten_space(super()._space(instance))
+
+    def _observe(self, instance: Instance, batch: Observation) -> Any:
+        parts = sorted(super()._observe(instance, batch).items())
+        return np.concatenate([part.reshape(len(part), -1) for _, part in parts], axis=1)
+
+
+class CellView(View):
+    fixed_size, for_teams = True, False
+
+    def __init__(
+        self,
+        setting: Setting,
+        max_referrals: int | None = None,
+        max_wait_days: int | None = None,
+        max_cells: int | None = None,
+    ) -> None:
+        self.max_cells = cells.most_cells(setting.instance) if max_cells is None else max_cells
+        check_count("max_cells", self.max_cells, most=MAX_STATE_CELLS)
+        super().__init__(setting, max_referrals, max_wait_days)
+
+    def _shapes(self) -> dict[str, tuple[int, ...]]:
+        return {
+            "cells": (self.max_cells, cells.COLUMNS),
+            "waiting": (self.max_referrals, cells.COLUMNS),
+            "constants": (cells.CONSTANTS,),
+        }
+
+    def _space(self, instance: Instance) -> gym.Space[Any]:
+        return gym.spaces.Dict(
+            {name: gym.spaces.Box(-24, 2**15, shape) for name, shape in self._shapes().items()}
+        )
+
+    def _needs(self, instance: Instance) -> list[tuple[str, int, int]]:
+        return [
+            *super()._needs(instance),
+            ("max_referrals", instance.max_referrals, self.max_referrals),
+            ("max_cells", cells.most_cells(instance), self.max_cells),
+        ]
+
+    def _observe(self, instance: Instance, batch: Observation) -> Observation:
+        size, (agency, rows) = len(batch["y"]), cells.occupied_cells(instance, batch["x"])
+        out = {name: np.zeros((size, *shape), np.float32) for name, shape in self._shapes().items()}
+        place = np.arange(len(agency)) - agency.searchsorted(agency)
+        if place.max(initial=0) >= self.max_cells:
+            raise InputError(f"this state needs max_cells={place.max() + 1} or more")
+        out["cells"][agency, place], out["constants"][:] = rows, cells.constants_of(instance)
+        out["waiting"][:, : instance.max_referrals] = cells.referral_rows(
+            instance, batch["referrals"]
+        )
+        return out
+
+
+VIEWS = {
+    "plain": View,
+    "flat": FlatView,
+    "features": FeatureView,
+    "compact": CompactView,
+    "cells": CellView,
+}
+
+
+def make_view(
+    name: str,
+    setting: Setting,
+    max_referrals: int | None = None,
+    max_wait_days: int | None = None,
+    max_cells: int | None = None,
+    shape: Sequence[int] | None = None,
+    max_nurses: int | None = None,
+) -> View:
+    if max_nurses and (shape or name not in ("features", "compact")):
+        raise InputError('max_nurses goes with observation="features" or "compact"')
+    if shape:
+        return PaddedView(
+            setting, shape, max_referrals or setting.instance.max_referrals, max_wait_days
+        )
+    if name == "cells":
+        return CellView(setting, max_referrals, max_wait_days, max_cells)
+    return VIEWS[name](setting, max_referrals, max_wait_days, max_nurses)
