@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from hrsp_gym.errors import InputError, check_choice, check_options
+from hrsp_gym.errors import InputError, check_choice, check_count, check_options
 from hrsp_gym.instances.instance import has_digest
 from hrsp_gym.policy import Policy
 from hrsp_gym.process.setting import Setting, setting_of
@@ -18,8 +18,9 @@ from .myopic.policy import Myopic, PaperMyopic
 from .optimal.policy import OptimalPolicy
 from .rules import AcceptAll, RandomChoice, RejectAll
 from .scenario_based.policy import SCENARIOS, ScenarioBased
-from .teams.policies import TEAM_BUILDERS
-from .tuning.store import tuned_alp, tuned_scenario_based
+from .teams.policies import TeamALP, TeamMyopic, TeamPolicy
+from .teams.pooled import pooled_alp
+from .tuning.store import tuned, tuned_alp, tuned_scenario_based
 
 
 def _alp(
@@ -60,8 +61,8 @@ def _scenario_based(
         if must_fit is not None:
             raise InputError("must_fit is tuned along with the threshold; give both or neither")
         ScenarioBased(env, 0, scenarios, seed)  # Wrong options are refused before tuning.
-        tuned = tuned_scenario_based(env.instance)
-        threshold, must_fit = round(tuned.threshold * scenarios / SCENARIOS), tuned.must_fit
+        best = tuned_scenario_based(env.instance)
+        threshold, must_fit = round(best.threshold * scenarios / SCENARIOS), best.must_fit
     return ScenarioBased(env, threshold, scenarios, seed, must_fit or False)
 
 
@@ -76,19 +77,31 @@ _BUILDERS: dict[str, Callable[..., Policy]] = {
     "random": RandomChoice,
     "optimal": OptimalPolicy,
 }
-POLICY_NAMES = tuple(_BUILDERS)
+_TEAM_BUILDERS: dict[str, Callable[..., Policy]] = {
+    "alp": TeamALP,
+    "alp-pooled": pooled_alp,
+    "myopic": TeamMyopic,
+    "reject-all": TeamPolicy,
+}
+# Programs loop over these on one nurse's instances, so a team's own policies are listed apart.
+POLICY_NAMES, TEAM_POLICY_NAMES = tuple(_BUILDERS), tuple(_TEAM_BUILDERS)
+BASELINES = tuple(_BUILDERS | _TEAM_BUILDERS)
 
 
 def make_policy(name: str, env: Any, **options: Any) -> Policy:
     """Make a baseline. Settings are tuned on first use and cached; those of named instances ship.
 
     Args:
-        name: One of `POLICY_NAMES`. A team has "alp", "myopic" and "reject-all".
+        name: One of `POLICY_NAMES`, or for a team of `TEAM_POLICY_NAMES`.
         env: The environment to act in (single, vector, `VecEnv` or PettingZoo), or an instance.
         **options: For "alp" and "alp-paper": `epsilon` or `parameters`, which skip tuning;
             `ties` ("accept" or "reject"); `decision_solver` ("compiled" or "mip"). For "sb":
             `threshold` and `must_fit`, which skip tuning; `scenarios`; `seed`. For "random":
-            `seed`. For a team's "alp": `update` ("symmetric" or "asymmetric").
+            `seed`. For a team's "alp": `update` ("symmetric" or "asymmetric"). For "alp-pooled":
+            `level`, `scale`, `weight` and `ramp`, which together skip tuning; `roster`. For
+            "alp-load": `weights`, which skip tuning; `beam_width`. For "rollout": `base`, a
+            baseline's name or any policy, by default "alp"; `samples`, the futures of the first
+            round; their length in `days`; the most `candidates` to try; `seed`.
 
     Returns:
         A `Policy`, whose `predict` takes one observation or a batch.
@@ -103,10 +116,12 @@ def make_policy(name: str, env: Any, **options: Any) -> Policy:
         >>> action in env.action_space
         True
     """
-    check_choice("policy", name, _BUILDERS)
+    check_choice("policy", name, BASELINES)
     setting, builders = setting_of(env), _BUILDERS
     if setting.instance.nurses:
-        builders = TEAM_BUILDERS
+        builders = _TEAM_BUILDERS
         check_choice("team policy", name, builders)
+    elif name not in builders:
+        raise InputError(f"{name} is for teams, and this instance lists no nurses")
     check_options(options, list(inspect.signature(builders[name]).parameters)[1:])
     return builders[name](setting, **options)

@@ -7,19 +7,24 @@ from hrsp_gym.instances import Instance
 from hrsp_gym.support.parallel import Runner
 
 from .alp.parameters import ALPParameters
+from .teams.pooled import tune_pooled
 from .teams.staffing import UPDATES, appoint
-from .tuning.store import TUNERS, Entry, alp_from, read_entries, write_entries
+from .tuning.store import TUNERS, Entry, alp_from, read_entries, usual_tuner, write_entries
+
+TUNED = (*TUNERS, "alp-pooled")
 
 
 def _tune(policy: str, instance: Instance) -> dict[str, Entry]:
     """A team has one entry for each problem that Algorithm EC.2 poses to a nurse."""
+    if policy == "alp-pooled":
+        return {instance.digest: tune_pooled(instance)} if instance.nurses else {}
     if not instance.nurses:
         return {instance.digest: TUNERS[policy](instance, False)}
     entries: dict[str, Entry] = {}
 
     def tuner(own: Instance) -> tuple[ALPParameters, str]:
         if own.digest not in entries:
-            entries[own.digest] = TUNERS[policy](own, False)
+            entries[own.digest] = usual_tuner(policy, own)
         return alp_from(own, entries[own.digest])
 
     for update in UPDATES if policy == "alp" else ():

@@ -11,7 +11,7 @@ from hrsp_gym.evaluation import Protocol, Report, compare
 from hrsp_gym.instances import Instance, InstanceLike, load_instance
 from hrsp_gym.process.setting import Setting
 
-from .registry import POLICY_NAMES, make_policy
+from .registry import BASELINES, make_policy
 
 
 def named_policies(policies: Any) -> dict[str, Any]:
@@ -25,7 +25,7 @@ def named_policies(policies: Any) -> dict[str, Any]:
             raise InputError("two policies have the same name; pass a dict with a name for each")
     for policy in named.values():
         if isinstance(policy, str):
-            check_choice("policy", policy, POLICY_NAMES)
+            check_choice("policy", policy, BASELINES)
     return named
 
 
@@ -94,7 +94,7 @@ def evaluate(
     protocol = Protocol(episodes=episodes, warm_up_days=warm_up_days, days=days, seed=seed)
     instance, named = meant(instance, policies)
     problem = load_instance(instance)
-    check_choice("reference", reference, [*named, *POLICY_NAMES])
+    check_choice("reference", reference, [*named, *BASELINES])
     named.setdefault(reference, reference)
     return compare(
         instance,

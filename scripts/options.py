@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from hrsp_gym.agents import AGENT_NAMES, load_agent
-from hrsp_gym.baselines import POLICY_NAMES
+from hrsp_gym.baselines.registry import BASELINES
 from hrsp_gym.baselines.scoring import built
 from hrsp_gym.errors import InputError, unknown
 from hrsp_gym.instances import Instance
@@ -61,9 +61,9 @@ def policies_for(names: list[str], instance: Instance) -> dict[str, Any]:
     if not names:
         raise InputError("name at least one policy")
     for name in names:
-        if name not in POLICY_NAMES + AGENT_NAMES and not Path(name).exists():
-            raise unknown("policy or run folder", name, POLICY_NAMES + AGENT_NAMES)
+        if name not in BASELINES + AGENT_NAMES and not Path(name).exists():
+            raise unknown("policy or run folder", name, BASELINES + AGENT_NAMES)
     return built(
-        {name: name if name in POLICY_NAMES else load_agent(name, instance) for name in names},
+        {name: name if name in BASELINES else load_agent(name, instance) for name in names},
         instance,
     )

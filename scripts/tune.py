@@ -5,8 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from hrsp_gym.baselines.retuning import retune
-from hrsp_gym.baselines.tuning.store import TUNERS
+from hrsp_gym.baselines.retuning import TUNED, retune
 from hrsp_gym.errors import check_options
 from hrsp_gym.instances import instance_names, load_instance
 
@@ -18,12 +17,12 @@ def run(
         "runs/tuned"
     ),
     instances: Annotated[str, Option(help="Names or files.  [default: all named ones]")] = "",
-    policies: Annotated[str, Option(help="Which to tune.")] = "alp,alp-paper,sb",
+    policies: Annotated[str, Option(help="Which to tune.")] = ",".join(TUNED),
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
 ) -> None:
     """Regenerate the tuned settings that ship with the package."""
-    check_options(o.split(policies), TUNERS, "policy")
+    check_options(o.split(policies), TUNED, "policy")
     chosen = [load_instance(name) for name in o.split(instances) or instance_names()]
     for policy in o.split(policies):
         retune(policy, chosen, out, o.runner(workers, scheduler))

@@ -86,7 +86,7 @@ def cheapest_insertion(travel: Array, route: Array, stops: int, region: int) -> 
 
 
 @hot
-def _visit_cost(
+def visit_cost(
     rules: Record, travel: Array, calendar: Calendar, day: int, kind: int, region: int
 ) -> float:
     before = calendar.length[day]
@@ -122,7 +122,7 @@ def best_choice(
     for wait in range(rules.wait_target[kind]):
         cost, ahead = 0.0, wait
         for _ in range(calendar.planned[kind]):
-            visit = _visit_cost(rules, travel, calendar, arrival + ahead, kind, region)
+            visit = visit_cost(rules, travel, calendar, arrival + ahead, kind, region)
             cost += calendar.discount[ahead] * visit
             ahead += rules.care_pattern[kind]
             if cost >= best - TOLERANCE:

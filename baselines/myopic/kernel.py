@@ -34,25 +34,6 @@ def decide(
 
 
 @kernel
-def open_calendar(space: Array, model: Model, calendar: Calendar, x: Array) -> int:
-    """This and the next two are the steps of `decide`, for a team's Myopic to call one by one."""
-    fill(space[0], model, calendar, x)
-    return int(space[0].status)
-
-
-@kernel
-def quote(
-    model: Model, calendar: Calendar, kind: int, region: int, below: float
-) -> tuple[float, int]:
-    return best_choice(model.rules[0], model.travel, calendar, 0, kind, region, below)
-
-
-@kernel
-def accept(model: Model, calendar: Calendar, choice: int, kind: int, region: int) -> None:
-    book(model.rules[0], model.travel, calendar, choice - 1, kind, region)
-
-
-@kernel
 def trim_tours(
     space: Array, model: Model, visits: Array, totals: Array, route: Array, diverted: Array
 ) -> int:

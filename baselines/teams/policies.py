@@ -1,19 +1,19 @@
 """Policies for a team of nurses."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from hrsp_gym.policy import Policy
-from hrsp_gym.process.spaces import PRESENT, REGION, SERVICE, choices
+from hrsp_gym.process.spaces import choices
+from hrsp_gym.process.staff import staff_of
 from hrsp_gym.process.teams.bids import own_observations
-from hrsp_gym.process.teams.territories import own_x, territories
-from hrsp_gym.routing import INFINITY, check, model_of, workspace
-from hrsp_gym.support.arrays import Array, Observation
+from hrsp_gym.process.teams.territories import own_instances, team_shape
+from hrsp_gym.routing import check, workspace
+from hrsp_gym.support.arrays import Array, Observation, stacked_padded
 
-from ..myopic import kernel as myopic
-from ..myopic.calendar import new_calendar
+from ..myopic.calendar import Calendar, new_calendar
+from . import quotes
 from .staffing import appoint
 
 
@@ -51,38 +51,30 @@ class TeamALP(TeamPolicy):
 class TeamMyopic(TeamPolicy):
     """Algorithm 1 with every nurse's days to choose from. It takes no notice of wages."""
 
+    def __init__(self, env: Any) -> None:
+        super().__init__(env)
+        team, (nurses, _, types, regions, _) = self.instance, team_shape(self.instance)
+        self._prices = np.zeros((nurses, choices(team), types, regions))
+        self._caution = np.array([1.0, 0.0])
+        self._employed = np.ones(nurses, bool)
+        own = zip(*map(new_calendar, own_instances(team)), strict=True)
+        self._blank = Calendar(*map(stacked_padded, own))
+
     def decide(self, observations: Observation) -> Array:
-        team, actions, own = (
-            self.instance,
-            self._blank_actions(observations),
-            territories(self.instance),
+        team, actions = self.instance, self._blank_actions(observations)
+        homes = np.array([nurse.depot for nurse in team.nurses])[self._employed]
+        status = quotes.decide(
+            workspace(),
+            staff_of(team, routes=True),
+            Calendar(*map(np.copy, self._blank)),
+            self._prices,
+            self._caution,
+            self._employed,
+            team.travel_hours[homes, 1:].min(axis=0, initial=1e9).round(9),
+            np.zeros((team.max_referrals, 3), np.int64),
+            observations["x"],
+            observations["y"],
+            actions,
         )
-        models = [model_of(territory.instance, routes=True) for territory in own]
-        calendars = [new_calendar(territory.instance) for territory in own]
-        xs = [np.ascontiguousarray(own_x(observations["x"], m, t)) for m, t in enumerate(own)]
-        covers = np.stack([territory.covers for territory in own], axis=-1)
-        distance = (
-            team.travel_hours[[nurse.depot for nurse in team.nurses], 1:].min(axis=0).round(9)
-        )
-        for i, rows in enumerate(observations["referrals"].astype(np.intp)):
-            for model, calendar, x in zip(models, calendars, xs, strict=True):
-                check(myopic.open_calendar(workspace(), model, calendar, x[i]))
-            waiting = rows[rows[:, PRESENT] > 0]
-            for n in np.argsort(distance[waiting[:, REGION]], kind="stable"):
-                cell, least, best = (waiting[n, SERVICE], waiting[n, REGION]), INFINITY, None
-                for m in np.flatnonzero(covers[cell]).tolist():
-                    kind, region = own[m].local[cell].tolist()
-                    least, day = myopic.quote(models[m], calendars[m], kind, region, least)
-                    best = (m, day, kind, region) if day > 0 else best
-                if best:
-                    m, day, kind, region = best
-                    myopic.accept(models[m], calendars[m], day, kind, region)
-                    actions[i, n] = self._booking(m, day)
+        check(status)
         return actions
-
-
-TEAM_BUILDERS: dict[str, Callable[..., Policy]] = {
-    "alp": TeamALP,
-    "myopic": TeamMyopic,
-    "reject-all": TeamPolicy,
-}

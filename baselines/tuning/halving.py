@@ -9,10 +9,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from hrsp_gym.evaluation.episodes import AnySimulator, play, start_states
+from hrsp_gym.evaluation.episodes import play, start_states
 from hrsp_gym.evaluation.settings import Protocol
 from hrsp_gym.instances import Instance
 from hrsp_gym.policy import Policy
+from hrsp_gym.process.simulator import Simulator
 from hrsp_gym.support.arrays import Array
 from hrsp_gym.support.progress import progress_bar
 from hrsp_gym.support.seeds import Purpose, episode_seeds
@@ -27,13 +28,16 @@ _PROBES = 9
 class Trials:
     """Policies' costs on common blocks of tuning episodes. Nothing is simulated twice."""
 
-    def __init__(self, instance: Instance, episodes: int, days: int) -> None:
+    def __init__(
+        self, instance: Instance, episodes: int, days: int, warm_up: Policy | None = None
+    ) -> None:
         self._instance, self._episodes = instance, episodes
+        self._warm_up = warm_up or Myopic(instance)
         year = instance.costs.discount ** np.arange(Protocol().days)
         self._weights = year[:days].copy()
         self._weights[_SETTLED_DAY:] += year[days:].sum() / (days - _SETTLED_DAY)
         self._bar = progress_bar("tuning", unit=" episodes")
-        self._starts: list[AnySimulator] = []
+        self._starts: list[Simulator] = []
         self._costs: dict[Policy, list[Array]] = {}
 
     def _block(self, policy: Policy, block: int) -> Array:
@@ -41,7 +45,7 @@ class Trials:
         if block == len(self._starts):
             seeds = episode_seeds(Purpose.TUNING, 0, (block + 1) * count)[-count:]
             self._starts.append(
-                start_states(instance, seeds, Myopic(instance), Protocol().warm_up_days)
+                start_states(instance, seeds, self._warm_up, Protocol().warm_up_days)
             )
         outcome = play(
             self._starts[block], policy, len(self._weights), weights=self._weights, shaped=True
@@ -70,12 +74,12 @@ class Trials:
                 hopes[policy] = min(hope, hopes.get(policy, np.inf))
         return sorted(hopes, key=hopes.__getitem__)[:keep]
 
-    def halve(self, field: Sequence[P], blocks: int) -> P:
-        """Double the episodes and halve the field, up to so many blocks.
+    def halve(self, field: Sequence[P], blocks: int, first: int = 1) -> P:
+        """Double the episodes and halve the field, from the `first` blocks up to so many.
 
         A policy also leaves if it trails by three standard errors.
         """
-        used = 1
+        used = first
         while len(field) > 1:
             costs = self.costs(field, used)
             # Of policies that have acted alike, one goes on.

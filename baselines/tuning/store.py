@@ -22,6 +22,8 @@ T = TypeVar("T")
 Entry = dict[str, Any]
 # Up to so many regions of a grid, days are quick enough for the full race.
 _SMALL_GRID = 32
+# Without a tour table, that also takes days of no more than so many stops.
+_FEW_VISITS = 20
 SHIPPED = Path(__file__).parent / "shipped"
 
 
@@ -67,21 +69,37 @@ def _shipped(policy: str) -> dict[str, Entry]:
 
 
 @cache
-def _say_once(note: str) -> None:
+def _announce(policy: str) -> None:
+    note = f"hrsp-gym: tuning {policy} for a new instance; later runs reuse the result."
     print(note, file=sys.stderr)
 
 
-def _tuned(policy: str, instance: Instance, build: Callable[[Entry], T]) -> T:
+def usual_tuner(policy: str, instance: Instance) -> Entry:
+    model, regions = model_of(instance), instance.area.regions
+    visits = min(instance.shift.longest_hours / instance.visit_hours.min(), regions)
+    crowded = not len(model.table) and visits > _FEW_VISITS
+    quick = bool(model.rules["irregular"][0]) or regions > _SMALL_GRID or crowded
+    if (quick and regions >= 12):
+        _announce(policy)
+    return TUNERS[policy](instance, quick)
+
+
+def tuned(
+    policy: str,
+    instance: Instance,
+    build: Callable[[Entry], T],
+    tuner: Callable[[Instance], Entry] | None = None,
+) -> T:
+    """`build` of the policy's entry. `tuner` is for a policy that is not among `TUNERS`."""
     if entry := _shipped(policy).get(instance.digest):
         return build(entry)
     path = cache_dir() / "tuned" / f"{policy}-{instance.digest}.json"
     # A cache that is missing, damaged or read-only costs time, and nothing else.
     with suppress(InputError, OSError, KeyError, TypeError, ValueError):
         return build(read_entries(path)[instance.digest])
-    quick = bool(model_of(instance).rules["irregular"][0]) or instance.area.regions > _SMALL_GRID
-    if quick and instance.area.regions >= 12:
-        _say_once(f"hrsp-gym: tuning {policy} for a new instance; later runs reuse the result.")
-    entry = TUNERS[policy](instance, quick)
+    if tuner:
+        _announce(policy)
+    entry = tuner(instance) if tuner else usual_tuner(policy, instance)
     with suppress(OSError):
         write_entries(path, {instance.digest: entry})
         trim_cache(path.parent, keep=2000)
@@ -97,8 +115,8 @@ def alp_from(instance: Instance, entry: Entry) -> tuple[ALPParameters, str]:
 
 
 def tuned_alp(instance: Instance, policy: str = "alp") -> tuple[ALPParameters, str]:
-    return _tuned(policy, instance, partial(alp_from, instance))
+    return tuned(policy, instance, partial(alp_from, instance))
 
 
 def tuned_scenario_based(instance: Instance) -> ScenarioBased:
-    return _tuned("sb", instance, lambda entry: ScenarioBased(instance, **entry))
+    return tuned("sb", instance, lambda entry: ScenarioBased(instance, **entry))

@@ -303,7 +303,7 @@ def test_tuning_happens_once_for_each_content(tmp_path, monkeypatch):
 
 
 def test_shipped_settings_are_complete_and_regenerate():
-    digests = {load_instance(name).digest for name in instance_names() if name != "team"}
+    digests = {i.digest for i in map(load_instance, instance_names()) if not i.nurses}
     for policy in tuned_store.TUNERS:
         assert set(tuned_store._shipped(policy)) >= digests
     for policy, name in (("alp", "base"), ("alp-paper", "base"), ("alp", "tiny"), ("sb", "tiny")):

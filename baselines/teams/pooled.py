@@ -1,0 +1,127 @@
+"""`alp-pooled`: every nurse quotes her ALP's price, and the prices are tuned for the whole team."""
+
+import itertools
+from functools import cache, lru_cache
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from hrsp_gym.errors import InputError
+from hrsp_gym.features.shares import everyone, own_problem, shares_of, trimmed
+from hrsp_gym.instances import Instance
+from hrsp_gym.process.setting import setting_of
+from hrsp_gym.support.arrays import Array, stacked_padded
+from hrsp_gym.support.validation import NonNegative, Seed, validated
+
+from ..alp.column_generation import ColumnGeneration
+from ..alp.policy import choice_costs
+from ..tuning.halving import Trials
+from ..tuning.store import Entry, tuned
+from .policies import TeamMyopic
+
+# About so many nurses in all play a block of tuning episodes.
+_BLOCK_NURSES = 32
+
+
+@validated
+class Pricing:
+    """`level` is each nurse's ε, over the mean arrival rate of her cells. Her ALP's prices count
+    `scale` times, and what later visits add to her calendar `weight` times. A visit that leaves
+    less than `ramp` hours spare pays part of its diversion. Only the `roster` quotes. A weight of 1
+    with no scale and no ramp is Myopic."""
+
+    level: NonNegative
+    scale: NonNegative
+    weight: NonNegative
+    ramp: NonNegative
+    roster: Annotated[tuple[Seed, ...], Field(max_length=100)]
+
+
+@lru_cache(maxsize=1024)
+def _own_prices(own: Instance, level: float) -> Array:
+    parameters = ColumnGeneration(own).solve(level * float(own.arrival_rate.mean()))
+    return np.nan_to_num(choice_costs(own, parameters), posinf=0)
+
+
+class PooledALP(TeamMyopic):
+    """Each nurse's ALP is solved on her share of the demand."""
+
+    def __init__(self, env: Any, pricing: Pricing) -> None:
+        super().__init__(env)
+        team, self.pricing, self.roster = self.instance, pricing, pricing.roster
+        if not set(pricing.roster) <= set(everyone(team)):
+            raise InputError(f"roster must list nurses from 0 to {len(team.nurses) - 1}")
+        self._caution = np.array([pricing.weight, pricing.ramp], float)
+        self._employed = np.isin(everyone(team), pricing.roster)
+        shares = shares_of(team, pricing.roster or everyone(team))
+        prices = [_own_prices(own_problem(team, shares, m), pricing.level) for m in everyone(team)]
+        self._prices = pricing.scale * stacked_padded(prices)
+
+
+def _around(best: Pricing, step: float) -> list[dict[str, float]]:
+    """Neighbouring settings. A higher scale and a higher weight both reject more."""
+    found = [{"level": best.level * factor} for factor in (2**-step, 2**step)]
+    found += [{"ramp": (best.ramp or 0.5) * factor} for factor in (1.5**-step, 1.5**step)]
+    for up, more in itertools.product((0, -1, 1), repeat=2):
+        scale, weight = (
+            best.scale + 0.06 * step * up,
+            (best.weight or 0.02 * abs(more)) * 2 ** (step * more),
+        )
+        found.append({"scale": max(scale, 0), "weight": weight})
+    return [{name: round(value, 4) for name, value in one.items()} for one in found]
+
+
+def tune_pooled(team: Instance) -> Entry:
+    """A coarse grid, then whom to employ, then ever finer steps. All on the tuning seeds."""
+    trials = Trials(team, max(_BLOCK_NURSES // len(team.nurses), 2), 100, TeamMyopic(team))
+    policy = cache(lambda pricing: PooledALP(team, pricing))
+
+    def changed(best: Pricing, **fields: Any) -> PooledALP:
+        return policy(Pricing(**vars(best) | fields))
+
+    best = Pricing(level=1, scale=0, weight=1, ramp=0, roster=everyone(team))
+    grid = [(1, 0), (0.9, 0.1), (0.9, 0.25), (0.75, 0.25), (0.6, 0.4), (0.3, 0.6), (0.1, 1)]
+    field = [
+        changed(best, level=level, scale=scale, weight=weight, ramp=ramp)
+        for level in (0.7, 1.5, 3, 6, 12)
+        for scale, weight in grid
+        for ramp in (1, 3)
+    ]
+    best = trials.halve([policy(best), *field], blocks=4).pricing
+    paid = [m for m, nurse in enumerate(team.nurses) if nurse.employment_cost]
+    roster = trimmed(
+        best.roster, paid, lambda roster: trials.costs([changed(best, roster=roster)], 4).mean()
+    )
+    best = changed(best, roster=roster).pricing
+    for step in (1, 1, 1, 0.5, 0.5):
+        field = list(dict.fromkeys(changed(best, **fields) for fields in _around(best, step)))
+        best = trials.halve(field, blocks=16, first=2).pricing
+    return vars(best) | {"roster": list(best.roster)}
+
+
+def pooled_alp(
+    env: Any,
+    level: float | None = None,
+    scale: float | None = None,
+    weight: float | None = None,
+    ramp: float | None = None,
+    roster: Any = None,
+) -> PooledALP:
+    """What is not given is tuned; nothing is, if the first four are all given."""
+    team, fields = (
+        setting_of(env).instance,
+        {"level": level, "scale": scale, "weight": weight, "ramp": ramp},
+    )
+    given = {
+        name: value for name, value in (fields | {"roster": roster}).items() if value is not None
+    }
+    # Wrong options are refused before tuning.
+    policy = PooledALP(
+        env, Pricing(**dict.fromkeys(fields, 1.0) | {"roster": everyone(team)} | given)
+    )
+    if None not in fields.values():
+        return policy
+    return tuned(
+        "alp-pooled", team, lambda entry: PooledALP(env, Pricing(**entry | given)), tune_pooled
+    )
