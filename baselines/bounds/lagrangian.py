@@ -2,15 +2,16 @@
 
 from typing import NamedTuple
 
-from hrsp_gym.routing import OK, Model, add_visits, begin, solve_from
+from hrsp_gym.process.staff import Staff, model_at
+from hrsp_gym.routing import OK, add_visits, begin, solve_from
 from hrsp_gym.support.arrays import Array
 from hrsp_gym.support.jit import kernel
 
 
 class Visits(NamedTuple):
-    """Every visit that can take place, sorted by day."""
+    """Every visit that can take place, sorted by day and nurse, in her own indices."""
 
-    starts: Array  # (days + 1,) where each day's begin
+    starts: Array  # (days·M + 1,) where those of each nurse's day begin
     kind: Array
     region: Array
     certain: Array  # whether it belongs to a patient of the start state
@@ -19,7 +20,7 @@ class Visits(NamedTuple):
 @kernel
 def price_days(
     space: Array,
-    model: Model,
+    staff: Staff,
     visits: Visits,
     prices: Array,
     turn: int,
@@ -33,19 +34,25 @@ def price_days(
     Unless `exact`, a map with a tour table gets only a local search from the stops last `kept`.
     That serves to move the prices, but the values are then no bound.
     """
-    w, rules = space[0], model.rules[0]
+    w = space[0]
     for today in range(len(values)):
+        model, wage = (
+            model_at(staff, today % len(staff.rules)),
+            staff.wages[today % len(staff.rules)],
+        )
+        rules, offered, needed = model.rules[0], 0.0, False
         begin(w, rules)
-        offered = 0.0
         for v in range(visits.starts[today], visits.starts[today + 1]):
             served[v] = add_visits(w, rules, visits.kind[v], visits.region[v], prices[v], 1)
             offered += 0.0 if visits.certain[v] else prices[v]
+            needed |= visits.certain[v]
         solve_from(w, model, kept[today], turn, exact)
         if w.status != OK:
             return int(w.status)
-        values[today], kept[today] = w.best - offered, w.kept
+        works = needed or wage == 0 or w.best - offered + wage < 0
+        values[today], kept[today] = (w.best - offered + wage) * works, w.kept
         for v in range(visits.starts[today], visits.starts[today + 1]):
             item = served[v]
-            served[v] = w.served[item] > 0
+            served[v] = works and w.served[item] > 0
             w.served[item] -= served[v]
     return OK

@@ -4,6 +4,9 @@ The path is a deterministic problem: each referral is rejected or given a first 
 is routed. Only the visits tie the two together. Putting a price on each possible visit splits the
 problem into one choice for each referral and one exactly solved route for each day. The sum of
 their optima is a lower bound for *any* prices, so the search for good ones can stop at any time.
+
+In a team, a choice also names the nurse, and each nurse has days and prices of her own. Her wage is
+charged on the days on which she has a visit, which are some of those on which it is due.
 """
 
 from typing import NamedTuple
@@ -14,8 +17,10 @@ import scipy.sparse as sp
 from hrsp_gym.instances import Instance
 from hrsp_gym.process.dynamics import PATIENTS
 from hrsp_gym.process.simulator import Simulator
-from hrsp_gym.process.spaces import choices
-from hrsp_gym.routing import DONE, DUE, REGION, TOTAL, TYPE, check, model_of, workspace
+from hrsp_gym.process.spaces import choices, legal_choices, staff_size
+from hrsp_gym.process.staff import staff_of
+from hrsp_gym.process.teams.territories import own_cells
+from hrsp_gym.routing import DONE, DUE, REGION, TOTAL, TYPE, check, workspace
 from hrsp_gym.support.arrays import Array
 
 from .lagrangian import Visits, price_days
@@ -25,9 +30,16 @@ _EXACT_EVERY = 5
 
 
 class Path(NamedTuple):
-    patients: Array  # (n, 4) type, region, visits left, day of the next
+    patients: Array  # (n, 5) her own type and region, visits left, day of the next, nurse
     referrals: Array  # (n, 4) type, region, total visits, day of arrival
     weights: Array  # (days,) of each day's cost
+
+
+def _patients(start: Simulator, i: int, m: int) -> Array:
+    count = start.batch.clock[i, PATIENTS + m]
+    booked = start.batch.patients[i * start.nurses + m, :count].astype(np.int64)
+    left = booked[:, TOTAL] - booked[:, DONE]
+    return np.column_stack([booked[:, TYPE], booked[:, REGION], left, booked[:, DUE], 0 * left + m])
 
 
 def sample_paths(start: Simulator, weights: Array) -> list[Path]:
@@ -40,9 +52,7 @@ def sample_paths(start: Simulator, weights: Array) -> list[Path]:
             simulator.advance(i)
     paths = []
     for i, rows in enumerate(arrivals):
-        booked = start.batch.patients[i, : start.batch.clock[i, PATIENTS]].astype(np.int64)
-        left = booked[:, TOTAL] - booked[:, DONE]
-        patients = np.column_stack([booked[:, TYPE], booked[:, REGION], left, booked[:, DUE]])
+        patients = np.vstack([_patients(start, i, m) for m in range(start.nurses)])
         paths.append(
             Path(
                 patients,
@@ -68,51 +78,60 @@ def choice_costs(instance: Instance, path: Path, visit_price: Array) -> Array:
     weights = np.append(path.weights, 0)[np.minimum(days, len(path.weights))]
     luck = instance.survival[kind] - (visit < total[:, None])
     penalty = visit_price[kind, region, None] * (weights * luck[:, None]).sum(axis=2)
-    penalty[wait >= instance.wait_target_days[kind, None]] = np.inf
-    return np.column_stack([instance.rejection_cost[kind] * path.weights[arrival], penalty])
+    rejection = instance.rejection_cost[kind] * path.weights[arrival]
+    costs = np.column_stack([rejection, np.tile(penalty, staff_size(instance))])
+    return np.where(legal_choices(instance)[kind, region], costs, np.inf)
 
 
-def _possible_visits(instance: Instance, path: Path) -> tuple[Visits, Array, sp.csr_array]:
+def possible_visits(instance: Instance, path: Path) -> tuple[Visits, Array, sp.csr_array]:
     """The visits, their days, and which of them each (referral, choice) brings."""
-    horizon, width, people = (
-        len(path.weights),
-        choices(instance),
-        np.vstack([path.referrals, path.patients]),
-    )
-    entries = [
-        (today * len(people) + person, person * width + 1 + wait)
-        for person, (kind, _, total, first) in enumerate(people.tolist())
-        for wait in range(instance.wait_target_days[kind] if person < len(path.referrals) else 1)
-        for today in range(first + wait, horizon, instance.care_pattern_days[kind])[:total]
-    ]
+    horizon, nurses, days = len(path.weights), staff_size(instance), choices(instance) - 1
+    width, rules, cells = 1 + nurses * days, staff_of(instance).rules, own_cells(instance)
+    cells = cells[path.referrals[:, 0], path.referrals[:, 1]]
+    referral, nurse = np.nonzero(cells[..., 0] >= 0)
+    # A referral counts once for each nurse who covers it.
+    offered = np.column_stack([cells[referral, nurse], path.referrals[referral, 2:], nurse])
+    people, entries = np.vstack([offered, path.patients]), []
+    for person, (kind, _, total, first, m) in enumerate(people.tolist()):
+        new, pattern = person < len(offered), rules[m]["care_pattern"][kind]
+        row = referral[person] * width + m * days + 1 if new else len(cells) * width
+        for wait in range(rules[m]["wait_target"][kind] if new else 1):
+            entries += [
+                ((today * nurses + m) * len(people) + person, row + wait)
+                for today in range(first + wait, horizon, pattern)[:total]
+            ]
     codes, rows = np.array(entries, np.int64).reshape(-1, 2).T
     codes, columns = np.unique(codes, return_inverse=True)
-    days, person = np.divmod(codes, max(len(people), 1))
-    brings = sp.csr_array((np.ones(len(rows)), (rows, columns)), (len(people) * width, len(codes)))
-    starts = np.searchsorted(days, np.arange(horizon + 1))
-    visits = Visits(starts, people[person, 0], people[person, 1], person >= len(path.referrals))
-    return visits, days, brings[: len(path.referrals) * width]
+    shifts, person = np.divmod(codes, max(len(people), 1))
+    shape = len(cells) * width + 1, len(codes)
+    brings = sp.csr_array((np.ones(len(rows)), (rows, columns)), shape)
+    starts = np.searchsorted(shifts, np.arange(horizon * nurses + 1))
+    visits = Visits(starts, people[person, 0], people[person, 1], person >= len(offered))
+    return visits, shifts // nurses, brings[:-1]
 
 
 def path_bound(instance: Instance, path: Path, visit_price: Array, iterations: int) -> float:
     """The best bound found by a projected subgradient method with momentum."""
-    visits, days, brings = _possible_visits(instance, path)
-    costs, model, weights = (
+    visits, days, brings = possible_visits(instance, path)
+    costs, staff, weights = (
         choice_costs(instance, path, visit_price),
-        model_of(instance),
+        staff_of(instance),
         path.weights,
     )
-    ceiling = instance.diversion_cost[visits.kind]
-    scale = np.minimum(instance.costs.rejection * instance.visit_hours[visits.kind], ceiling)
+    nurse = np.repeat(np.arange(len(visits.starts) - 1), np.diff(visits.starts)) % len(staff.rules)
+    ceiling = staff.rules["diversion_cost"][nurse, visits.kind]
+    hours = staff.rules["visit_hours"][nurse, visits.kind]
+    scale = np.minimum(instance.costs.rejection * hours, ceiling)
     prices, direction = np.where(visits.certain, ceiling, 0.7 * scale), np.zeros(len(days))
-    served, values, best = np.zeros(len(days), np.int64), np.zeros(len(weights)), -np.inf
-    kept = np.zeros(len(weights), np.int64)
+    served, values, best = np.zeros(len(days), np.int64), np.zeros(len(visits.starts) - 1), -np.inf
+    kept = np.zeros(len(values), np.int64)
     for turn, step in enumerate(np.geomspace(0.2, 0.003, iterations)):
-        exact = not len(model.table) or (iterations - 1 - turn) % _EXACT_EVERY == 0
-        check(price_days(workspace(), model, visits, prices, turn, exact, kept, served, values))
+        exact = not len(staff.tables) or (iterations - 1 - turn) % _EXACT_EVERY == 0
+        check(price_days(workspace(), staff, visits, prices, turn, exact, kept, served, values))
         totals = costs + (brings @ (prices * weights[days])).reshape(costs.shape)
         if exact:
-            best = max(best, weights @ values + totals.min(axis=1).sum())
+            daily = values.reshape(len(weights), -1).sum(axis=1)
+            best = max(best, weights @ daily + totals.min(axis=1).sum())
         chosen = np.arange(costs.shape[1]) == totals.argmin(axis=1)[:, None]
         direction += 0.7 * (chosen.ravel() @ brings - served - direction)
         moved = np.clip(prices + step * scale * direction, 0, ceiling)

@@ -11,7 +11,7 @@ from hrsp_gym.errors import InputError, check_choice, check_count
 from hrsp_gym.evaluation import Protocol
 from hrsp_gym.evaluation.episodes import play, start_states
 from hrsp_gym.evaluation.protocol import policy_on
-from hrsp_gym.evaluation.statistics import estimate, paired_saving
+from hrsp_gym.evaluation.statistics import UNDEFINED, estimate, paired_saving
 from hrsp_gym.evaluation.stored import Stored
 from hrsp_gym.instances import Instance, load_instance
 from hrsp_gym.instances.io import label_of
@@ -24,7 +24,7 @@ from hrsp_gym.support.tables import format_table
 from hrsp_gym.support.validation import Measure, Number, validated
 
 from ..alp import epsilon_pieces
-from ..myopic.policy import Myopic
+from ..registry import make_policy
 from ..scoring import built, meant
 from ..tuning.store import tuned_alp
 from .perfect_information import path_bound, sample_paths
@@ -48,7 +48,7 @@ class BoundReport(Stored):
         iterations: Likewise.
         bound: The perfect-information bound on the mean discounted cost.
         bound_se: Its standard error.
-        alp_bound: The ALP's own bound, which is for an endless horizon.
+        alp_bound: The ALP's own bound, which is for an endless horizon. NaN for a team.
         alp_bound_se: Its standard error.
         seconds: The time that it all took.
         policies: By name, each with `value`, `value_se`, `optimality_gap_percent` and
@@ -66,8 +66,8 @@ class BoundReport(Stored):
     iterations: int
     bound: Number
     bound_se: Number
-    alp_bound: Number
-    alp_bound_se: Number
+    alp_bound: Measure
+    alp_bound_se: Measure
     seconds: Number
     policies: dict[str, dict[str, Measure]]
 
@@ -84,14 +84,16 @@ class BoundReport(Stored):
         fixed, days = self.horizon == "fixed", self.protocol.days
         horizon = f"{days} days" if fixed else "geometric horizon"
         caveat = f", so no bound on these {days}-day costs" * fixed
+        own = (
+            f"\nThe ALP's own bound, for an endless horizon{caveat}: "
+            f"{self.alp_bound:.1f} ± {self.alp_bound_se:.1f}"
+        )
         return (
             f"{self.instance}: {self.protocol.episodes} start states × {self.paths} path(s), "
             f"{horizon}, {self.seconds:.0f} s. All ± are standard errors.\n"
             f"Perfect-information bound (penalty: {self.penalty}): "
             f"{self.bound:.1f} ± {self.bound_se:.1f}\n"
-            f"{format_table(rows)}\n"
-            f"The ALP's own bound, for an endless horizon{caveat}: "
-            f"{self.alp_bound:.1f} ± {self.alp_bound_se:.1f}"
+            f"{format_table(rows)}{'' if np.isnan(self.alp_bound) else own}"
         )
 
 
@@ -158,10 +160,10 @@ def lower_bound(
     With the defaults, the paths are the very episodes of `evaluate`.
 
     Args:
-        instance: As in `evaluate`; one nurse only.
+        instance: As in `evaluate`.
         policies: As in `evaluate`. Each gets its optimality gap.
-        penalty: What takes back the value of knowing a patient's visits: "workload", "alp" or
-            "none".
+        penalty: What takes back the value of knowing a patient's visits: "workload", "none" or,
+            for one nurse, "alp".
         horizon: "fixed", or "geometric", which ends each undiscounted path at random as the
             paper does. Knowing the end weakens the bound.
         paths: Futures from each start state.
@@ -177,7 +179,7 @@ def lower_bound(
         A `BoundReport`.
 
     Raises:
-        InputError: If an argument is wrong, or the instance has a team.
+        InputError: If an argument is wrong.
     """
     instance, named = meant(instance, policies)
     began, problem = time.perf_counter(), load_instance(instance)
@@ -190,17 +192,21 @@ def lower_bound(
     check_count("paths", paths, most=10_000)
     check_count("episodes × paths × days", episodes * paths * protocol.days, most=10_000_000)
     check_count("iterations", iterations, most=100_000)
-    if problem.nurses:
-        raise InputError("bounds are for one nurse, and this instance has a team")
+    if problem.nurses and penalty == "alp":
+        raise InputError('a team has no one ALP to take prices from; use penalty="workload"')
     if horizon == "geometric" and days is not None:
         warnings.warn(
             "a geometric horizon draws each path's length, so days is not used", stacklevel=2
         )
     named = {name: policy_on(problem, name, model) for name, model in built(named, problem).items()}
     seeds = episode_seeds(Purpose.EVALUATION, seed, episodes)
-    start = start_states(problem, seeds, Myopic(problem), protocol.warm_up_days)
-    assert isinstance(start, Simulator)
-    own = estimate(np.max([p.value(start.observe()) for _, p in epsilon_pieces(problem)], axis=0))
+    start = start_states(problem, seeds, make_policy("myopic", problem), protocol.warm_up_days)
+    pieces = [] if problem.nurses else epsilon_pieces(problem)
+    own = (
+        estimate(np.max([p.value(start.observe()) for _, p in pieces], axis=0))
+        if pieces
+        else UNDEFINED
+    )
     start = _branch(start, seeds, paths) if paths > 1 else start
     weights, prices = (
         _weights(problem, protocol, horizon, start.size),

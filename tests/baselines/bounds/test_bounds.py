@@ -115,7 +115,7 @@ def enumerated_optimum(instance, path, costs):
             for (k, l, n, day), a in zip(path.referrals, action, strict=True)
             if a
         ]
-        for k, l, count, first in [*path.patients, *booked]:
+        for k, l, count, first in [*path.patients[:, :4], *booked]:
             visits[first :: instance.care_pattern_days[k], k, l][:count] += 1
         for day in visits:
             if day.tobytes() not in known:
@@ -166,7 +166,7 @@ def test_on_appendix_b_the_relaxation_is_within_three_percent_of_the_papers_recu
     exact = relaxed = 0
     for path in sample_paths(start, np.ones((days, 6))):
         # A state lists each patient's region and visits left.
-        costs = {tuple(sorted((l, n) for _, l, n, _ in path.patients.tolist())): 0}
+        costs = {tuple(sorted((l, n) for _, l, n, *_ in path.patients.tolist())): 0}
         for day in range(days):
             for _, l, n, _ in path.referrals[path.referrals[:, 3] == day].tolist():
                 accepted = [
