@@ -8,8 +8,8 @@ import oracles
 from cases import random_instance, random_state
 from hrsp_gym.agents import TrainSettings, load_agent, train
 from hrsp_gym.agents.value.network import ValueNetwork
-from hrsp_gym.agents.value.policy import ValuePolicy
 from hrsp_gym.baselines import evaluate
+from hrsp_gym.baselines.lookahead.policy import ValuePolicy
 from hrsp_gym.features.workload import booking_costs
 from hrsp_gym.planning import apply_decision, observe
 from hrsp_gym.process.spaces import as_batch

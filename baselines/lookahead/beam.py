@@ -1,8 +1,9 @@
-"""Beam search over a day's referrals, scored by the value network.
+"""Beam search over a day's referrals, scored by a value of the coming days.
 
-The network is that of `value_network.py`, with its weights for one instance in `Tables`. A
-*plan* is an outlook with some referrals booked. A booking changes only the days of its visits,
-so each plan keeps every day's share of the pooled vector, and a choice is scored from the changes.
+In `Tables`, each coming day passes through hinges of its own, whose results are pooled and then
+summed, beside a small head. A *plan* is an outlook with some referrals booked. A booking changes
+only the days of its visits, so each plan keeps every day's share of the pooled vector, and a choice
+is scored from the changes.
 """
 
 import math
@@ -15,6 +16,7 @@ from hrsp_gym.features.outlook import (
     LOAD,
     TRAVEL,
     UNLIKELY,
+    UNSEEN,
     VARIANCE,
     VISITS,
     Forecast,
@@ -23,14 +25,16 @@ from hrsp_gym.features.outlook import (
     beyond_weight,
     build,
     cost_today,
+    slack_of,
 )
-from hrsp_gym.process.observation import list_referrals
+from hrsp_gym.process.observation import clear, list_referrals
 from hrsp_gym.routing import INFINITY, OK, Model
 from hrsp_gym.support.arrays import Array, Record
 from hrsp_gym.support.jit import inner, kernel
 from hrsp_gym.support.sums import sum_of_products
 
-INPUTS = 5
+INPUTS = 6
+BIAS, POOL = INPUTS, INPUTS + 1
 _ZERO = np.float32(0)
 
 
@@ -55,27 +59,28 @@ class Beam(NamedTuple):
 
 @inner
 def write_inputs(rules: Record, tables: Tables, stats: Array, out: Array) -> None:
-    out[0] = max(rules.longest - stats[LOAD] - stats[TRAVEL], -8.0) / 2
+    out[0] = max(slack_of(rules, stats), -8.0) / 2
     out[1] = 2 * math.sqrt(max(stats[VARIANCE], 0.0)) - 1
     out[2] = stats[TRAVEL] - 1
     out[3] = stats[VISITS] * tables.scales[2] - stats[LOAD]
     out[4] = (stats[DISTANCE] - stats[VISITS] * tables.scales[3]) / 2
+    out[5] = stats[UNSEEN]
 
 
 @inner
 def _share(weights: Array, inputs: Array, old: Array, pool: Array, out: Array) -> None:
     """Write a day's share to `out`, and replace `old` by it in `pool`."""
-    a, b, c, d, e = inputs[0], inputs[1], inputs[2], inputs[3], inputs[4]
+    a, b, c, d, e, f = inputs[0], inputs[1], inputs[2], inputs[3], inputs[4], inputs[5]
     for u in range(len(out)):
         total = a * weights[0, u] + b * weights[1, u] + c * weights[2, u]
-        total += d * weights[3, u] + e * weights[4, u] + weights[5, u]
-        out[u] = max(total, _ZERO) * weights[6, u]
+        total += d * weights[3, u] + e * weights[4, u] + weights[BIAS, u]
+        out[u] = max(total + f * weights[5, u], _ZERO) * weights[POOL, u]
     for u in range(len(out)):
         pool[u] += out[u] - old[u]
 
 
 @inner
-def _value(tables: Tables, pool: Array) -> float:
+def value_of(tables: Tables, pool: Array) -> float:
     head, units, total = tables.head, len(pool), _ZERO
     for v in range(units):
         hidden = head[units, v] + sum_of_products((head[v], pool))
@@ -90,7 +95,13 @@ def _copy(source: Array, target: Array) -> None:
 
 
 @inner
-def _refresh(rules: Record, tables: Tables, beam: Beam, plan: int, first: int, step: int) -> None:
+def copy_plan(beam: Beam, source: int, target: int) -> None:
+    _copy(beam.outlook[source].reshape(-1), beam.outlook[target].reshape(-1))
+    _copy(beam.shares[source].reshape(-1), beam.shares[target].reshape(-1))
+
+
+@inner
+def refresh(rules: Record, tables: Tables, beam: Beam, plan: int, first: int, step: int) -> None:
     """Bring the shares of the days first, first + step, ... and of the last day up to date."""
     last, shares, inputs, share = (
         len(tables.days) - 1,
@@ -107,7 +118,7 @@ def _refresh(rules: Record, tables: Tables, beam: Beam, plan: int, first: int, s
 
 
 @inner
-def _value_if_booked(
+def value_if_booked(
     model: Model,
     forecast: Forecast,
     tables: Tables,
@@ -136,6 +147,7 @@ def _value_if_booked(
             row = outlook[day]
             stats[LOAD], stats[VISITS] = row[LOAD] + chance * hours, row[VISITS] + chance
             stats[VARIANCE] = row[VARIANCE] + chance * (1 - chance) * hours * hours
+            stats[UNSEEN] = row[UNSEEN] + chance * hours * (wait > 0)
             stats[DISTANCE] = row[DISTANCE] + chance * forecast.round_trip[region]
             stats[TRAVEL] = row[TRAVEL] + chance * added_travel(forecast, row, region)
             write_inputs(rules, tables, stats, inputs)
@@ -145,7 +157,7 @@ def _value_if_booked(
         stats[LOAD] += beyond
         write_inputs(rules, tables, stats, inputs)
         _share(tables.days[last], inputs, shares[last], pool, share)
-    return _value(tables, pool)
+    return value_of(tables, pool)
 
 
 @inner
@@ -206,14 +218,12 @@ def search(
     for i in range(len(y)):
         count = list_referrals(y[i], beam.rows)
         listed = build(model, forecast, x[i], beam.outlook[0], beam.today)
-        shares = beam.shares[0].reshape(-1)
-        for j in range(len(shares)):
-            shares[j] = 0
+        clear(beam.shares[0].reshape(-1))
         for n in range(count):
             beam.chosen[0, n] = 0
-        _refresh(rules, tables, beam, 0, 1, 1)
+        refresh(rules, tables, beam, 0, 1, 1)
         beam.costs[0, 0], beam.costs[0, 1] = 0.0, _today(w, model, tables, beam, 0, listed, count)
-        beam.best[0, 0] = beam.costs[0, 1] + _value(tables, beam.shares[0, days])
+        beam.best[0, 0] = beam.costs[0, 1] + value_of(tables, beam.shares[0, days])
         first, alive = 0, 1
         for step in range(count):
             n, kept = _next_referral(forecast, beam.rows, count), 0
@@ -224,9 +234,9 @@ def search(
                     if choice == 1 and w.status == OK:
                         today = _today(w, model, tables, beam, plan, listed, count)
                     if choice == 0:
-                        score = _value(tables, beam.shares[plan, days])
+                        score = value_of(tables, beam.shares[plan, days])
                     else:
-                        score = _value_if_booked(
+                        score = value_if_booked(
                             model, forecast, tables, beam, plan, choice - 1, kind, region
                         )
                         score += forecast.booking_cost[kind, choice]
@@ -242,8 +252,7 @@ def search(
                     int(beam.best[rank, 2]),
                     first + rank,
                 )
-                _copy(beam.outlook[parent].reshape(-1), beam.outlook[plan].reshape(-1))
-                _copy(beam.shares[parent].reshape(-1), beam.shares[plan].reshape(-1))
+                copy_plan(beam, parent, plan)
                 _copy(beam.chosen[parent, :count], beam.chosen[plan])
                 beam.chosen[plan, n] = choice
                 beam.costs[plan, 0], beam.costs[plan, 1] = beam.costs[parent, 0], beam.best[rank, 3]
@@ -252,12 +261,12 @@ def search(
                     add_patients(
                         model, forecast, beam.outlook[plan], choice - 1, kind, region, 0, 1
                     )
-                    _refresh(rules, tables, beam, plan, choice - 1, rules.care_pattern[kind])
+                    refresh(rules, tables, beam, plan, choice - 1, rules.care_pattern[kind])
         if w.status != OK:
             return int(w.status)
         plan = first + min(ranks[i], alive - 1)
         _copy(beam.chosen[plan, :count], actions[i])
-        scores[i, 0], scores[i, 1] = beam.best[0, 0], _value(tables, beam.shares[plan, days])
+        scores[i, 0], scores[i, 1] = beam.best[0, 0], value_of(tables, beam.shares[plan, days])
         for day in range(days if len(inputs) else 0):
             write_inputs(rules, tables, beam.outlook[plan, day], inputs[i, day])
     return OK

@@ -1,0 +1,3 @@
+"""Decide a day with a value of the coming days, whoever has fitted it."""
+
+__all__: list[str] = []

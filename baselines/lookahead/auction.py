@@ -1,0 +1,284 @@
+"""A team's day as an auction. Each nurse quotes what a referral would add to her own value.
+
+The best quote of all wins first. Then each referral in turn is taken back and offered again, which
+never raises the sum of the values. Each nurse has two plans in the `Beam`: 2·m is her morning's,
+and 2·m + 1 has what she has won.
+"""
+
+from typing import NamedTuple
+
+from hrsp_gym.features.outlook import Forecast, add_patients, build, cost_today, slack_of
+from hrsp_gym.features.team_forecast import forecast_at
+from hrsp_gym.process.observation import clear, list_referrals
+from hrsp_gym.process.staff import Staff, model_at
+from hrsp_gym.routing import OK
+from hrsp_gym.support.arrays import Array, Record
+from hrsp_gym.support.jit import inlined, inner, kernel
+
+from .beam import (
+    BIAS,
+    INPUTS,
+    Beam,
+    Tables,
+    copy_plan,
+    refresh,
+    value_if_booked,
+    value_of,
+    write_inputs,
+)
+
+# Columns of the scores: her part of the best plan, the chosen plan's value, and her day's cost.
+BEST, CHOSEN, TODAY = range(3)
+
+
+class Bidders(NamedTuple):
+    """What stays the same from day to day. `forecast` and `tables` have a first axis of nurses."""
+
+    forecast: Forecast
+    tables: Tables
+    context: Array  # (M, days, units) the weight of her neighbours' slack on that day
+    neighbours: Array  # (M, M)
+    employed: Array  # (M,)
+
+
+class Floor(NamedTuple):
+    """Scratch memory for one day."""
+
+    days: Array  # as `tables.days`, with the neighbours' slack in the bias
+    around: Array  # (M, days) that slack
+    today: Array  # (M, ·, 3) see `outlook.build`
+    listed: Array  # (M,)
+    won: Array  # (N, 2) each referral's nurse, or -1, and day
+    quotes: Array  # (N, M, 2) the change in cost, at most 0, and the day or 0
+    runner_up: Array  # (N,) the best quote but the winner's
+
+
+@inlined
+def _tables_at(bidders: Bidders, floor: Floor, m: int) -> Tables:
+    return Tables(floor.days[m], bidders.tables.head[m], bidders.tables.scales[m])
+
+
+@inner
+def _today(
+    w: Record, staff: Staff, beam: Beam, floor: Floor, count: int, m: int, price: float
+) -> float:
+    """Her exact cost with what she has won for today, less the worth of the work done."""
+    today, listed = floor.today[m], floor.listed[m]
+    for n in range(count):
+        if floor.won[n, 0] == m and floor.won[n, 1] == 1:
+            own = staff.cells[beam.rows[n, 0], beam.rows[n, 1], m]
+            today[listed, 0], today[listed, 1], today[listed, 2] = own[0], own[1], 1
+            listed += 1
+    if w.status != OK:
+        return 0.0
+    return float(cost_today(w, model_at(staff, m), today, listed) - price * w.total_hours)
+
+
+@inner
+def _settle(
+    w: Record, staff: Staff, bidders: Bidders, beam: Beam, floor: Floor, count: int, m: int
+) -> None:
+    """Make her plan that of the morning, plus all that she has won."""
+    model, forecast = model_at(staff, m), forecast_at(bidders.forecast, m)
+    tables, plan = _tables_at(bidders, floor, m), 2 * m + 1
+    copy_plan(beam, 2 * m, plan)
+    beam.costs[plan, 0], beam.costs[plan, 1] = 0.0, beam.costs[2 * m, 1]
+    changed = today = False
+    for n in range(count):
+        if floor.won[n, 0] == m:
+            own, day = staff.cells[beam.rows[n, 0], beam.rows[n, 1], m], floor.won[n, 1]
+            add_patients(
+                model, forecast, beam.outlook[plan], day - 1, int(own[0]), int(own[1]), 0, 1
+            )
+            beam.costs[plan, 0] += forecast.booking_cost[own[0], day]
+            changed, today = True, today or day == 1
+    if changed:
+        refresh(model.rules[0], tables, beam, plan, 1, 1)
+    if today:
+        beam.costs[plan, 1] = _today(w, staff, beam, floor, count, m, tables.scales[1])
+
+
+@inner
+def _quote(
+    w: Record, staff: Staff, bidders: Bidders, beam: Beam, floor: Floor, count: int, n: int, m: int
+) -> None:
+    """Her cheapest day for a referral that nobody holds, if that beats rejecting it."""
+    own, quote = staff.cells[beam.rows[n, 0], beam.rows[n, 1], m], floor.quotes[n, m]
+    quote[0] = quote[1] = 0.0
+    if own[0] < 0 or not bidders.employed[m]:
+        return
+    model, forecast = model_at(staff, m), forecast_at(bidders.forecast, m)
+    tables, plan, kind = _tables_at(bidders, floor, m), 2 * m + 1, int(own[0])
+    before, price = value_of(tables, beam.shares[plan, len(tables.days)]), tables.scales[1]
+    for day in range(model.rules[0].wait_target[kind], 0, -1):
+        cost = value_if_booked(model, forecast, tables, beam, plan, day - 1, kind, int(own[1]))
+        cost += forecast.booking_cost[kind, day] - before
+        if day == 1:
+            # One more visit never makes today cheaper, so most quotes need no route.
+            if cost - price * model.rules[0].visit_hours[kind] >= quote[0]:
+                return
+            floor.won[n, 0], floor.won[n, 1] = m, 1
+            cost += _today(w, staff, beam, floor, count, m, price) - beam.costs[plan, 1]
+            floor.won[n, 0] = -1
+        if cost < quote[0]:
+            quote[0], quote[1] = cost, day
+
+
+@inner
+def _lowest(floor: Floor, n: int) -> int:
+    """The nurse with the best quote, or -1. The next best goes to `runner_up`."""
+    winner, least, floor.runner_up[n] = -1, 0.0, 0.0
+    for m in range(floor.quotes.shape[1]):
+        cost = floor.quotes[n, m, 0]
+        floor.runner_up[n] = min(floor.runner_up[n], max(cost, least))
+        if cost < least:
+            winner, least = m, cost
+    return winner
+
+
+@inner
+def _open(w: Record, staff: Staff, bidders: Bidders, beam: Beam, floor: Floor, x: Array) -> None:
+    """Each employed nurse's morning."""
+    nurses, days = floor.around.shape
+    for m in range(nurses):
+        if bidders.employed[m]:
+            model, forecast = model_at(staff, m), forecast_at(bidders.forecast, m)
+            floor.listed[m] = build(model, forecast, x[m], beam.outlook[2 * m], floor.today[m])
+    for m in range(nurses):
+        if not bidders.employed[m]:
+            continue
+        clear(floor.around[m])
+        for other in range(nurses):
+            for day in range(days if bidders.neighbours[m, other] > 0 else 0):
+                slack = max(slack_of(staff.rules[other], beam.outlook[2 * other, day]), -1.0)
+                floor.around[m, day] += bidders.neighbours[m, other] * slack / 2
+        for day in range(days):
+            bias, own = floor.days[m, day, BIAS], bidders.tables.days[m, day, BIAS]
+            for u in range(len(bias)):
+                bias[u] = own[u] + floor.around[m, day] * bidders.context[m, day, u]
+        tables = _tables_at(bidders, floor, m)
+        clear(beam.shares[2 * m].reshape(-1))
+        refresh(staff.rules[m], tables, beam, 2 * m, 1, 1)
+        beam.costs[2 * m, 1] = _today(w, staff, beam, floor, 0, m, tables.scales[1])
+        _settle(w, staff, bidders, beam, floor, 0, m)
+
+
+@inner
+def _move(
+    w: Record,
+    staff: Staff,
+    bidders: Bidders,
+    beam: Beam,
+    floor: Floor,
+    count: int,
+    n: int,
+    m: int,
+    day: int,
+) -> None:
+    """Take a referral from whoever holds it, and give it to nurse m, unless that is -1."""
+    holder = floor.won[n, 0]
+    floor.won[n, 0], floor.won[n, 1] = m, day
+    for nurse in (holder, m if m != holder else -1):
+        if nurse >= 0:
+            _settle(w, staff, bidders, beam, floor, count, nurse)
+
+
+@inner
+def _award(w: Record, staff: Staff, bidders: Bidders, beam: Beam, floor: Floor, count: int) -> None:
+    """Again and again, the quote that gains most for each hour of care wins."""
+    for n in range(count):
+        floor.won[n, 0] = -1
+    for n in range(count):
+        for m in range(len(staff.rules)):
+            _quote(w, staff, bidders, beam, floor, count, n, m)
+        beam.rows[n, 2] = _lowest(floor, n)
+    while True:
+        chosen, least = -1, 0.0
+        for n in range(count):
+            m = beam.rows[n, 2]
+            if floor.won[n, 0] < 0 and m >= 0:
+                rules, kind = staff.rules[m], staff.cells[beam.rows[n, 0], beam.rows[n, 1], m, 0]
+                rate = floor.quotes[n, m, 0] / (rules.visit_hours[kind] * rules.mean_visits[kind])
+                chosen, least = (n, rate) if rate < least else (chosen, least)
+        if chosen < 0:
+            return
+        m = beam.rows[chosen, 2]
+        _move(w, staff, bidders, beam, floor, count, chosen, m, int(floor.quotes[chosen, m, 1]))
+        for n in range(count):
+            if floor.won[n, 0] < 0 and floor.quotes[n, m, 1] > 0:
+                _quote(w, staff, bidders, beam, floor, count, n, m)
+                beam.rows[n, 2] = _lowest(floor, n)
+
+
+@inner
+def _offer_again(
+    w: Record, staff: Staff, bidders: Bidders, beam: Beam, floor: Floor, count: int
+) -> bool:
+    """Whether any referral moved."""
+    moved = False
+    for n in range(count):
+        holder, day = floor.won[n, 0], floor.won[n, 1]
+        _move(w, staff, bidders, beam, floor, count, n, -1, 0)
+        for m in range(len(staff.rules)):
+            _quote(w, staff, bidders, beam, floor, count, n, m)
+        m = _lowest(floor, n)
+        if m >= 0:
+            _move(w, staff, bidders, beam, floor, count, n, m, int(floor.quotes[n, m, 1]))
+        moved |= m != holder or (m >= 0 and floor.won[n, 1] != day)
+    return moved
+
+
+@kernel
+def auction(
+    space: Array,
+    staff: Staff,
+    bidders: Bidders,
+    beam: Beam,
+    floor: Floor,
+    x: Array,
+    y: Array,
+    rounds: int,
+    actions: Array,
+    scores: Array,
+    inputs: Array,
+) -> int:
+    """Fill `actions`. Training explores with those that are legal choices beforehand, and not -1.
+
+    `scores` (B, M, 3) and `inputs` (B, M, days, INPUTS + 1) are for training, or empty. A nurse's
+    BEST counts only what her referrals gain on the next best quotes. So her value is what she is
+    worth to the team, and she does not save room for patients whom a neighbour would take.
+    """
+    w, nurses, days = space[0], len(staff.rules), floor.around.shape[1]
+    w.status = OK
+    for i in range(len(y)):
+        count = list_referrals(y[i], beam.rows)
+        _open(w, staff, bidders, beam, floor, x[i])
+        _award(w, staff, bidders, beam, floor, count)
+        for _ in range(rounds):
+            if not _offer_again(w, staff, bidders, beam, floor, count):
+                break
+        for m in range(nurses if len(scores) else 0):
+            if bidders.employed[m]:
+                value = value_of(_tables_at(bidders, floor, m), beam.shares[2 * m + 1, days])
+                scores[i, m, TODAY] = beam.costs[2 * m + 1, 1]
+                scores[i, m, BEST] = beam.costs[2 * m + 1, 0] + beam.costs[2 * m + 1, 1] + value
+        for n in range(count if len(scores) else 0):
+            if floor.won[n, 0] >= 0:
+                scores[i, floor.won[n, 0], BEST] -= floor.runner_up[n]
+        for n in range(count):
+            m, wait = divmod(actions[i, n] - 1, staff.days)
+            if actions[i, n] == 0 or (actions[i, n] > 0 and bidders.employed[m]):
+                _move(w, staff, bidders, beam, floor, count, n, m, wait + 1)
+        if w.status != OK:
+            return int(w.status)
+        for n in range(actions.shape[1]):
+            taken = n < count and floor.won[n, 0] >= 0
+            actions[i, n] = floor.won[n, 0] * staff.days + floor.won[n, 1] if taken else 0
+        for m in range(nurses if len(scores) else 0):
+            if bidders.employed[m]:
+                tables, plan = _tables_at(bidders, floor, m), 2 * m + 1
+                scores[i, m, CHOSEN] = value_of(tables, beam.shares[plan, days])
+                for day in range(days):
+                    write_inputs(staff.rules[m], tables, beam.outlook[plan, day], inputs[i, m, day])
+                    inputs[i, m, day, INPUTS] = floor.around[m, day]
+    return OK

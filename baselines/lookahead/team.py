@@ -1,0 +1,53 @@
+"""The policy that auctions a team's referrals."""
+
+from typing import Any
+
+import numpy as np
+
+from hrsp_gym.features.outlook import STATS
+from hrsp_gym.policy import Policy
+from hrsp_gym.process.staff import staff_of
+from hrsp_gym.routing import check, workspace
+from hrsp_gym.support.arrays import Array, Observation
+
+from .auction import Bidders, Floor, auction
+from .beam import INPUTS
+from .policy import new_beam
+
+
+class AuctionPolicy(Policy):
+    """`roster` has the nurses who take referrals. The others only finish what they have."""
+
+    def __init__(self, env: Any, bidders: Bidders, rounds: int = 3) -> None:
+        super().__init__(env)
+        self.bidders, self._rounds = bidders, rounds
+        self.roster = tuple(np.flatnonzero(bidders.employed).tolist())
+
+    def _for_teams(self) -> bool:
+        return True
+
+    def search(self, observations: Observation, forced: Array, record: bool) -> tuple[Array, ...]:
+        """Actions, scores and inputs, as `auction.auction` describes them."""
+        bidders, rows, y = self.bidders, self.instance.max_referrals, observations["y"]
+        nurses, days, units = bidders.context.shape
+        x = observations["x"].reshape(len(y), nurses, *observations["x"].shape[-4:])
+        outlook = days, STATS + bidders.forecast.prices.shape[1]
+        floor = Floor(
+            days=bidders.tables.days.copy(),
+            around=np.empty((nurses, days), np.float32),
+            today=np.empty((nurses, x.shape[3] * x.shape[4] + rows, 3), np.int64),
+            listed=np.empty(nurses, np.int64),
+            won=np.empty((rows, 2), np.int64),
+            quotes=np.empty((rows, nurses, 2)),
+            runner_up=np.empty(rows),
+        )
+        beam = new_beam(self.instance, nurses, outlook, units)
+        actions, scores = forced.copy(), np.zeros((len(y) * record, nurses, 3))
+        inputs = np.zeros((len(scores), nurses, days, INPUTS + 1), np.float32)
+        constants = staff_of(self.instance), bidders
+        results = actions, scores, inputs
+        check(auction(workspace(), *constants, beam, floor, x, y, self._rounds, *results))
+        return results
+
+    def decide(self, observations: Observation) -> Array:
+        return self.search(observations, self._blank_actions(observations) - 1, False)[0]
