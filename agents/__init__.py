@@ -18,7 +18,8 @@ from .laboratory.ladder import Ladder
 from .laboratory.results import Study
 from .laboratory.samplers import Sampler
 from .settings import TrainSettings
-from .store import AGENT_NAMES, load_agent, require_rl
+from .store import load_agent
+from .weights import AGENT_NAMES, require_rl
 
 __all__ = [
     "AGENT_NAMES",

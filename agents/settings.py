@@ -4,11 +4,11 @@ import dataclasses
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, PlainValidator
 
-from hrsp_gym.baselines import POLICY_NAMES
+from hrsp_gym.baselines.registry import BASELINES
 from hrsp_gym.errors import InputError, check_choice
-from hrsp_gym.instances import InstanceGenerator, load_instance
+from hrsp_gym.instances import InstanceGenerator, TeamGenerator, load_instance
 from hrsp_gym.support.files import FORMAT_VERSION, PathLike, check_version
 from hrsp_gym.support.text import read_toml
 from hrsp_gym.support.validation import Count, NonNegative, Number, Positive, Seed, validated
@@ -16,6 +16,20 @@ from hrsp_gym.wrappers import Curriculum
 
 RECIPES = Path(__file__).parent / "recipes"
 _Share = Annotated[NonNegative, Field(le=1)]
+VALUE_ALGORITHMS = ("value", "team")
+
+
+def _generator(stage: Any) -> InstanceGenerator | TeamGenerator:
+    if isinstance(stage, InstanceGenerator | TeamGenerator):
+        return stage
+    if not isinstance(stage, dict):
+        raise ValueError(
+            "must be an InstanceGenerator, a TeamGenerator, or a table of their fields"
+        )
+    return TeamGenerator(**stage) if "nurses" in stage else InstanceGenerator(**stage)
+
+
+_Stage = Annotated[InstanceGenerator | TeamGenerator, PlainValidator(_generator)]
 
 
 @validated
@@ -23,9 +37,9 @@ class TrainSettings:
     """What a training run does. A setting that is None keeps the algorithm's own default.
 
     Args:
-        algorithm: "maskable-ppo", "ppo", "a2c", "dqn" or "value".
+        algorithm: "maskable-ppo", "ppo", "a2c", "dqn", "value" or "team".
         instance: A name or a path. Not used if there are `stages`.
-        steps: In all environments together. For "value", a step is a day.
+        steps: In all environments together. For "value" and "team", a step is one nurse's day.
         seed: For the weights and the episodes.
         envs: Environments side by side.
         rollout_steps: Of each environment between updates.
@@ -37,7 +51,7 @@ class TrainSettings:
         entropy: The weight of the entropy bonus.
         discount: For learning only; by default the instance's.
         observation: As in `HRSPVecEnv`; "cells" trains a `StructuredPolicy`. This and the next five
-            are not for "value".
+            are not for "value" or "team".
         sequential: As in `HRSPVecEnv`.
         shaping: As in `HRSPVecEnv`.
         reward_scale: As in `HRSPVecEnv`.
@@ -45,19 +59,24 @@ class TrainSettings:
         imitation_steps: How many of its decisions to learn.
         beam_width: For "value": the plans that its look-ahead keeps when it acts.
         warm_up_days: For "value": days under Myopic before most episodes.
-        stages: A curriculum of `InstanceGenerator`s. Selection uses the last.
+        stages: A curriculum of `InstanceGenerator`s, or of `TeamGenerator`s, which in a file are
+            the tables that have `nurses`. Selection uses the last.
         stage_steps: The steps at which the later stages begin.
         promotion_gap: The gap to the ALP, in percent, that ends a stage. With `stage_steps`,
             whichever comes first does.
         revisit: The share of episodes that goes to earlier stages.
         checkpoints: How many. Each measures the gap to the ALP.
         selection_episodes: Start states for that.
+        mixed: Train on all `stages` at once with equal chances, and select on all.
+        extended: For "value": the network of `generalist-v2`, which also reads the hours of
+            patients not yet seen, and prices an hour by how scarce it is.
+        start_from: For "value" and "team": a shipped agent or a run, whose weights are the first.
 
     Raises:
         InputError: If a field is missing, unknown or out of range.
     """
 
-    algorithm: Literal["maskable-ppo", "ppo", "a2c", "dqn", "value"] = "maskable-ppo"
+    algorithm: Literal["maskable-ppo", "ppo", "a2c", "dqn", "value", "team"] = "maskable-ppo"
     instance: str = "base"
     steps: Count = 1_000_000
     seed: Annotated[Seed, Field(lt=2**32)] = 0
@@ -86,7 +105,7 @@ class TrainSettings:
     warm_up_days: Annotated[Seed, Field(le=1000)] = 0
 
     # With stages, `instance` is not used.
-    stages: tuple[InstanceGenerator, ...] = ()
+    stages: tuple[_Stage, ...] = ()
     stage_steps: tuple[Count, ...] = ()
     promotion_gap: Number | None = None
     revisit: Annotated[NonNegative, Field(lt=1)] = 0.25
@@ -94,10 +113,14 @@ class TrainSettings:
     checkpoints: Count = 10
     selection_episodes: Annotated[Count, Field(ge=2)] = 50
 
+    mixed: bool = False
+    extended: bool = False
+    start_from: str | None = None
+
     def __post_init__(self) -> None:
         if self.imitate is not None:
-            check_choice("policy to imitate", self.imitate, set(POLICY_NAMES) - {"myopic-paper"})
-            if self.algorithm in ("dqn", "value"):
+            check_choice("policy to imitate", self.imitate, set(BASELINES) - {"myopic-paper"})
+            if self.algorithm in ("dqn", *VALUE_ALGORITHMS):
                 raise ValueError("imitate works with maskable-ppo, ppo and a2c")
         if self.algorithm == "dqn" and not self.sequential:
             raise ValueError("dqn needs sequential = true")
@@ -106,11 +129,18 @@ class TrainSettings:
         fits = self.observation == "cells" or (
             self.observation in ("features", "compact") and self.sequential
         )
-        if self.stages and self.algorithm != "value" and not fits:
+        if self.stages and self.algorithm not in VALUE_ALGORITHMS and not fits:
             raise ValueError(
                 'stages need observation = "features" and sequential = true, or "cells"'
             )
-        needed = max(len(self.stages) - 1, 0)
+        if (self.extended or self.start_from) and self.algorithm not in VALUE_ALGORITHMS:
+            raise ValueError("extended and start_from work with value and team")
+        teams = {isinstance(stage, TeamGenerator) for stage in self.stages}
+        if len(teams) > 1:
+            raise ValueError("either all stages have nurses, or none")
+        if self.mixed and (self.stage_steps or self.promotion_gap is not None):
+            raise ValueError("mixed stages have no stage_steps and no promotion_gap")
+        needed = 0 if self.mixed else max(len(self.stages) - 1, 0)
         if len(self.stage_steps) != needed and (self.stage_steps or self.promotion_gap is None):
             raise ValueError(f"give promotion_gap, or stage_steps with {needed} entries")
 
@@ -145,7 +175,8 @@ class TrainSettings:
 
 
 def curriculum_of(settings: TrainSettings) -> Curriculum:
-    return Curriculum(settings.stages or [load_instance(settings.instance)], settings.revisit)
+    stages = settings.stages or [load_instance(settings.instance)]
+    return Curriculum(stages, 1 - 1 / len(stages) if settings.mixed else settings.revisit)
 
 
 def learning_rate_at(settings: TrainSettings, step: int, default: float) -> float:

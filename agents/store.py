@@ -1,51 +1,15 @@
-"""Agents on disk: `agent.json` and `weights.safetensors`. Nothing here reads a pickle."""
+"""From an agent's files to a policy."""
 
-import hashlib
-from pathlib import Path
 from typing import Any
 
-from hrsp_gym.errors import InputError, check_options, require_extra, unknown
+from hrsp_gym.baselines.lookahead.policy import ValuePolicy
+from hrsp_gym.baselines.lookahead.team import AuctionPolicy
+from hrsp_gym.errors import InputError, check_options
 from hrsp_gym.policy import Policy
 from hrsp_gym.process.setting import setting_of
-from hrsp_gym.support.files import PathLike, atomic, read_bytes, read_document, write_document
+from hrsp_gym.support.files import PathLike
 
-from .settings import TrainSettings
-
-AGENT, WEIGHTS = "agent.json", "weights.safetensors"
-AGENT_NAMES = ("ppo", "value", "generalist", "structured")
-SHIPPED = Path(__file__).parent / "shipped"
-
-
-def require_rl() -> None:
-    require_extra("rl", "torch", "safetensors", "stable_baselines3", "sb3_contrib", "tensorboard")
-
-
-def save_agent(folder: Path, weights: dict[str, Any], record: dict[str, Any]) -> None:
-    from safetensors.torch import save
-
-    data = save(weights)
-    with atomic(folder / WEIGHTS, overwrite=True) as scratch:
-        scratch.write_bytes(data)
-    body = {**record, "weights_sha256": hashlib.sha256(data).hexdigest()}
-    write_document(folder / AGENT, "agent", body, overwrite=True)
-
-
-def agent_folder(source: PathLike) -> Path:
-    if isinstance(source, str) and source in AGENT_NAMES:
-        return SHIPPED / source
-    path = Path(source)
-    if path.suffix == ".zip":
-        raise InputError(
-            f"{path}: a stable-baselines3 zip holds pickles, which are never loaded here. If you "
-            "trust it, load it with its algorithm's class and pass the model to evaluate()."
-        )
-    if not path.exists():
-        raise unknown("agent or folder", str(source), AGENT_NAMES)
-    if path.is_dir():
-        return path
-    if path.name not in (AGENT, WEIGHTS):
-        raise InputError(f"{path} is no agent; give the folder of a run")
-    return path.parent
+from .weights import WEIGHTS, agent_folder, read_agent
 
 
 def load_agent(name_or_path: PathLike, env: Any, **options: Any) -> Policy:
@@ -58,7 +22,8 @@ def load_agent(name_or_path: PathLike, env: Any, **options: Any) -> Policy:
             look-ahead keeps; 1 is greedy.
 
     Returns:
-        A `Policy` for the plain observation.
+        A `Policy` for the plain observation. That of a team agent has a `roster`, the nurses whom
+            it employs.
 
     Raises:
         InputError: If the files are damaged, or the weights do not fit the instance.
@@ -68,25 +33,15 @@ def load_agent(name_or_path: PathLike, env: Any, **options: Any) -> Policy:
         >>> load_agent("generalist", "small").instance.area.regions
         12
     """
-    folder = agent_folder(name_or_path)
-    require_rl()
+    settings, weights = read_agent(name_or_path)
     import torch
-    from safetensors import SafetensorError
-    from safetensors.torch import load
 
-    with read_document(folder / AGENT, "agent") as record:
-        settings, checksum = TrainSettings(**record["settings"]), record["weights_sha256"]
+    from .threads import one_thread
+
     check_options(options, ["beam_width"] if settings.algorithm == "value" else [])
-    path, setting = folder / WEIGHTS, setting_of(env)
-    data = read_bytes(path)
-    if setting.instance.nurses:
-        raise InputError("agents are for one nurse, and this instance has a team")
-    try:
-        weights = load(data) if hashlib.sha256(data).hexdigest() == checksum else None
-    except SafetensorError:
-        weights = None
-    if weights is None or not all(tensor.isfinite().all() for tensor in weights.values()):
-        raise InputError(f"{path}: damaged, or not the weights that agent.json describes")
+    path, setting = agent_folder(name_or_path) / WEIGHTS, setting_of(env)
+    if settings.algorithm == "value" and setting.instance.nurses:
+        raise InputError(f"{name_or_path} is for one nurse; for a team there is the agent 'team'")
 
     def filled(network: Any) -> Any:
         try:
@@ -99,10 +54,15 @@ def load_agent(name_or_path: PathLike, env: Any, **options: Any) -> Policy:
     with torch.random.fork_rng(devices=[]):
         if settings.algorithm == "value":
             from .value.network import ValueNetwork
-            from .value.policy import ValuePolicy
 
             options.setdefault("beam_width", settings.beam_width)
-            return ValuePolicy(setting, filled(ValueNetwork()).tables(setting.instance), **options)
+            tables = filled(ValueNetwork(settings.extended)).tables(setting.instance)
+            return ValuePolicy(setting, tables, **options)
+        if settings.algorithm == "team":
+            from .value.team_network import TeamNetwork
+
+            with one_thread():
+                return AuctionPolicy(setting, filled(TeamNetwork()).staffed(setting.instance))
         from .sb3.learner import sb3_policy
 
         network, policy = sb3_policy(settings, setting)

@@ -7,16 +7,18 @@ from typing import Annotated, Any
 from typer import Option
 
 from hrsp_gym import agents
-from hrsp_gym.agents.store import require_rl
+from hrsp_gym.agents.weights import require_rl
 from hrsp_gym.errors import InputError
+from hrsp_gym.instances import TeamGenerator
 
 from . import options as o
 
 
-def _ladder(text: str) -> agents.Ladder:
+def _ladder(text: str, teams: bool) -> agents.Ladder:
     if not all(size.isdecimal() for size in o.split(text)) or len(o.split(text)) < 3:
-        raise InputError(f"--ladder takes three or more numbers of regions, not {text!r}")
-    *sizes, beyond = map(int, o.split(text))
+        raise InputError(f"--ladder takes three or more numbers of regions or nurses, not {text!r}")
+    numbers = map(int, o.split(text))
+    *sizes, beyond = (TeamGenerator(nurses=(n, n)) if teams else n for n in numbers)
     return agents.Ladder(sizes, beyond)
 
 
@@ -59,6 +61,9 @@ def run(
     transfer: Annotated[
         bool | None, Option(help="Also train on each size alone.  [default: transfer]")
     ] = None,
+    teams: Annotated[
+        bool, Option("--teams", help="The ladder counts nurses.  [its default: 1,2,4,8]")
+    ] = False,
     resume: o.Resume = False,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
@@ -66,7 +71,7 @@ def run(
     """Study curricula over a ladder of sizes, with any recipe, such as --settings structured.
 
     A recipe with [[stages]] of its own, like the default, is instead compared with direct training
-    on its last stage, unless you give one of the options from --ladder to --transfer.
+    on its last stage, unless you give one of the options from --ladder to --teams.
     """
     require_rl()
     from hrsp_gym.agents.training.experiment import compare_with_direct
@@ -75,9 +80,9 @@ def run(
         agents.TrainSettings.load(settings, **o.given(steps=steps)),
         o.runner(workers, scheduler),
     )
-    options = o.given(
-        ladder=ladder and _ladder(ladder), checkpoints=checkpoints, days=days, transfer=transfer
-    )
+    ladder = ladder or ("1,2,4,8" if teams else None)
+    rungs = ladder and _ladder(ladder, teams)
+    options = o.given(ladder=rungs, checkpoints=checkpoints, days=days, transfer=transfer)
     if chosen.stages and not (options or arms):
         print(compare_with_direct(chosen, out, seeds, instances, episodes, resume, runner))
         return

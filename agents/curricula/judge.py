@@ -7,10 +7,11 @@ import numpy as np
 from hrsp_gym.baselines import make_policy
 from hrsp_gym.errors import InputError
 from hrsp_gym.evaluation import Protocol
-from hrsp_gym.evaluation.episodes import AnySimulator, play, start_states
+from hrsp_gym.evaluation.episodes import play, start_states
 from hrsp_gym.evaluation.statistics import paired_gap, paired_saving
 from hrsp_gym.instances import Instance
 from hrsp_gym.policy import Policy
+from hrsp_gym.process.simulator import Simulator
 from hrsp_gym.support.arrays import Array
 from hrsp_gym.support.seeds import Purpose, episode_seeds
 from hrsp_gym.wrappers import Curriculum
@@ -24,7 +25,7 @@ class Judge:
 
     def __init__(self, curriculum: Curriculum, episodes: int) -> None:
         self._curriculum, self._protocol = curriculum, Protocol(episodes=episodes)
-        self._known: dict[Instance, tuple[AnySimulator, Array]] = {}
+        self._known: dict[Instance, tuple[Simulator, Array]] = {}
 
     def _instances(self, stage: int) -> Sequence[Instance]:
         return held_out(self._curriculum, stage, Purpose.SELECTION, _INSTANCES_PER_STAGE)

@@ -134,6 +134,10 @@ def tables(study: Study) -> dict[str, list[dict[str, Any]]]:
     return found
 
 
+def _with_unit(size: str) -> str:
+    return size if "nurses" in size else f"{size} regions"
+
+
 def plot(study: Study, folder: Path) -> None:
     from hrsp_gym.rendering.charts import PART_COLOURS, literal, new_figure, save_figure
 
@@ -155,9 +159,7 @@ def plot(study: Study, folder: Path) -> None:
     means = np.concatenate([study.gaps(arm).mean(axis=(0, 3)).ravel() for arm in arms_of(study)])
     grid[0, 0].set_ylim(np.quantile(means, 0.05) - 2, max(means.max(), 0) + 2)
     for name, axes in zip(study.sizes, grid[0], strict=True):
-        axes.set_title(
-            f"{name} regions" + ", never trained on" * (axes is grid[0, -1]), fontsize=10
-        )
+        axes.set_title(_with_unit(name) + ", never trained on" * (axes is grid[0, -1]), fontsize=10)
     figure.supylabel("saved on the ALP, % (95% interval over seeds)", fontsize=10)
     figure.legend(loc="outside lower center", ncols=6, frameon=False)
     save_figure(figure, folder / "curves.png", overwrite=True)
@@ -170,5 +172,5 @@ def plot(study: Study, folder: Path) -> None:
         axes.text(j, i, f"{value:.1f}", ha="center", va="center")
     axes.set_xticks(range(count), study.sizes)
     axes.set_yticks(range(len(matrix)), matrix)
-    axes.set(xlabel="regions tested", ylabel="regions trained on", title="Saved on the ALP, %")
+    axes.set(xlabel="size tested", ylabel="size trained on", title="Saved on the ALP, %")
     save_figure(figure, folder / "transfer.png", overwrite=True)

@@ -14,10 +14,11 @@ from hrsp_gym.adapters.trees import mapped
 from hrsp_gym.baselines import make_policy
 from hrsp_gym.errors import InputError
 from hrsp_gym.evaluation import Protocol
-from hrsp_gym.evaluation.episodes import AnySimulator, play, start_states
+from hrsp_gym.evaluation.episodes import play, start_states
 from hrsp_gym.evaluation.statistics import paired_saving
 from hrsp_gym.features.views import View
 from hrsp_gym.instances import Instance
+from hrsp_gym.process.simulator import Simulator
 from hrsp_gym.support.arrays import Array
 from hrsp_gym.support.seeds import Purpose, episode_seeds, seeded_globals
 from hrsp_gym.wrappers import Curriculum, adapt
@@ -27,7 +28,7 @@ from ..sb3.vec_env import HRSPVecEnv, room_for
 from ..settings import TrainSettings
 from ..structured_policy import StructuredPolicy
 from ..threads import one_thread
-from ..value.learner import ValueLearner
+from ..value.team_learner import VALUE_LEARNERS
 from .ladder import Ladder
 from .samplers import Sampler
 
@@ -45,9 +46,7 @@ _FACTORY_ENV = {
 
 
 @lru_cache(maxsize=1024)
-def reference(
-    instance: Instance, purpose: Purpose, protocol: Protocol
-) -> tuple[AnySimulator, Array]:
+def reference(instance: Instance, purpose: Purpose, protocol: Protocol) -> tuple[Simulator, Array]:
     """The start states, and what the ALP costs from each."""
     seeds = episode_seeds(purpose, protocol.seed, protocol.episodes)
     start = start_states(instance, seeds, make_policy("myopic", instance), protocol.warm_up_days)
@@ -59,7 +58,7 @@ def reference(
     return start, costs
 
 
-def in_lockstep(starts: Sequence[AnySimulator], model: Any, view: View, days: int) -> list[Array]:
+def in_lockstep(starts: Sequence[Simulator], model: Any, view: View, days: int) -> list[Array]:
     """What `play` gives for each, but with one call a day of a model that is slow to call."""
     simulators = [start.fork("optimal") for start in starts]
     totals, ends = [np.zeros(s.size) for s in starts], np.cumsum([s.size for s in starts])[:-1]
@@ -97,8 +96,8 @@ class _Trainee:
             learner = replace(
                 learner, steps=design.steps, stages=(), stage_steps=(), promotion_gap=None
             )
-            if learner.algorithm == "value":
-                self._value = ValueLearner(learner, seed, 0, curriculum)
+            if learner.algorithm in VALUE_LEARNERS:
+                self._value = VALUE_LEARNERS[learner.algorithm](learner, seed, 0, curriculum)
                 return
             # Padded, the flat observation is the plain one.
             learner = replace(learner, observation=learner.observation.replace("flat", "plain"))  # type: ignore[arg-type]
@@ -124,7 +123,7 @@ class _Trainee:
         learn_until(model, steps, self._total)
         return int(model.num_timesteps)
 
-    def costs(self, starts: Sequence[AnySimulator], days: int) -> list[Array]:
+    def costs(self, starts: Sequence[Simulator], days: int) -> list[Array]:
         model: Any = self._model
         if model and isinstance(model.policy, StructuredPolicy):
             stack = read_stack(model.get_env())

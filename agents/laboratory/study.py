@@ -22,10 +22,9 @@ from .samplers import ARMS, Fixed, Sampler
 
 
 def _names(tests: list[list[Instance]]) -> list[str]:
-    spans = [
-        "-".join(map(str, sorted({f(i.area.regions for i in size) for f in (min, max)})))
-        for size in tests
-    ]
+    counts = [[len(i.nurses) or i.area.regions for i in size] for size in tests]
+    unit = " nurses" if tests[0][0].nurses else ""
+    spans = ["-".join(map(str, sorted({min(size), max(size)}))) + unit for size in counts]
     return [span + f" ({n + 1})" * (spans.count(span) > 1) for n, span in enumerate(spans)]
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from hrsp_gym.baselines import evaluate
 from hrsp_gym.errors import InputError, check_count
 from hrsp_gym.evaluation.statistics import estimate
-from hrsp_gym.instances import Instance
+from hrsp_gym.instances import Instance, TeamGenerator
 from hrsp_gym.rendering.charts import BLUE, ORANGE, new_figure, save_figure
 from hrsp_gym.support.files import write_document, write_text
 from hrsp_gym.support.parallel import Runner
@@ -41,6 +41,8 @@ def _size(stage: Any) -> str:
     def span(low: int, high: int) -> str:
         return str(low) if low == high else f"{low}-{high}"
 
+    if isinstance(stage, TeamGenerator):
+        return f"{span(*stage.nurses)} nurses, {span(*stage.services)} type(s)"
     return (
         f"{span(*(2 * r * (r + 1) for r in stage.rings))} regions, {span(*stage.services)} type(s)"
     )

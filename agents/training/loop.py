@@ -4,6 +4,7 @@ import time
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 import torch
@@ -17,9 +18,10 @@ from ..curricula.judge import Judge
 from ..curricula.schedules import GapSchedule, Schedule, StepSchedule
 from ..sb3.learner import SB3Learner
 from ..settings import TrainSettings, curriculum_of
-from ..store import save_agent
 from ..threads import one_thread
 from ..value.learner import ValueLearner
+from ..value.team_learner import VALUE_LEARNERS
+from ..weights import save_agent
 from .checkpoint import read_checkpoint, restore, save_checkpoint, snapshot
 from .run_folder import CHECKPOINT, LOGS, claim, discard_progress
 
@@ -60,6 +62,8 @@ def train(
     out, schedule = Path(folder), _schedule(settings)
     run, checkpoint = claim(settings, out, resume), out / CHECKPOINT
     record: dict[str, Any] = {"steps": 0, "stage": 0, "seconds": 0.0, "seeds": [], "curve": []}
+    record["stage"] = settings.mixed * max(len(settings.stages) - 1, 0)
+    judged = range(record["stage"] + 1) if settings.mixed else [-1]
     record, tensors = read_checkpoint(checkpoint) if checkpoint.exists() else (record, {})
     seed = episode_seeds(Purpose.TRAINING, settings.seed, len(record["seeds"]) + 1)[-1]
     record["seeds"].append(seed)
@@ -74,8 +78,8 @@ def train(
     with one_thread(), log, bar:
         torch.manual_seed(seed)
         learner: ValueLearner | SB3Learner
-        if settings.algorithm == "value":
-            learner = ValueLearner(settings, seed, record["steps"])
+        if settings.algorithm in VALUE_LEARNERS:
+            learner = VALUE_LEARNERS[settings.algorithm](settings, seed, record["steps"])
         else:
             learner = SB3Learner(settings, seed, record["steps"], out / LOGS)
         best, learner.stage = restore(learner, tensors) if tensors else {}, record["stage"]
@@ -85,7 +89,7 @@ def train(
             if learner.steps >= pause:
                 continue
             learner.train_until(pause)
-            gap = judge.gap(learner.policy)
+            gap = fmean(judge.gap(learner.policy, stage) for stage in judged)
             if all(gap > point["gap_percent"] for point in record["curve"]):
                 best = snapshot(learner.network)
             record["curve"].append(

@@ -8,13 +8,13 @@ from typing import Any
 
 from hrsp_gym import __version__
 from hrsp_gym.errors import InputError
-from hrsp_gym.instances import load_instance
+from hrsp_gym.instances import TeamGenerator, load_instance
 from hrsp_gym.instances.instance import has_digest
 from hrsp_gym.support.files import read_document, write_document
 from hrsp_gym.support.validation import plain
 
 from ..settings import TrainSettings
-from ..store import AGENT
+from ..weights import AGENT
 
 CHECKPOINT, LOGS = "checkpoint.safetensors", "tensorboard"
 _PACKAGES = ("gymnasium", "numpy", "numba", "torch", "stable-baselines3", "sb3-contrib")
@@ -23,10 +23,9 @@ _PACKAGES = ("gymnasium", "numpy", "numba", "torch", "stable-baselines3", "sb3-c
 def claim(settings: TrainSettings, folder: Path, resume: bool) -> dict[str, Any]:
     """Record the run in a new folder, or check that it is the run that is to be resumed."""
     instance = load_instance(settings.instance)
-    if instance.nurses:
-        raise InputError(
-            "hrsp train is for one nurse; train on HRSPTeam-v0 with MaskablePPO itself"
-        )
+    team = isinstance(settings.stages[0], TeamGenerator) if settings.stages else instance.nurses
+    if settings.algorithm == ("value" if team else "team"):
+        raise InputError('algorithm = "team" is for teams, and "value" is for one nurse')
     versions = {"hrsp-gym": __version__, "python": platform.python_version()}
     versions |= {name: version(name) for name in _PACKAGES}
     run = {"settings": plain(settings), "instance_digest": instance.digest, "versions": versions}

@@ -1,3 +1,3 @@
-"""The post-decision value network, its look-ahead, and its learner."""
+"""The post-decision value network and its learner."""
 
 __all__: list[str] = []

@@ -6,7 +6,7 @@ import pytest
 from cases import FIXTURES, TOWN
 from hrsp_gym import InputError
 from hrsp_gym.agents import AGENT_NAMES, TrainSettings, load_agent
-from hrsp_gym.agents.store import SHIPPED
+from hrsp_gym.agents.weights import SHIPPED
 from hrsp_gym.baselines import evaluate
 
 

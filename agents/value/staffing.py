@@ -1,0 +1,85 @@
+"""A network that tells what each nurse of a roster will gain a day, and so whom to employ."""
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from hrsp_gym.features.forecast import visit_spread
+from hrsp_gym.features.shares import Roster, Shares, everyone, shares_of, trimmed
+from hrsp_gym.features.workload import hour_price
+from hrsp_gym.instances import Instance
+from hrsp_gym.process.teams.territories import own_instances
+from hrsp_gym.support.arrays import Array
+
+PLACE_FEATURES = 20
+
+
+def places_of(team: Instance, shares: Shares) -> Tensor:
+    """(M, PLACE_FEATURES) each nurse's shift, her share of the demand, and her colleagues'."""
+    shifts, costs = [own.shift for own in own_instances(team)], team.costs
+    hours, cell = team.visit_hours[shares.kind], shares.kind * team.area.regions + shares.region
+    own = shares.load[shares.nurse]
+    others = (np.bincount(cell, own)[cell] - own) / shares.rivals.clip(1)
+    prices = np.array([costs.diversion, costs.overtime, costs.travel]) / hour_price(team)
+    by_type = [
+        np.log(team.care_pattern_days) - 1,
+        2 * np.log(team.mean_visits / 8),
+        np.minimum(team.wait_target_days, 8) / 2 - 1.5,
+        team.wait_target_days == 1,
+        3 * visit_spread(team) / team.mean_visits - 1,
+    ]
+    columns = [
+        2 * np.minimum(shares.load, 2) - 2,
+        np.log(shares.load.clip(0.05, 20)),
+        [(shift.regular_hours - 8) / 2 for shift in shifts],
+        [shift.overtime_hours / 2 for shift in shifts],
+        shares.mean(shares.rivals == 0),
+        shares.mean(np.log1p(shares.rivals)),
+        shares.mean(shares.share),
+        shares.mean((shares.rivals > 0) * (2 * np.minimum(others, 2) - 2)),
+        shares.mean(4 * shares.trip - 2),
+        shares.mean(np.log1p(shares.trip / hours)),
+        shares.mean(3 * hours - 2),
+        shares.mean(np.log(2 * hours)),
+        *(shares.mean(values[shares.kind]) for values in by_type),
+        *(np.full(len(shifts), np.log1p(price)) for price in prices),
+    ]
+    return torch.tensor(np.array(columns).T, dtype=torch.float32)
+
+
+def full_gains(team: Instance) -> Array:
+    """(M,) the unit of the network's output: the price of a longest shift."""
+    return hour_price(team) * np.array([own.shift.longest_hours for own in own_instances(team)])
+
+
+class StaffingNetwork(nn.Module):
+    """Her gain is the cost of rejections that she spares the agency, less her own, before wages."""
+
+    def __init__(self, hidden: int = 64) -> None:
+        super().__init__()
+        self.layers = nn.Sequential(
+            nn.Linear(PLACE_FEATURES, hidden),
+            nn.SiLU(),
+            nn.Linear(hidden, hidden),
+            nn.SiLU(),
+            nn.Linear(hidden, 1),
+        )
+
+    def forward(self, places: Tensor) -> Tensor:
+        """A smooth minimum of her load and her shift, times a learned share."""
+        load = places[:, 1].exp()
+        share: Tensor = 0.75 + self.layers(places)[:, 0] / 4
+        return share * load / (1 + load**4) ** 0.25
+
+    @torch.no_grad()
+    def roster(self, team: Instance) -> Roster:
+        """The nurses whose gains, less wages, add up to most."""
+        wages = np.array([nurse.employment_cost for nurse in team.nurses] or [0.0])
+
+        def cost(roster: Roster) -> float:
+            if not roster:
+                return 0.0
+            gains = self(places_of(team, shares_of(team, roster))).numpy() * full_gains(team)
+            return float((wages - gains)[list(roster)].sum())
+
+        return trimmed(everyone(team), np.flatnonzero(wages).tolist(), cost)

@@ -1,0 +1,123 @@
+"""Fit the team's networks on the days that its own auctions play."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+
+from hrsp_gym.baselines.lookahead.auction import BEST, CHOSEN, TODAY
+from hrsp_gym.baselines.lookahead.returns import lambda_returns
+from hrsp_gym.baselines.lookahead.team import AuctionPolicy
+from hrsp_gym.features.shares import everyone
+from hrsp_gym.features.workload import booking_costs, hour_price
+from hrsp_gym.instances import Instance
+from hrsp_gym.policy import Policy
+from hrsp_gym.process import spaces
+from hrsp_gym.process.simulator import Simulator
+from hrsp_gym.process.staff import staff_of
+from hrsp_gym.support.arrays import Array, Observation
+
+from .learner import Group, Lesson, ValueLearner
+from .staffing import full_gains
+from .team_network import Lineup, TeamNetwork
+
+# The share of referrals that get a random legal choice.
+_EXPLORATION = 0.03
+# The chance that a nurse is left out, so that thin rosters are met too.
+_ABSENCE = 0.1
+# About so many nurses in all play a group's instance.
+_GROUP_NURSES = 24
+# The staffing network learns from the latest so many nurses' rollouts.
+_REMEMBERED = 20_000
+
+
+@dataclass
+class _TeamGroup(Group):
+    lineup: Lineup
+
+
+class TeamLearner(ValueLearner):
+    """A step is one day of one employed nurse."""
+
+    network: TeamNetwork
+    _seen: torch.Tensor | None = None
+
+    def _new_network(self) -> TeamNetwork:
+        return TeamNetwork()
+
+    def policy(self, instance: Instance) -> Policy:
+        return AuctionPolicy(instance, self.network.staffed(instance))
+
+    def _new_group(self) -> _TeamGroup:
+        team = self._draw()
+        roster = tuple(m for m in everyone(team) if self._rng.random() > _ABSENCE) or (0,)
+        simulator = self._started(team, max(_GROUP_NURSES // len(roster), 2))
+        return _TeamGroup(
+            simulator, int(self._rng.integers(4, 12)), self.network.lineup(team, roster)
+        )
+
+    def _forced(self, simulator: Simulator) -> Array:
+        masks = simulator.masks().reshape(simulator.size, len(simulator.sizes), -1)
+        exploring = self._rng.random(masks.shape[:2]) < _EXPLORATION
+        forced = np.full(exploring.shape, -1)
+        legal = masks[exploring]
+        forced[exploring] = (self._rng.random(legal.shape) * legal).argmax(axis=1)
+        return forced
+
+    def _rollout(self, group: Group) -> Lesson:
+        assert isinstance(group, _TeamGroup)
+        simulator, lineup = group.simulator, group.lineup
+        policy = AuctionPolicy(lineup.team, self.network.bidders(lineup), rounds=1)
+        days, observations = self.settings.rollout_steps or 32, simulator.observe()
+        inputs, scores, gains, settled = [], [], [], simulator.days[0] > 0
+        for day in range(days + 1):
+            actions, score, seen = policy.search(observations, self._forced(simulator), True)
+            scores.append(score[:, lineup.employed])
+            if day < days:
+                inputs.append(seen[:, lineup.employed])
+                gains.append(_gains(lineup, observations, actions, score[..., TODAY]))
+                simulator.step(actions, observations)
+        if settled:
+            self._remember(lineup, np.mean(gains, axis=0) / full_gains(lineup.team))
+        best, chosen = (np.array(scores)[..., column] for column in (BEST, CHOSEN))
+        targets = lambda_returns(best, chosen, *self._trace(lineup.team))
+        targets /= lineup.scales[lineup.employed, 0]
+        self.steps += targets.size
+        return Lesson(
+            lambda rows: self.network.values(lineup, rows),
+            torch.from_numpy(np.concatenate(inputs)),
+            torch.from_numpy(targets.reshape(-1, targets.shape[2]).T).float(),
+        )
+
+    def _remember(self, lineup: Lineup, gains: Array) -> None:
+        rows = torch.column_stack([lineup.places, torch.from_numpy(gains).float()])[lineup.employed]
+        self._seen = rows if self._seen is None else torch.cat([self._seen[-_REMEMBERED:], rows])
+
+    def _other_loss(self) -> torch.Tensor | float:
+        if self._seen is None:
+            return 0.0
+        rows = self._seen[torch.randint(len(self._seen), (256,))]
+        return 10 * torch.nn.functional.mse_loss(self.network.staffing(rows[:, :-1]), rows[:, -1])
+
+
+def _gains(lineup: Lineup, observations: Observation, actions: Array, today: Array) -> Array:
+    """(M,) a day's mean shaped reward of each nurse, with an hour at the same price for all.
+
+    `today` is her shaped cost at her own price.
+    """
+    team, (size, nurses) = lineup.team, today.shape
+    kind, region = (
+        observations["referrals"][..., c].astype(int) for c in (spaces.SERVICE, spaces.REGION)
+    )
+    nurse, day = spaces.bookings(team, kind, region, actions)
+    taken = (day > 0).ravel()
+    booked = np.bincount(nurse.ravel(), booking_costs(team)[kind, day].ravel() * taken, nurses)
+    first = np.bincount(nurse.ravel(), (team.visit_hours[kind] * (day == 1)).ravel(), nurses)
+    due = observations["x"].reshape(size, nurses, *observations["x"].shape[-4:])[:, :, 0]
+    hours = staff_of(team).rules["visit_hours"][:, : due.shape[2]]
+    worked = first + (due.sum(axis=(0, 3, 4)) * hours).sum(axis=1)
+    repriced = (hour_price(team) - lineup.scales[:, 1]) * worked
+    return np.asarray((repriced - booked - today.sum(axis=0)) / size)
+
+
+VALUE_LEARNERS = {"value": ValueLearner, "team": TeamLearner}

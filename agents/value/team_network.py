@@ -1,0 +1,82 @@
+"""One value network for every nurse of any team."""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from hrsp_gym.baselines.lookahead.auction import Bidders
+from hrsp_gym.baselines.lookahead.beam import INPUTS, Tables
+from hrsp_gym.baselines.lookahead.policy import scales_of
+from hrsp_gym.features.outlook import Forecast
+from hrsp_gym.features.shares import Roster, everyone, neighbours, own_problem, shares_of
+from hrsp_gym.features.team_forecast import stacked_forecasts
+from hrsp_gym.instances import Instance
+from hrsp_gym.support.arrays import Array
+
+from .network import ValueNetwork, descriptions, pooled, zeroed
+from .staffing import PLACE_FEATURES, StaffingNetwork, places_of
+
+# She is also offered some of what her neighbours have no room for.
+_SPILL = 0.25
+
+
+class Lineup(NamedTuple):
+    """A team under one roster. All but `team` has a first axis of nurses."""
+
+    team: Instance
+    employed: Array
+    descriptions: Tensor
+    places: Tensor
+    forecast: Forecast
+    scales: Array
+    neighbours: Array
+
+
+class TeamNetwork(ValueNetwork):
+    """A nurse is described by her share of the demand. She also sees her neighbours' slack."""
+
+    def __init__(self) -> None:
+        super().__init__(extended=True)
+        hidden = self.day_layer.in_features
+        self.place = zeroed(nn.Linear(PLACE_FEATURES, hidden))
+        self.context = zeroed(nn.Linear(hidden, self.units))
+        self.staffing = StaffingNetwork()
+
+    def lineup(self, team: Instance, roster: Roster) -> Lineup:
+        shares = shares_of(team, roster or everyone(team))
+        own = [own_problem(team, shares, m, _SPILL) for m in everyone(team)]
+        prices = list(map(self.price, own))
+        forecast = stacked_forecasts(own, prices)
+        return Lineup(
+            team,
+            np.isin(everyone(team), roster),
+            torch.stack([descriptions(one, forecast.inflow.shape[1]) for one in own]),
+            places_of(team, shares),
+            forecast,
+            np.array(list(map(scales_of, own, prices))),
+            neighbours(team, shares) * np.isin(everyone(team), roster),
+        )
+
+    def _team_layers(self, lineup: Lineup, nurses: Array | slice) -> tuple[Tensor, Tensor, Tensor]:
+        place = self.place(lineup.places[nurses])[:, None]
+        facts = lineup.descriptions[nurses]
+        described = self.described(facts, place)
+        return *self.layers(facts, described), self.context(described)
+
+    def values(self, lineup: Lineup, inputs: Tensor) -> Tensor:
+        """(employed, B) in hours at each one's price, from (B, employed, days, INPUTS + 1)."""
+        days, head, context = self._team_layers(lineup, np.flatnonzero(lineup.employed))
+        weights = torch.cat([days[..., :INPUTS, :], context[..., None, :]], dim=-2)
+        return pooled(weights, days, head, inputs)
+
+    @torch.no_grad()
+    def bidders(self, lineup: Lineup) -> Bidders:
+        days, head, context = (part.numpy() for part in self._team_layers(lineup, slice(None)))
+        tables = Tables(days, head, lineup.scales)
+        return Bidders(lineup.forecast, tables, context, lineup.neighbours, lineup.employed)
+
+    def staffed(self, team: Instance) -> Bidders:
+        """With the roster that it finds best."""
+        return self.bidders(self.lineup(team, self.staffing.roster(team)))
