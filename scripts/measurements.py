@@ -22,8 +22,15 @@ from hrsp_gym.baselines.registry import make_policy
 from hrsp_gym.baselines.tuning.alp import tune
 from hrsp_gym.baselines.tuning.store import TUNERS, tuned_alp
 from hrsp_gym.evaluation.episodes import start_states
-from hrsp_gym.instances import Area, Demand, Instance, InstanceGenerator, load_instance
-from hrsp_gym.instances.area import positions
+from hrsp_gym.instances import (
+    Area,
+    Demand,
+    Instance,
+    InstanceGenerator,
+    Nurse,
+    TeamGenerator,
+    load_instance,
+)
 from hrsp_gym.instances.named import circular_spec
 from hrsp_gym.process.spaces import one_of
 from hrsp_gym.support.threads import usable_cores
@@ -132,31 +139,36 @@ def step_rate(
     return _rate(env, _actions(env, accepted), seconds)
 
 
-def team_rate(seconds: float, nurses: int) -> float:
-    """Nurses along a strip, each with the same territory and demand, under random legal actions."""
-    base = load_instance("base")
-    area = Area(
-        shape="rectangular", rows=4, columns=5 * nurses, diameter_hours=(4 + 5 * nurses) / 12
-    )
-    points = np.asarray(positions(area))
-    homes = np.linspace(points[1:, 0].min() + 2, points[1:, 0].max() - 2, nurses)
-    staff: Any = [
-        {"depot": np.abs(points - (x, 0.5)).sum(axis=1).argmin(), "reach_hours": 0.34}
-        for x in homes
-    ]
-    team = dataclasses.replace(
-        base, area=area, demand=Demand(daily_hours=6.5 * nurses), nurses=staff
-    )
-    env: Any = gym.make("HRSPTeam-v0", instance=team)
-    rng, spent, steps = np.random.default_rng(0), 0.0, -20
+def team_rate(seconds: float, nurses: int = 0, envs: int = 0) -> float:
+    """Of `team`, of `base` as a team of one, or of a generated team whose nurses are all alike.
+
+    Three referrals in four get a random legal booking, which is drawn before the clock starts.
+    """
+    team = load_instance("team")
+    if nurses == 1:
+        team = dataclasses.replace(load_instance("base"), nurses=(Nurse(),))
+    elif nurses:
+        team = TeamGenerator(
+            nurses=(nurses, nurses), overlap=(3, 3), services=(1, 1), load=(0.8, 0.8), part_timers=0
+        )(1)
+    make = partial(gym.make_vec, num_envs=envs) if envs else gym.make
+    env: Any = make("HRSPTeam-v0", instance=team)
+    rng, actions, spent, steps = np.random.default_rng(0), [], 0.0, 0
     env.reset(seed=0)
+    for _ in range(140):
+        masks = env.unwrapped.action_masks().reshape(*env.action_space.shape, -1)
+        chances = rng.random(masks.shape) * masks
+        chances[..., 0] = rng.random(masks.shape[:-1]) < 0.25
+        actions.append(chances.argmax(axis=-1))
+        env.step(actions[-1])
     while spent < seconds:
-        masks = env.unwrapped.action_masks().reshape(team.max_referrals, -1)
-        action, began = (rng.random(masks.shape) * masks).argmax(axis=1), time.perf_counter()
-        if env.step(action)[3]:
-            env.reset()
-        spent, steps = spent + (time.perf_counter() - began) * (steps >= 0), steps + 1
-    return steps / spent
+        env.reset(seed=0)
+        for day, action in enumerate(actions):
+            began = time.perf_counter()
+            env.step(action)
+            spent += (time.perf_counter() - began) * (day >= 40)
+        steps += 100
+    return steps * max(envs, 1) / spent
 
 
 def _cartpole(seconds: float) -> float:
@@ -285,4 +297,6 @@ def measure(quick: bool = False) -> Iterator[Row]:
     )
     yield from (relative(f"demand × {n}", demand=n) for n in (2, 5, 10))
     yield from (relative(f"vector, {n:,} environments", envs=n) for n in (1, 16, 1024, 4096))
-    yield from (relative(f"team of {n}", "team_rate", nurses=n) for n in (1, 5, 10, 20))
+    yield relative("team", "team_rate")
+    yield relative("vector, 256 of team", "team_rate", envs=256)
+    yield from (relative(f"team of {n}", "team_rate", nurses=n) for n in (1, 5, 10, 20, 50, 100))
