@@ -58,7 +58,7 @@ class TrainSettings:
         imitate: The name of a baseline to start from.
         imitation_steps: How many of its decisions to learn.
         beam_width: For "value": the plans that its look-ahead keeps when it acts.
-        warm_up_days: For "value": days under Myopic before most episodes.
+        warm_up_days: For "value" and "team": days under Myopic before most episodes.
         stages: A curriculum of `InstanceGenerator`s, or of `TeamGenerator`s, which in a file are
             the tables that have `nurses`. Selection uses the last.
         stage_steps: The steps at which the later stages begin.

@@ -122,7 +122,7 @@ def zeroed(layer: nn.Linear) -> nn.Linear:
 def pooled(weights: Tensor, days: Tensor, head: Tensor, inputs: Tensor) -> Tensor:
     """(M, B) what `beam.py` computes from (B, M, days, ·) inputs, with their `weights`."""
     bias, inputs = days[:, :, BIAS, None].flatten(0, 1), inputs.flatten(1, 2).transpose(0, 1)
-    hidden = torch.baddbmm(bias, inputs, weights.flatten(0, 1)).relu_().unflatten(0, days.shape[:2])
-    pool = (hidden * days[:, :, POOL, None]).sum(dim=1)
+    hidden = torch.baddbmm(bias, inputs, weights.flatten(0, 1)).relu_()
+    pool = (torch.unflatten(hidden, 0, days.shape[:2]) * days[:, :, POOL, None]).sum(dim=1)
     above = torch.baddbmm(head[:, -2, None], pool, head[:, :-2].mT).relu()
     return (above * head[:, -1, None] + pool).sum(dim=2)

@@ -49,7 +49,7 @@ def places_of(team: Instance, shares: Shares) -> Tensor:
 
 def full_gains(team: Instance) -> Array:
     """(M,) the unit of the network's output: the price of a longest shift."""
-    return hour_price(team) * np.array([own.shift.longest_hours for own in own_instances(team)])
+    return np.array([hour_price(team) * own.shift.longest_hours for own in own_instances(team)])
 
 
 class StaffingNetwork(nn.Module):

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
-from hrsp_gym.baselines.lookahead.auction import BEST, CHOSEN, TODAY
+from hrsp_gym.baselines.lookahead.auction import BEST, CHOSEN, RIVALS, TODAY
 from hrsp_gym.baselines.lookahead.returns import lambda_returns
 from hrsp_gym.baselines.lookahead.team import AuctionPolicy
+from hrsp_gym.baselines.teams.policies import TeamMyopic
+from hrsp_gym.evaluation.episodes import play
 from hrsp_gym.features.shares import everyone
 from hrsp_gym.features.workload import booking_costs, hour_price
 from hrsp_gym.instances import Instance
@@ -23,10 +25,13 @@ from .team_network import Lineup, TeamNetwork
 
 # The share of referrals that get a random legal choice.
 _EXPLORATION = 0.03
+# A nurse's credit for a referral leaves out this share of the next best quote. With none she saves
+# room for patients whom a neighbour would take, and with all of it her value grows too flat.
+_RIVALS_SHARE = 0.4
 # The chance that a nurse is left out, so that thin rosters are met too.
 _ABSENCE = 0.1
 # About so many nurses in all play a group's instance.
-_GROUP_NURSES = 24
+_GROUP_NURSES = 40
 # The staffing network learns from the latest so many nurses' rollouts.
 _REMEMBERED = 20_000
 
@@ -51,7 +56,9 @@ class TeamLearner(ValueLearner):
     def _new_group(self) -> _TeamGroup:
         team = self._draw()
         roster = tuple(m for m in everyone(team) if self._rng.random() > _ABSENCE) or (0,)
-        simulator = self._started(team, max(_GROUP_NURSES // len(roster), 2))
+        simulator = self._started(team, max(_GROUP_NURSES // len(roster), 4))
+        if self.settings.warm_up_days and self._rng.random() < 0.5:
+            simulator = play(simulator, TeamMyopic(team), self.settings.warm_up_days)[0]
         return _TeamGroup(
             simulator, int(self._rng.integers(4, 12)), self.network.lineup(team, roster)
         )
@@ -69,7 +76,7 @@ class TeamLearner(ValueLearner):
         simulator, lineup = group.simulator, group.lineup
         policy = AuctionPolicy(lineup.team, self.network.bidders(lineup), rounds=1)
         days, observations = self.settings.rollout_steps or 32, simulator.observe()
-        inputs, scores, gains, settled = [], [], [], simulator.days[0] > 0
+        inputs, scores, gains, settled = [], [], [], simulator.days[0] >= days
         for day in range(days + 1):
             actions, score, seen = policy.search(observations, self._forced(simulator), True)
             scores.append(score[:, lineup.employed])
@@ -79,8 +86,8 @@ class TeamLearner(ValueLearner):
                 simulator.step(actions, observations)
         if settled:
             self._remember(lineup, np.mean(gains, axis=0) / full_gains(lineup.team))
-        best, chosen = (np.array(scores)[..., column] for column in (BEST, CHOSEN))
-        targets = lambda_returns(best, chosen, *self._trace(lineup.team))
+        best, chosen, rivals = (np.array(scores)[..., column] for column in (BEST, CHOSEN, RIVALS))
+        targets = lambda_returns(best - _RIVALS_SHARE * rivals, chosen, *self._trace(lineup.team))
         targets /= lineup.scales[lineup.employed, 0]
         self.steps += targets.size
         return Lesson(

@@ -1,8 +1,8 @@
 """A team's day as an auction. Each nurse quotes what a referral would add to her own value.
 
-The best quote of all wins first. Then each referral in turn is taken back and offered again, which
-never raises the sum of the values. Each nurse has two plans in the `Beam`: 2·m is her morning's,
-and 2·m + 1 has what she has won.
+The best quote of all wins first. Then referrals are taken back and offered again, alone and in
+pairs, which never raises the sum of the values. Each nurse has two plans in the `Beam`: 2·m is her
+morning's, and 2·m + 1 has what she has won.
 """
 
 from typing import NamedTuple
@@ -27,8 +27,11 @@ from .beam import (
     write_inputs,
 )
 
-# Columns of the scores: her part of the best plan, the chosen plan's value, and her day's cost.
-BEST, CHOSEN, TODAY = range(3)
+# Columns of the scores: her part of the best plan, the chosen plan's value and day's cost, and the
+# sum of the next best quotes for what she wins.
+BEST, CHOSEN, TODAY, RIVALS = range(4)
+# A smaller gain may be rounding.
+_CLEAR_GAIN = 1e-3
 
 
 class Bidders(NamedTuple):
@@ -164,6 +167,14 @@ def _open(w: Record, staff: Staff, bidders: Bidders, beam: Beam, floor: Floor, x
 
 
 @inner
+def _worth(bidders: Bidders, beam: Beam, floor: Floor, m: int) -> float:
+    """Her plan's shaped cost plus value."""
+    plan, days = 2 * m + 1, floor.around.shape[1]
+    value = value_of(_tables_at(bidders, floor, m), beam.shares[plan, days])
+    return float(beam.costs[plan, 0] + beam.costs[plan, 1] + value)
+
+
+@inner
 def _move(
     w: Record,
     staff: Staff,
@@ -174,13 +185,19 @@ def _move(
     n: int,
     m: int,
     day: int,
-) -> None:
-    """Take a referral from whoever holds it, and give it to nurse m, unless that is -1."""
-    holder = floor.won[n, 0]
+) -> float:
+    """Take a referral from whoever holds it, and give it to nurse m, unless that is -1.
+
+    Returns the change in the team's cost.
+    """
+    holder, change = floor.won[n, 0], 0.0
     floor.won[n, 0], floor.won[n, 1] = m, day
     for nurse in (holder, m if m != holder else -1):
         if nurse >= 0:
+            change -= _worth(bidders, beam, floor, nurse)
             _settle(w, staff, bidders, beam, floor, count, nurse)
+            change += _worth(bidders, beam, floor, nurse)
+    return change
 
 
 @inner
@@ -211,6 +228,18 @@ def _award(w: Record, staff: Staff, bidders: Bidders, beam: Beam, floor: Floor, 
 
 
 @inner
+def _offer(
+    w: Record, staff: Staff, bidders: Bidders, beam: Beam, floor: Floor, count: int, n: int
+) -> float:
+    """A referral that nobody holds goes to the best quote. Returns the change in cost."""
+    for m in range(len(staff.rules)):
+        _quote(w, staff, bidders, beam, floor, count, n, m)
+    m = _lowest(floor, n)
+    day = int(floor.quotes[n, m, 1])
+    return _move(w, staff, bidders, beam, floor, count, n, m, day) if m >= 0 else 0.0
+
+
+@inner
 def _offer_again(
     w: Record, staff: Staff, bidders: Bidders, beam: Beam, floor: Floor, count: int
 ) -> bool:
@@ -219,12 +248,34 @@ def _offer_again(
     for n in range(count):
         holder, day = floor.won[n, 0], floor.won[n, 1]
         _move(w, staff, bidders, beam, floor, count, n, -1, 0)
-        for m in range(len(staff.rules)):
-            _quote(w, staff, bidders, beam, floor, count, n, m)
-        m = _lowest(floor, n)
-        if m >= 0:
-            _move(w, staff, bidders, beam, floor, count, n, m, int(floor.quotes[n, m, 1]))
-        moved |= m != holder or (m >= 0 and floor.won[n, 1] != day)
+        _offer(w, staff, bidders, beam, floor, count, n)
+        moved |= floor.won[n, 0] != holder or (holder >= 0 and floor.won[n, 1] != day)
+    return moved
+
+
+@inner
+def _exchange(
+    w: Record, staff: Staff, bidders: Bidders, beam: Beam, floor: Floor, count: int
+) -> bool:
+    """Each referral stands back for each other that her nurse covers. Whether any gained by it."""
+    moved = False
+    for n in range(count):
+        for other in range(count):
+            m, day = floor.won[n, 0], floor.won[n, 1]
+            rival, then = floor.won[other, 0], floor.won[other, 1]
+            kind, region = beam.rows[other, 0], beam.rows[other, 1]
+            if m < 0 or other == n or staff.cells[kind, region, m, 0] < 0:
+                continue
+            change = _move(w, staff, bidders, beam, floor, count, n, -1, 0)
+            change += _move(w, staff, bidders, beam, floor, count, other, -1, 0)
+            change += _offer(w, staff, bidders, beam, floor, count, other)
+            if floor.won[other, 0] != rival or (rival >= 0 and floor.won[other, 1] != then):
+                change += _offer(w, staff, bidders, beam, floor, count, n)
+                if change < -_CLEAR_GAIN:
+                    moved = True
+                    continue
+                _move(w, staff, bidders, beam, floor, count, other, rival, then)
+            _move(w, staff, bidders, beam, floor, count, n, m, day)
     return moved
 
 
@@ -244,9 +295,8 @@ def auction(
 ) -> int:
     """Fill `actions`. Training explores with those that are legal choices beforehand, and not -1.
 
-    `scores` (B, M, 3) and `inputs` (B, M, days, INPUTS + 1) are for training, or empty. A nurse's
-    BEST counts only what her referrals gain on the next best quotes. So her value is what she is
-    worth to the team, and she does not save room for patients whom a neighbour would take.
+    `scores` (B, M, 4) and `inputs` (B, M, days, INPUTS + 1) are for training, or empty. Of the
+    `rounds` of offering again, the first leaves out the pairs.
     """
     w, nurses, days = space[0], len(staff.rules), floor.around.shape[1]
     w.status = OK
@@ -254,17 +304,16 @@ def auction(
         count = list_referrals(y[i], beam.rows)
         _open(w, staff, bidders, beam, floor, x[i])
         _award(w, staff, bidders, beam, floor, count)
-        for _ in range(rounds):
-            if not _offer_again(w, staff, bidders, beam, floor, count):
+        for turn in range(rounds):
+            moved = turn == 0 or _exchange(w, staff, bidders, beam, floor, count)
+            if not _offer_again(w, staff, bidders, beam, floor, count) and not moved:
                 break
         for m in range(nurses if len(scores) else 0):
             if bidders.employed[m]:
-                value = value_of(_tables_at(bidders, floor, m), beam.shares[2 * m + 1, days])
-                scores[i, m, TODAY] = beam.costs[2 * m + 1, 1]
-                scores[i, m, BEST] = beam.costs[2 * m + 1, 0] + beam.costs[2 * m + 1, 1] + value
+                scores[i, m, BEST] = _worth(bidders, beam, floor, m)
         for n in range(count if len(scores) else 0):
             if floor.won[n, 0] >= 0:
-                scores[i, floor.won[n, 0], BEST] -= floor.runner_up[n]
+                scores[i, floor.won[n, 0], RIVALS] += floor.runner_up[n]
         for n in range(count):
             m, wait = divmod(actions[i, n] - 1, staff.days)
             if actions[i, n] == 0 or (actions[i, n] > 0 and bidders.employed[m]):
@@ -278,6 +327,7 @@ def auction(
             if bidders.employed[m]:
                 tables, plan = _tables_at(bidders, floor, m), 2 * m + 1
                 scores[i, m, CHOSEN] = value_of(tables, beam.shares[plan, days])
+                scores[i, m, TODAY] = beam.costs[plan, 1]
                 for day in range(days):
                     write_inputs(staff.rules[m], tables, beam.outlook[plan, day], inputs[i, m, day])
                     inputs[i, m, day, INPUTS] = floor.around[m, day]

@@ -16,9 +16,10 @@ _EXPLORATION = 0.2
 def lambda_returns(best: Array, chosen: Array, discount: float, decay: float) -> Array:
     """Targets for all days but the last, from the (days, agencies, ...) scores of a rollout."""
     # The error of each value against tomorrow's best plan, so exploring biases no target.
-    # Only differences of values matter, which lets the mean error go.
+    # Only differences of values matter, which lets each day's mean error go. A mean over the
+    # days would follow the agencies' own later states, and flatten the value.
     errors = discount * best[1:] - chosen[:-1]
-    errors -= errors.mean(axis=(0, 1))
+    errors -= errors.mean(axis=1, keepdims=True)
     for day in reversed(range(len(errors) - 1)):
         errors[day] += discount * decay * errors[day + 1]
     return np.asarray(chosen[:-1] + errors)

@@ -18,7 +18,7 @@ from .policy import new_beam
 class AuctionPolicy(Policy):
     """`roster` has the nurses who take referrals. The others only finish what they have."""
 
-    def __init__(self, env: Any, bidders: Bidders, rounds: int = 3) -> None:
+    def __init__(self, env: Any, bidders: Bidders, rounds: int = 2) -> None:
         super().__init__(env)
         self.bidders, self._rounds = bidders, rounds
         self.roster = tuple(np.flatnonzero(bidders.employed).tolist())
@@ -42,7 +42,7 @@ class AuctionPolicy(Policy):
             runner_up=np.empty(rows),
         )
         beam = new_beam(self.instance, nurses, outlook, units)
-        actions, scores = forced.copy(), np.zeros((len(y) * record, nurses, 3))
+        actions, scores = forced.copy(), np.zeros((len(y) * record, nurses, 4))
         inputs = np.zeros((len(scores), nurses, days, INPUTS + 1), np.float32)
         constants = staff_of(self.instance), bidders
         results = actions, scores, inputs

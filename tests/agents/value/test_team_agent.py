@@ -55,8 +55,9 @@ def test_no_single_change_improves_on_the_auction_as_torch_and_the_process_score
         action, scores, _ = policy.search(batch, np.full((1, team.max_referrals), -1), True)
         masks, best = env.unwrapped.action_masks().reshape(team.max_referrals, -1), total(action[0])
         assert masks[np.arange(len(masks)), action[0]].all()
-        # A nurse is credited with no more than she gains.
-        assert scores[0, :, BEST].sum() >= best - 1e-2
+        assert scores[0, :, BEST].sum() == pytest.approx(best, abs=1e-2)
+        singly = AuctionPolicy(team, policy.bidders, 1).decide(batch)[0]
+        assert best <= total(singly) + 1e-2
         for n, choice in itertools.product(range(len(waiting)), range(1 + 3 * days)):
             if masks[n, choice]:
                 assert total(np.where(np.arange(len(masks)) == n, choice, action[0])) >= best - 1e-2
