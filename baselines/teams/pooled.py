@@ -109,17 +109,14 @@ def pooled_alp(
     roster: Any = None,
 ) -> PooledALP:
     """What is not given is tuned; nothing is, if the first four are all given."""
-    team, fields = (
-        setting_of(env).instance,
-        {"level": level, "scale": scale, "weight": weight, "ramp": ramp},
-    )
-    given = {
+    team = setting_of(env).instance
+    fields = {"level": level, "scale": scale, "weight": weight, "ramp": ramp}
+    given: Entry = {
         name: value for name, value in (fields | {"roster": roster}).items() if value is not None
     }
     # Wrong options are refused before tuning.
-    policy = PooledALP(
-        env, Pricing(**dict.fromkeys(fields, 1.0) | {"roster": everyone(team)} | given)
-    )
+    usual: Entry = dict.fromkeys(fields, 1.0) | {"roster": everyone(team)}
+    policy = PooledALP(env, Pricing(**usual | given))
     if None not in fields.values():
         return policy
     return tuned(

@@ -76,7 +76,7 @@ class TeamGenerator:
             service["visit_hours"] = max(service["visit_hours"], self.shortest_visit_hours)
         area, weights = _area(regions, reached, rng.random() < self.towns, rng)
         travel, wage = travel_matrix(Area(**area)), rng.uniform(*self.wages)
-        nurses = [
+        nurses: list[dict[str, Any]] = [
             self._nurse(np.sort(travel[home, 1:])[:reached][-1], wage, len(spec["services"]), rng)
             | {"depot": home}
             for home in _homes(travel[1:, 1:], weights, size, rng)
@@ -84,7 +84,8 @@ class TeamGenerator:
         rates = np.outer(rng.uniform(0.3, 1, len(spec["services"])), weights).round(4)
         spec |= {"area": area, "nurses": nurses}
         # With one hour of demand, for the number of referrals that an hour stands for.
-        team = Instance(**spec | {"demand": {"daily_hours": 1, "rates": rates.tolist()}})
+        spec["demand"] = {"daily_hours": 1, "rates": rates.tolist()}
+        team = Instance(**spec)
         hours = rng.uniform(*self.load) * sum(nurse["shift"]["regular_hours"] for nurse in nurses)
         hours = min(hours, 0.999 * MAX_DAILY_REFERRALS / team.arrival_rate.sum())
         demand = dataclasses.replace(team.demand, daily_hours=round(hours, 3))

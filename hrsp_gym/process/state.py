@@ -109,7 +109,10 @@ def _faults(
     agency: Instance, own: Instance, x: Array, cells: Array, booked: bool
 ) -> Iterator[tuple[Array, str]]:
     """Which of a nurse's occupied cells are impossible, and why. Each test needs those before."""
-    yield (cells >= own.state_shape).any(axis=1), "lies outside this nurse's own part of x"
+    yield (
+        np.asarray((cells >= own.state_shape).any(axis=1)),
+        "lies outside this nurse's own part of x",
+    )
     day, kind, region, done = cells.T
     waits = own.wait_target_days[kind] - (not booked)
     last = np.where(done == 0, waits, own.care_pattern_days[kind])

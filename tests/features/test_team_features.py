@@ -93,6 +93,8 @@ def test_a_shared_policy_trains_over_team_sizes_and_is_scored_as_it_acts():
     room = {"max_nurses": 4, "max_wait_days": 7}
     venv = HRSPVecEnv(2, sequential=True, observation="features", curriculum=stages, **room)
     model = MaskablePPO(SharedPolicy, venv, n_steps=32, n_epochs=1, seed=0).learn(64)
+    # After so little training it rejects everyone, so its preferences are turned round.
+    model.policy.features_extractor.score[-1].weight.data *= -1
     policy = adapt(model, venv, "team")
     score = evaluate({"it": policy}, reference="it", episodes=2, days=12, warm_up_days=0)
     env, cost, day, over = CompactFeatures(sequential("team"), **room), 0, 0, False

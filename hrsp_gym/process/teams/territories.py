@@ -60,7 +60,7 @@ def own_instances(instance: Instance) -> list[Instance]:
 def own_cells(instance: Instance) -> Array:
     """(K, L, M, 2) each nurse's own type and region, or -1 where she does not cover the cell."""
     if not instance.nurses:
-        cells = np.stack(np.indices(instance.arrival_rate.shape), axis=-1)[:, :, None]
+        cells = np.stack([*np.indices(instance.arrival_rate.shape)], axis=-1)[:, :, None]
     else:
         cells = np.stack(
             [np.where(t.covers[..., None], t.local, -1) for t in territories(instance)], axis=2

@@ -73,14 +73,15 @@ def test_each_day_costs_what_brute_force_says_in_all_three_forms():
 
 
 def test_states_of_a_team():
-    env = gym.make("HRSPTeam-v0", instance=PAIR)
+    pair = dataclasses.replace(PAIR, services=[service(), service(0.5, 2, 2)])
+    env = gym.make("HRSPTeam-v0", instance=pair)
     x, y = np.zeros(env.observation_space["x"].shape, int), np.array([[1, 0], [0, 2]])
     x[0, 0, 0, 0, 0] = x[1, 0, 0, 1, 0] = 40
-    assert_same(env.reset(options={"state": State(x, y)})[0], observe(PAIR, (x, y)))
-    assert_same(observe(PAIR, (x, y))["x"], x)
+    assert_same(env.reset(options={"state": State(x, y)})[0], observe(pair, (x, y)))
+    assert_same(observe(pair, (x, y))["x"], x)
     rng = np.random.default_rng(0)
     # Half go on: the first nurse's tomorrow, and the second's the day after.
-    left = np.array([sample_next(PAIR, x, rng).x[[0, 1], [0, 1], 0, [0, 1], 1] for _ in range(300)])
+    left = np.array([sample_next(pair, x, rng).x[[0, 1], [0, 1], 0, [0, 1], 1] for _ in range(300)])
     assert left.mean(axis=0) == pytest.approx([20, 20], abs=0.7)
     assert abs(np.corrcoef(left.T)[0, 1]) < 0.2
     x[0, 0, 0, 1, 0] = 1
@@ -135,7 +136,7 @@ def test_warm_starts_and_replays(tmp_path):
         warm = WarmStart(env, make_policy("myopic", env), 6).reset(seed=3)[0]
         assert warm["x"].any() and (name != "HRSPTeam-v0" or (warm["x"] == observation["x"]).all())
     log = tmp_path / "log.csv"
-    log.write_text("date,service,region,visits\n2024-01-01,2,2,2\n2024-01-03,1,1,1\n")
+    log.write_text("date,service,region,visits,ongoing\n2024-01-01,2,2,2,no\n2024-01-03,1,1,1,no\n")
     env = ReplayArrivals(gym.make("HRSPTeam-v0", instance=PAIR), log)
     assert env.reset(seed=0)[0]["y"].tolist() == [[0, 0], [0, 1]]
     after = env.step(np.full(PAIR.max_referrals, 3))[0]
