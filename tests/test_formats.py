@@ -17,7 +17,7 @@ from hrsp_gym.baselines.tuning.store import alp_from, read_entries
 from hrsp_gym.evaluation import Protocol, Report
 from hrsp_gym.support.parallel import Runner
 
-V1, V2 = FIXTURES / "v1", FIXTURES / "v2"
+V1, V2, V3 = (FIXTURES / f"v{n}" for n in (1, 2, 3))
 
 
 def test_instances():
@@ -54,6 +54,14 @@ def test_evaluations_of_both_versions_agree():
             assert savings == pytest.approx([float(row["saving_low"])] * 2)
 
 
+def test_version_3_adds_fairness_and_moves_no_column():
+    old, new = (Report.load(folder / "evaluation.json").policies["alp"] for folder in (V2, V3))
+    assert old.fairness is None and old.values == pytest.approx(new.values)
+    assert new.fairness.by_distance[-1].accepted_percent < 100
+    before, after = ((v / "evaluation.csv").read_text().splitlines()[0] for v in (V2, V3))
+    assert after.startswith(before + ",distance_1_label")
+
+
 @pytest.mark.parametrize("name", ["run", "ppo-run"])
 def test_agents_load_and_checkpoints_resume(name, tmp_path):
     folder = shutil.copytree(V1 / name, tmp_path / name)
@@ -70,7 +78,7 @@ def test_agents_load_and_checkpoints_resume(name, tmp_path):
     ).read_bytes()
 
 
-@pytest.mark.parametrize("version", [V1, V2], ids=lambda path: path.name)
+@pytest.mark.parametrize("version", [V1, V2, V3], ids=lambda path: path.name)
 def test_reproductions_resume(version, tmp_path):
     folder = shutil.copytree(version / "reproduction", tmp_path / "r")
     assert "k2-07" in reproduce(folder, [], ["k2-07"], Protocol(episodes=2, days=10), Runner())

@@ -39,7 +39,10 @@ _BYSTANDERS = (
 )
 # These matter only to a wrapper further out that shows rewards to the model.
 _REWARDS = (
-    *(f"hrsp_gym.{name}" for name in ("ScaleReward", "PotentialShaping", "WorkloadShaping")),
+    *(
+        f"hrsp_gym.{name}"
+        for name in ("ScaleReward", "PotentialShaping", "WorkloadShaping", "DisparityCharge")
+    ),
     *(f"gymnasium.{name}" for name in ("TransformReward", "ClipReward", "NormalizeReward")),
 )
 _VIEWS = tuple(

@@ -82,6 +82,12 @@ class AgencyEnv(BaseEnv):
         """For each nurse her own `instance`, and her `services` and `regions` as the team's."""
         return territories(self.instance)
 
+    def last_choices(self) -> tuple[Array, Array]:
+        """The (type, region, ·) rows that the last step decided, and their choices."""
+        assert self._finished
+        referrals, action, _ = self._finished
+        return referrals, action[: len(referrals)]
+
     def _last_record(self) -> Day | None:
         return self.simulator.last_day(*self._finished) if self._finished else None
 

@@ -8,7 +8,7 @@ from ..errors import check_arguments, check_count
 from ..instances import InstanceLike
 from ..process.spaces import one_of, whole_numbers
 from ..process.state import COST_PARTS
-from ..support.arrays import Observation
+from ..support.arrays import Array, Observation
 from . import EPISODE_DAYS
 from .agency import AgencyEnv
 
@@ -51,6 +51,12 @@ class HRSPSequentialEnv(AgencyEnv):
         self._choices: list[int] = []
         self._costs = np.zeros(len(COST_PARTS))
         super().morning()
+
+    def last_choices(self) -> tuple[Array, Array]:
+        rows, choices = (
+            (self._referrals, self._choices) if self._choices else super().last_choices()
+        )
+        return rows[: len(choices)][-1:], np.array(choices[-1:], np.int64)
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         self._check_started()

@@ -1,7 +1,8 @@
 """The paper's protocol. `hrsp_gym.baselines.evaluate` calls it with the usual policies."""
 
+from .fairness import Fairness, Group
 from .protocol import compare
 from .report import Report, Score
 from .settings import Protocol
 
-__all__ = ["Protocol", "Report", "Score", "compare"]
+__all__ = ["Fairness", "Group", "Protocol", "Report", "Score", "compare"]

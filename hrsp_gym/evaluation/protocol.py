@@ -4,15 +4,19 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from ..adapters.policy import as_policy
 from ..errors import check_choice
 from ..instances import Instance, InstanceLike, load_instance
 from ..instances.io import label_of
 from ..policy import Policy
 from ..process.setting import Setting
+from ..support.arrays import Array
 from ..support.parallel import Runner
 from ..support.seeds import Purpose, episode_seeds
 from .episodes import Outcome, merged, play, start_states
+from .fairness import Tally, fairness_of
 from .report import Report, score
 from .settings import Protocol
 
@@ -27,9 +31,10 @@ def _task(
     protocol: Protocol,
     seeds: list[int],
     deterministic: bool,
-) -> Outcome:
-    start = start_states(instance, seeds, warm_up, protocol.warm_up_days)
-    return play(start, policy, protocol.days, deterministic=deterministic)[1]
+) -> tuple[Outcome, Array]:
+    """The costs, and the counts of a `Tally`."""
+    start, tally = start_states(instance, seeds, warm_up, protocol.warm_up_days), Tally(instance)
+    return play(start, policy, protocol.days, tally, deterministic=deterministic)[1], tally.counts
 
 
 def policy_on(instance: Instance, name: str, model: Any) -> Policy:
@@ -88,9 +93,13 @@ def compare(
         for chunk in chunks
     ]
     results = iter(runner.map(_task, tasks, "evaluating"))
-    by_name = {name: merged([next(results) for _ in chunks]) for name in policies}
+    by_name, fairness = {}, {}
+    for name in policies:
+        outcomes, counts = zip(*(next(results) for _ in chunks), strict=True)
+        by_name[name] = merged(outcomes)
+        fairness[name] = fairness_of(problem, np.sum(counts, axis=0))
     scores = {
-        name: score(problem, outcome, by_name[reference], protocol.days)
+        name: score(problem, outcome, by_name[reference], protocol.days, fairness[name])
         for name, outcome in by_name.items()
     }
     label = label_of(instance)

@@ -13,6 +13,7 @@ from ..support.files import PathLike, version_of, write_text
 from ..support.tables import format_csv, format_table
 from ..support.validation import Measure, Number, record_of, validated
 from .episodes import Outcome
+from .fairness import Fairness
 from .settings import Protocol
 from .statistics import UNDEFINED, Estimate, estimate, paired_gap, paired_saving
 from .stored import Stored
@@ -46,6 +47,7 @@ class Score:
         saving_se: Its standard error.
         saving_low: The lower end of its 95% interval.
         saving_high: The upper end.
+        fairness: Who was accepted, and their wait. None in a file from before format version 3.
     """
 
     value: Number
@@ -70,6 +72,7 @@ class Score:
     saving_se: Measure = math.nan
     saving_low: Measure = math.nan
     saving_high: Measure = math.nan
+    fairness: Fairness | None = None
 
 
 _PARTS = ("percent", "se", "low", "high")
@@ -84,7 +87,13 @@ def estimate_of(result: Score, prefix: str) -> Estimate:
     return Estimate(*(getattr(result, f"{prefix}_{part}") for part in _PARTS))
 
 
-def score(instance: Instance, outcome: Outcome, reference: Outcome, days: int) -> Score:
+def score(
+    instance: Instance,
+    outcome: Outcome,
+    reference: Outcome,
+    days: int,
+    fairness: Fairness | None = None,
+) -> Score:
     values, weights = outcome.discounted[0], instance.costs
     value = estimate(values)
     hours = outcome.daily[1:].mean(axis=1)
@@ -107,7 +116,38 @@ def score(instance: Instance, outcome: Outcome, reference: Outcome, days: int) -
         employment_cost=max(value.mean - parts.sum(), 0.0) if instance.nurses else 0.0,
         seconds_per_decision=outcome.seconds / (len(values) * days),
         values=tuple(values.tolist()),
+        fairness=fairness,
     )
+
+
+def _fairness_table(scores: dict[str, Score]) -> str:
+    known = {name: result.fairness for name, result in scores.items() if result.fairness}
+    rows = [
+        {"policy": name}
+        | {
+            # Two bands may have one label once they are rounded.
+            f"{n + 1}: {group.label}": (
+                f"{group.accepted_percent:.0f}%, {group.wait_days:.1f}".replace("nan", "-")
+            )
+            for groups in (own.by_distance, own.by_service)
+            for n, group in enumerate(groups)
+        }
+        for name, own in known.items()
+    ]
+    title = "\nThe share accepted, and its days of wait, by hours from the depot and by type.\n"
+    return title + format_table(rows) if rows else ""
+
+
+def _fairness_columns(fairness: Fairness | None) -> dict[str, Any]:
+    if fairness is None:
+        return {}
+    record = record_of(fairness)
+    return {
+        f"{by}_{n + 1}_{name}": value
+        for by in ("distance", "service")
+        for n, group in enumerate(record.pop(f"by_{by}"))
+        for name, value in group.items()
+    } | record
 
 
 @validated
@@ -154,7 +194,9 @@ class Report(Stored):
             f"{'' if self.deterministic else ', stochastic actions'}. "
             "Discounted cost ± SE; hours a day.\n"
             f"Against {self.reference}, positive is better: the gap is the mean of each start "
-            "state's percentage, and the saving is that of the mean costs.\n" + format_table(rows)
+            "state's percentage, and the saving is that of the mean costs.\n"
+            + format_table(rows)
+            + _fairness_table(self.policies)
         )
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
@@ -179,11 +221,12 @@ class Report(Stored):
         rows = []
         for name, result in self.policies.items():
             row = record_of(result)
-            del row["values"]
-            # Columns that came with version 2 go last, for readers that count them.
+            del row["values"], row["fairness"]
+            # Columns that came with later versions go last, for readers that count them.
             later = {key: row.pop(key) for key in _fields("saving", UNDEFINED)}
             rows.append(
                 {"policy": name, **row, **shared, **later, "deterministic": self.deterministic}
+                | _fairness_columns(result.fairness)
             )
         return rows
 

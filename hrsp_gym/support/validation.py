@@ -98,6 +98,8 @@ def record_of(result: Any) -> dict[str, Any]:
     def defined(value: Any) -> Any:
         if isinstance(value, dict):
             return {name: defined(item) for name, item in value.items()}
+        if isinstance(value, tuple):
+            return tuple(map(defined, value))
         return None if isinstance(value, float) and math.isnan(value) else value
 
     return dict(defined(dataclasses.asdict(result)))

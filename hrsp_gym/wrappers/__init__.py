@@ -2,6 +2,7 @@
 
 from ..adapters.adapt import adapt
 from .curriculum import Curriculum, CurriculumWrapper
+from .fairness import DisparityCharge
 from .observations import CompactFeatures, FlatObservation, OccupiedCells, PadSpaces
 from .rewards import PotentialShaping, ScaleReward, WorkloadShaping
 from .starts import ReplayArrivals, WarmStart
@@ -10,6 +11,7 @@ __all__ = [
     "CompactFeatures",
     "Curriculum",
     "CurriculumWrapper",
+    "DisparityCharge",
     "FlatObservation",
     "OccupiedCells",
     "PadSpaces",

@@ -18,6 +18,7 @@ WRAPPERS = [
     w.WorkloadShaping,
     lambda env: w.PadSpaces(env, (7, 3, 30, 40), 30),
     lambda env: w.ScaleReward(env, 0.1),
+    lambda env: w.DisparityCharge(env, 10),
     lambda env: w.WarmStart(env, make_policy("myopic", env)),
     lambda env: w.PotentialShaping(env, make_policy("alp", env).parameters.value),
     lambda env: w.CurriculumWrapper(w.CompactFeatures(env), w.Curriculum(["small"])),

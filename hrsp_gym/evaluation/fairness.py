@@ -1,0 +1,140 @@
+"""Who is accepted, and how long they wait, by distance and by service type."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from ..instances import Instance
+from ..process.spaces import PRESENT, REGION, SERVICE, action_sizes, bookings
+from ..support.arrays import Array, Observation, frozen
+from ..support.validation import Measure, Seed, validated
+
+_MOST_BANDS = 5
+
+
+@validated
+class Group:
+    """How one group of referrals fared, over all scored days of all episodes.
+
+    Args:
+        label: A range of hours from the depot, or a service type.
+        referrals: How many came.
+        accepted_percent: The share that was accepted; NaN if none came.
+        wait_days: The mean days until the booked first visit, where today is 0; NaN if none was
+            accepted.
+    """
+
+    label: str
+    referrals: Seed
+    accepted_percent: Measure
+    wait_days: Measure
+
+
+@validated
+class Fairness:
+    """How a policy treats groups of referrals.
+
+    Args:
+        by_distance: Up to five bands, the nearest first. Distance is half the round trip from the
+            depot, or in a team from the nearest nurse's.
+        by_service: The service types, in the instance's order.
+        distance_disparity: The highest `accepted_percent` of a band less the lowest.
+        service_disparity: The same for the types.
+    """
+
+    by_distance: tuple[Group, ...]
+    by_service: tuple[Group, ...]
+    distance_disparity: Measure
+    service_disparity: Measure
+
+
+def _distances(instance: Instance) -> Array:
+    depots, travel = [nurse.depot for nurse in instance.nurses] or [0], instance.travel_hours
+    return np.asarray(((travel[depots, 1:] + travel[1:, depots].T) / 2).min(axis=0).round(6))
+
+
+@lru_cache(maxsize=128)
+def distance_bands(instance: Instance) -> Array:
+    """(L,) each region's band: one for each distance if they are few, else fifths of the demand."""
+    distances, band = np.unique(_distances(instance), return_inverse=True)
+    if len(distances) > _MOST_BANDS:
+        demand = np.bincount(band, instance.arrival_rate.sum(axis=0))
+        middles = (demand.cumsum() - demand / 2) / demand.sum()
+        fifths = np.minimum(middles * _MOST_BANDS, _MOST_BANDS - 1).astype(int)
+        band = np.unique(fifths, return_inverse=True)[1][band]
+    return frozen(band)
+
+
+def groups_of(instance: Instance, by: str) -> Array:
+    """(K, L) the group of each kind of referral, by "distance" or "service"."""
+    kind, region = np.indices(instance.arrival_rate.shape)
+    return np.asarray(distance_bands(instance)[region] if by == "distance" else kind)
+
+
+class Tally:
+    """A `watch` for `play`. `counts` (3, K, L) are referrals, those accepted, and their waits."""
+
+    def __init__(self, instance: Instance) -> None:
+        self._instance = instance
+        self._days: list[tuple[Array, Array]] = []
+        self._counts = np.zeros((3, *instance.arrival_rate.shape), np.int64)
+
+    def __call__(self, observations: Observation, actions: Array) -> None:
+        rows = observations["referrals"]
+        present = rows[..., PRESENT].nonzero()
+        self._days.append((rows[present], actions[present]))
+        if len(self._days) == 100:
+            self._add_up()
+
+    def _add_up(self) -> None:
+        rows, actions = map(np.concatenate, zip(*self._days, strict=True))
+        kind, region = rows[:, SERVICE].astype(np.intp), rows[:, REGION].astype(np.intp)
+        # The simulator is about to refuse any other action.
+        actions = actions.clip(0, action_sizes(self._instance)[0] - 1)
+        day = bookings(self._instance, kind, region, actions)[1]
+        amounts = np.array([day >= 0, day > 0, (day - 1).clip(0)])
+        np.add.at(self._counts, (slice(None), kind, region), amounts)
+        self._days.clear()
+
+    @property
+    def counts(self) -> Array:
+        if self._days:
+            self._add_up()
+        return self._counts
+
+
+def _groups(counts: Array, groups: Array, labels: list[str]) -> tuple[Group, ...]:
+    sums = (counts[:, groups == n].sum(axis=1).tolist() for n in range(len(labels)))
+    return tuple(
+        Group(
+            label=label,
+            referrals=came,
+            accepted_percent=100 * taken / came if came else math.nan,
+            wait_days=waited / taken if taken else math.nan,
+        )
+        for label, (came, taken, waited) in zip(labels, sums, strict=True)
+    )
+
+
+def _disparity(groups: tuple[Group, ...]) -> float:
+    shares = [group.accepted_percent for group in groups if group.referrals]
+    return max(shares) - min(shares) if shares else math.nan
+
+
+def fairness_of(instance: Instance, counts: Array) -> Fairness:
+    """From the `counts` of a `Tally`."""
+    hours, bands = _distances(instance), distance_bands(instance)
+    spans = [
+        "-".join(dict.fromkeys(f"{end:.2f}" for end in (own.min(), own.max()))) + " h"
+        for own in (hours[bands == n] for n in range(bands.max() + 1))
+    ]
+    names = [service.name or f"type {k + 1}" for k, service in enumerate(instance.services)]
+    by_distance = _groups(counts, groups_of(instance, "distance"), spans)
+    by_service = _groups(counts, groups_of(instance, "service"), names)
+    return Fairness(
+        by_distance=by_distance,
+        by_service=by_service,
+        distance_disparity=_disparity(by_distance),
+        service_disparity=_disparity(by_service),
+    )
