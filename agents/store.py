@@ -3,7 +3,6 @@
 from typing import Any
 
 from hrsp_gym.baselines.lookahead.policy import ValuePolicy
-from hrsp_gym.baselines.lookahead.team import AuctionPolicy
 from hrsp_gym.errors import InputError, check_options
 from hrsp_gym.policy import Policy
 from hrsp_gym.process.setting import setting_of
@@ -61,8 +60,9 @@ def load_agent(name_or_path: PathLike, env: Any, **options: Any) -> Policy:
         if settings.algorithm == "team":
             from .value.team_network import TeamNetwork
 
+            auctioneer: TeamNetwork = filled(TeamNetwork())
             with one_thread():
-                return AuctionPolicy(setting, filled(TeamNetwork()).staffed(setting.instance))
+                return auctioneer.policy(setting)
         from .sb3.learner import sb3_policy
 
         network, policy = sb3_policy(settings, setting)

@@ -1,17 +1,24 @@
 """A network that tells what each nurse of a roster will gain a day, and so whom to employ."""
 
+from collections.abc import Callable
+from functools import cache, partial
+
 import numpy as np
 import torch
 from torch import Tensor, nn
 
+from hrsp_gym.baselines import make_policy
+from hrsp_gym.baselines.tuning.halving import Trials
 from hrsp_gym.features.forecast import visit_spread
 from hrsp_gym.features.shares import Roster, Shares, everyone, shares_of, trimmed
 from hrsp_gym.features.workload import hour_price
 from hrsp_gym.instances import Instance
+from hrsp_gym.policy import Policy
 from hrsp_gym.process.teams.territories import own_instances
 from hrsp_gym.support.arrays import Array
 
 PLACE_FEATURES = 20
+_SECOND_CHANCES = 4
 
 
 def places_of(team: Instance, shares: Shares) -> Tensor:
@@ -52,6 +59,10 @@ def full_gains(team: Instance) -> Array:
     return np.array([hour_price(team) * own.shift.longest_hours for own in own_instances(team)])
 
 
+def _wages(team: Instance) -> Array:
+    return np.array([nurse.employment_cost for nurse in team.nurses] or [0.0])
+
+
 class StaffingNetwork(nn.Module):
     """Her gain is the cost of rejections that she spares the agency, less her own, before wages."""
 
@@ -72,14 +83,26 @@ class StaffingNetwork(nn.Module):
         return share * load / (1 + load**4) ** 0.25
 
     @torch.no_grad()
-    def roster(self, team: Instance) -> Roster:
-        """The nurses whose gains, less wages, add up to most."""
-        wages = np.array([nurse.employment_cost for nurse in team.nurses] or [0.0])
+    def cost(self, team: Instance, roster: Roster) -> float:
+        """A day's wages less gains."""
+        if not roster:
+            return 0.0
+        gains = self(places_of(team, shares_of(team, roster))).numpy() * full_gains(team)
+        return float((_wages(team) - gains)[list(roster)].sum())
 
-        def cost(roster: Roster) -> float:
-            if not roster:
-                return 0.0
-            gains = self(places_of(team, shares_of(team, roster))).numpy() * full_gains(team)
-            return float((wages - gains)[list(roster)].sum())
+    def roster(self, team: Instance, policy_with: Callable[[Roster], Policy]) -> Roster:
+        """The nurses whose gains, less wages, add up to most.
 
-        return trimmed(everyone(team), np.flatnonzero(wages).tolist(), cost)
+        A nurse's worth is a small difference of large sums. So the closest calls among those who
+        are let go are simulated too, on the tuning seeds.
+        """
+        paid = np.flatnonzero(_wages(team)).tolist()
+        roster = trimmed(everyone(team), paid, partial(self.cost, team))
+        gone = sorted(set(paid) - set(roster), key=lambda m: self.cost(team, (*roster, m)))
+        if not gone:
+            return roster
+        trials = Trials(team, 8, 80, make_policy("myopic", team))
+        cost = cache(lambda roster: trials.costs([policy_with(roster)], 1).mean())
+        for m in gone[:_SECOND_CHANCES]:
+            roster = min(roster, tuple(sorted((*roster, m))), key=cost)
+        return roster

@@ -51,7 +51,7 @@ class TeamLearner(ValueLearner):
         return TeamNetwork()
 
     def policy(self, instance: Instance) -> Policy:
-        return AuctionPolicy(instance, self.network.staffed(instance))
+        return self.network.policy(instance)
 
     def _new_group(self) -> _TeamGroup:
         team = self._draw()

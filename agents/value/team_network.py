@@ -1,6 +1,6 @@
 """One value network for every nurse of any team."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -9,10 +9,12 @@ from torch import Tensor, nn
 from hrsp_gym.baselines.lookahead.auction import Bidders
 from hrsp_gym.baselines.lookahead.beam import INPUTS, Tables
 from hrsp_gym.baselines.lookahead.policy import scales_of
+from hrsp_gym.baselines.lookahead.team import AuctionPolicy
 from hrsp_gym.features.outlook import Forecast
 from hrsp_gym.features.shares import Roster, everyone, neighbours, own_problem, shares_of
 from hrsp_gym.features.team_forecast import stacked_forecasts
 from hrsp_gym.instances import Instance
+from hrsp_gym.process.setting import setting_of
 from hrsp_gym.support.arrays import Array
 
 from .network import ValueNetwork, descriptions, pooled, zeroed
@@ -77,6 +79,12 @@ class TeamNetwork(ValueNetwork):
         tables = Tables(days, head, lineup.scales)
         return Bidders(lineup.forecast, tables, context, lineup.neighbours, lineup.employed)
 
-    def staffed(self, team: Instance) -> Bidders:
+    def policy(self, env: Any) -> AuctionPolicy:
         """With the roster that it finds best."""
-        return self.bidders(self.lineup(team, self.staffing.roster(team)))
+        team = setting_of(env).instance
+
+        def bidders(roster: Roster) -> Bidders:
+            return self.bidders(self.lineup(team, roster))
+
+        roster = self.staffing.roster(team, lambda roster: AuctionPolicy(team, bidders(roster), 1))
+        return AuctionPolicy(env, bidders(roster))
