@@ -14,8 +14,10 @@ from hrsp_gym.support.files import PathLike
 from .alp.column_generation import solve_alp
 from .alp.parameters import ALPParameters
 from .alp.policy import TIE_RULES, ALPPolicy
+from .alp_load.basis import LoadALP
 from .myopic.policy import Myopic, PaperMyopic
 from .optimal.policy import OptimalPolicy
+from .rollout.policy import Rollout
 from .rules import AcceptAll, RandomChoice, RejectAll
 from .scenario_based.policy import SCENARIOS, ScenarioBased
 from .teams.policies import TeamALP, TeamMyopic, TeamPolicy
@@ -66,6 +68,26 @@ def _scenario_based(
     return ScenarioBased(env, threshold, scenarios, seed, must_fit or False)
 
 
+def _load_alp(env: Setting, weights: Any = None, beam_width: int = 16) -> Policy:
+    check_count("beam_width", beam_width, most=1024)
+    if weights is not None:
+        return LoadALP(env, weights, beam_width)
+    return tuned("alp-load", env.instance, lambda entry: LoadALP(env, entry["weights"], beam_width))
+
+
+def _rollout(
+    env: Setting,
+    base: Any = "alp",
+    samples: int = 16,
+    days: int | None = None,
+    candidates: int = 12,
+    seed: int = 0,
+) -> Policy:
+    if isinstance(base, str):
+        base = make_policy(base, env.instance)
+    return Rollout(env, base, samples, days, candidates, seed)
+
+
 _BUILDERS: dict[str, Callable[..., Policy]] = {
     "alp": partial(_alp, "alp"),
     "alp-paper": partial(_alp, "alp-paper"),
@@ -76,12 +98,15 @@ _BUILDERS: dict[str, Callable[..., Policy]] = {
     "reject-all": RejectAll,
     "random": RandomChoice,
     "optimal": OptimalPolicy,
+    "alp-load": _load_alp,
+    "rollout": _rollout,
 }
 _TEAM_BUILDERS: dict[str, Callable[..., Policy]] = {
     "alp": TeamALP,
     "alp-pooled": pooled_alp,
     "myopic": TeamMyopic,
     "reject-all": TeamPolicy,
+    "rollout": _rollout,
 }
 # Programs loop over these on one nurse's instances, so a team's own policies are listed apart.
 POLICY_NAMES, TEAM_POLICY_NAMES = tuple(_BUILDERS), tuple(_TEAM_BUILDERS)

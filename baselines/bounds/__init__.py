@@ -2,5 +2,6 @@
 
 from ..optimal.policy import OptimalPolicy
 from .report import BoundReport, lower_bound
+from .room import rollout_room
 
-__all__ = ["BoundReport", "OptimalPolicy", "lower_bound"]
+__all__ = ["BoundReport", "OptimalPolicy", "lower_bound", "rollout_room"]

@@ -14,6 +14,7 @@ from hrsp_gym.support.files import cache_dir, read_document, trim_cache, write_d
 
 from ..alp.parameters import ALPParameters, from_prices
 from ..alp.policy import ALPPolicy
+from ..alp_load.program import fit_weights
 from ..scenario_based.policy import ScenarioBased
 from .alp import tune, tune_as_paper
 from .scenario_based import tune_scenario_based
@@ -48,6 +49,7 @@ TUNERS: dict[str, Callable[[Instance, bool], Entry]] = {
     "alp": lambda instance, quick: _alp_entry(tune(instance, quick=quick)),
     "alp-paper": lambda instance, quick: _alp_entry(tune_as_paper(instance, quick)),
     "sb": lambda instance, quick: _sb_entry(tune_scenario_based(instance, quick)),
+    "alp-load": lambda instance, _: {"weights": fit_weights(instance).tolist()},
 }
 
 
@@ -79,7 +81,7 @@ def usual_tuner(policy: str, instance: Instance) -> Entry:
     visits = min(instance.shift.longest_hours / instance.visit_hours.min(), regions)
     crowded = not len(model.table) and visits > _FEW_VISITS
     quick = bool(model.rules["irregular"][0]) or regions > _SMALL_GRID or crowded
-    if (quick and regions >= 12):
+    if (quick and regions >= 12) or policy == "alp-load":
         _announce(policy)
     return TUNERS[policy](instance, quick)
 

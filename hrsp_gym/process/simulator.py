@@ -165,6 +165,17 @@ class Simulator:
         self.batch.clock[i, PATIENTS:] = counts
         self.set_referrals(i, _listed(state.y[..., None]))
 
+    def branch(self, state: State, keys: Array) -> None:
+        """Start every agency in one checked `state`, each with the future of its key."""
+        self.reset(0, 0, state)
+        first = _rows_of(self.batch, 0)
+        first.patients[..., TOTAL] = first.referrals[..., TOTAL] = 0
+        for array, rows in zip(self.batch[:3], first, strict=False):
+            array.reshape(self.size, *rows.shape)[:] = rows
+        self.batch.clock[:, KEY] = keys
+        for i in range(self.size):
+            dynamics.start(*self._constants, self.batch, i, False)
+
     def show(self, i: int, observation: Observation) -> None:
         """Put agency i into the state of an observation, and keep its key and its day."""
         key, day = self.batch.clock[i, :2]

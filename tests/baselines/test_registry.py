@@ -9,7 +9,8 @@ from hrsp_gym.baselines import POLICY_NAMES, make_policy
 @pytest.mark.parametrize("name", [name for name in POLICY_NAMES if name != "optimal"])
 def test_batches_equal_single_calls_and_respect_masks(name):
     env = gym.make_vec("HRSP-v0", 3, instance="k2-07", diversion="agent")
-    policy, (observations, _) = make_policy(name, env), env.reset(seed=0)
+    options = {"samples": 2, "days": 4, "candidates": 3} if name == "rollout" else {}
+    policy, (observations, _) = make_policy(name, env, **options), env.reset(seed=0)
     offsets = np.append(0, env.single_action_space.nvec.cumsum()[:-1])
     for _ in range(25):
         actions, state = policy.predict(observations, deterministic=True)

@@ -304,7 +304,7 @@ def test_tuning_happens_once_for_each_content(tmp_path, monkeypatch):
 
 def test_shipped_settings_are_complete_and_regenerate():
     digests = {i.digest for i in map(load_instance, instance_names()) if not i.nurses}
-    for policy in tuned_store.TUNERS:
+    for policy in ("alp", "alp-paper", "sb"):
         assert set(tuned_store._shipped(policy)) >= digests
     for policy, name in (("alp", "base"), ("alp-paper", "base"), ("alp", "tiny"), ("sb", "tiny")):
         shipped, fresh = (

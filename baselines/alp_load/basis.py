@@ -1,0 +1,79 @@
+"""The basis functions, and the policy that a set of weights gives.
+
+A coming day has six linear terms, the inputs of `lookahead`, and ten hinges. A hinge is the amount
+by which expected visits and travel, perhaps plus a standard deviation, pass a share of the shift.
+Weights are fitted at a few days, the knots, and interpolated between them.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from hrsp_gym.errors import InputError
+from hrsp_gym.features.forecast import outlook_shape
+from hrsp_gym.features.workload import scarcity_price
+from hrsp_gym.instances import Instance
+from hrsp_gym.process.setting import setting_of
+from hrsp_gym.support.arrays import Array
+
+from ..lookahead.beam import BIAS, INPUTS, POOL, Tables
+from ..lookahead.policy import ValuePolicy, scales_of
+
+# The share of the longest shift at which a hinge begins, and its standard deviations.
+HINGES = (
+    *((s, 0) for s in (1, 0.92, 0.83, 0.72, 0.58, 0.4)),
+    *((s, 1) for s in (1.03, 0.94, 0.85, 0.7)),
+)
+TERMS = INPUTS + len(HINGES)
+_KNOTS = (1, 2, 3, 5, 8, 14, 26)
+# Lifts a linear term above its hinge. No input comes near it.
+_LIFT = 64
+
+
+def day_weights(instance: Instance) -> Array:
+    """(days, knots) each knot's part in each day, discounted. The last day is a knot too."""
+    days = np.arange(outlook_shape(instance)[0])
+    knots = [*(day for day in _KNOTS if day < len(days) - 4), len(days) - 2, len(days) - 1]
+    parts = np.array([np.interp(days, knots, row, left=0) for row in np.eye(len(knots))]).T
+    return np.asarray(parts * instance.costs.discount ** days[:, None])
+
+
+def terms_of(instance: Instance) -> Array:
+    """(INPUTS + 1, TERMS) from a day's inputs and a 1 to each term before its hinge, in hours."""
+    terms = np.zeros((INPUTS + 1, TERMS), np.float32)
+    terms[:INPUTS, :INPUTS], terms[BIAS, :INPUTS] = np.eye(INPUTS), _LIFT
+    for n, (share, deviations) in enumerate(HINGES, start=INPUTS):
+        # Input 0 is half the slack, and input 1 is twice the standard deviation, less 1.
+        terms[0, n], terms[1, n] = -2, deviations / 2
+        terms[BIAS, n] = (1 - share) * instance.shift.longest_hours + deviations / 2
+    return terms
+
+
+def basis(instance: Instance, inputs: Array) -> Array:
+    """(B, knots × TERMS) from (B, days, INPUTS)."""
+    terms = terms_of(instance)
+    values = np.maximum(inputs @ terms[:INPUTS] + terms[BIAS], 0)
+    values[..., :INPUTS] -= _LIFT
+    return np.asarray(day_weights(instance).T.astype(np.float32) @ values).reshape(len(inputs), -1)
+
+
+def tables_of(instance: Instance, weights: Array) -> Tables:
+    """For (knots, TERMS) weights."""
+    parts = day_weights(instance)
+    if weights.shape != (parts.shape[1], TERMS):
+        raise InputError(f"these weights have shape {weights.shape}, and do not fit the instance")
+    days = np.empty((len(parts), INPUTS + 2, TERMS), np.float32)
+    days[:, :POOL], days[:, POOL] = terms_of(instance), parts @ weights
+    head = np.zeros((TERMS + 2, TERMS), np.float32)
+    return Tables(days, head, scales_of(instance, scarcity_price(instance)))
+
+
+class LoadALP(ValuePolicy):
+    """Minimises rejections, today's exact cost, and this value of the coming days."""
+
+    def __init__(self, env: Any, weights: Any, beam_width: int = 16) -> None:
+        try:
+            self.weights = np.asarray_chkfinite(weights, float)
+        except (TypeError, ValueError):
+            raise InputError("weights must be a table of finite numbers") from None
+        super().__init__(env, tables_of(setting_of(env).instance, self.weights), beam_width)
