@@ -21,12 +21,15 @@ def run(
     days: Annotated[
         int | None, Option(help="Days in each path of a fixed horizon.  [default: 365]")
     ] = None,
-    penalty: Annotated[str, Option(help="workload, alp or none.")] = "workload",
+    penalty: Annotated[str, Option(help="workload, surprises, alp or none.")] = "workload",
     horizon: Annotated[str, Option(help="fixed, or geometric as in the paper.")] = "fixed",
     paths: Annotated[int, Option(help="Sample paths from each start state.")] = 1,
     iterations: Annotated[
         int, Option(help="More give a tighter bound; any number is valid.")
     ] = 400,
+    hindsight: Annotated[
+        int, Option(help="Sweeps of a search for good schedules on the known paths.")
+    ] = 0,
     json: o.Json = False,
     out: Annotated[Path | None, Option(help="A JSON file to write.")] = None,
     overwrite: o.Overwrite = False,
@@ -45,6 +48,7 @@ def run(
         episodes=episodes,
         days=days,
         seed=seed,
+        hindsight=hindsight,
         **asdict(o.runner(workers, scheduler)),
     )
     print(report.to_json() if json else report)

@@ -9,6 +9,7 @@ In a team, a choice also names the nurse, and each nurse has days and prices of 
 charged on the days on which she has a visit, which are some of those on which it is due.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -102,38 +103,42 @@ def possible_visits(instance: Instance, path: Path) -> tuple[Visits, Array, sp.c
             ]
     codes, rows = np.array(entries, np.int64).reshape(-1, 2).T
     codes, columns = np.unique(codes, return_inverse=True)
-    shifts, person = np.divmod(codes, max(len(people), 1))
+    shifts, who = np.divmod(codes, max(len(people), 1))
     shape = len(cells) * width + 1, len(codes)
     brings = sp.csr_array((np.ones(len(rows)), (rows, columns)), shape)
     starts = np.searchsorted(shifts, np.arange(horizon * nurses + 1))
-    visits = Visits(starts, people[person, 0], people[person, 1], person >= len(offered))
+    visits = Visits(starts, people[who, 0], people[who, 1], who >= len(offered))
     return visits, shifts // nurses, brings[:-1]
 
 
-def path_bound(instance: Instance, path: Path, visit_price: Array, iterations: int) -> float:
-    """The best bound found by a projected subgradient method with momentum."""
+def ascent(
+    instance: Instance, path: Path, costs: Array, iterations: int
+) -> Iterator[tuple[float, Array]]:
+    """A projected subgradient method with momentum, on the `choice_costs`, which it reads anew.
+
+    Each step gives a bound, or -inf if its days were not solved exactly, and the choices made.
+    """
     visits, days, brings = possible_visits(instance, path)
-    costs, staff, weights = (
-        choice_costs(instance, path, visit_price),
-        staff_of(instance),
-        path.weights,
-    )
+    staff, weights = staff_of(instance), path.weights
     nurse = np.repeat(np.arange(len(visits.starts) - 1), np.diff(visits.starts)) % len(staff.rules)
     ceiling = staff.rules["diversion_cost"][nurse, visits.kind]
     hours = staff.rules["visit_hours"][nurse, visits.kind]
     scale = np.minimum(instance.costs.rejection * hours, ceiling)
     prices, direction = np.where(visits.certain, ceiling, 0.7 * scale), np.zeros(len(days))
-    served, values, best = np.zeros(len(days), np.int64), np.zeros(len(visits.starts) - 1), -np.inf
+    served, values = np.zeros(len(days), np.int64), np.zeros(len(visits.starts) - 1)
     kept = np.zeros(len(values), np.int64)
     for turn, step in enumerate(np.geomspace(0.2, 0.003, iterations)):
         exact = not len(staff.tables) or (iterations - 1 - turn) % _EXACT_EVERY == 0
         check(price_days(workspace(), staff, visits, prices, turn, exact, kept, served, values))
         totals = costs + (brings @ (prices * weights[days])).reshape(costs.shape)
-        if exact:
-            daily = values.reshape(len(weights), -1).sum(axis=1)
-            best = max(best, weights @ daily + totals.min(axis=1).sum())
-        chosen = np.arange(costs.shape[1]) == totals.argmin(axis=1)[:, None]
+        choice, daily = totals.argmin(axis=1), values.reshape(len(weights), -1).sum(axis=1)
+        yield (weights @ daily + totals.min(axis=1).sum() if exact else -np.inf), choice
+        chosen = np.arange(costs.shape[1]) == choice[:, None]
         direction += 0.7 * (chosen.ravel() @ brings - served - direction)
         moved = np.clip(prices + step * scale * direction, 0, ceiling)
         prices = np.where(visits.certain, ceiling, moved)
-    return float(best)
+
+
+def path_bound(instance: Instance, path: Path, costs: Array, iterations: int) -> float:
+    """The best bound that `ascent` finds."""
+    return float(max(bound for bound, _ in ascent(instance, path, costs, iterations)))

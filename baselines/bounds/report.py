@@ -27,9 +27,11 @@ from ..alp import epsilon_pieces
 from ..registry import make_policy
 from ..scoring import built, meant
 from ..tuning.store import tuned_alp
-from .perfect_information import path_bound, sample_paths
+from .hindsight import best_schedule
+from .perfect_information import Path, choice_costs, path_bound, sample_paths
+from .surprises import charged, fit_penalty, guide_choices, with_surprises
 
-PENALTIES = ("workload", "alp", "none")
+PENALTIES = ("workload", "surprises", "alp", "none")
 HORIZONS = ("fixed", "geometric")
 
 
@@ -102,7 +104,7 @@ def penalty_prices(instance: Instance, penalty: str) -> Array:
     if penalty == "alp":
         return np.asarray(tuned_alp(instance)[0].visit_price)
     hours = np.broadcast_to(instance.visit_hours[:, None], instance.arrival_rate.shape)
-    price = min(instance.costs.rejection, instance.costs.diversion) if penalty == "workload" else 0
+    price = min(instance.costs.rejection, instance.costs.diversion) if penalty != "none" else 0
     return np.asarray(price * hours)
 
 
@@ -130,6 +132,25 @@ def _costs(start: Simulator, policy: Any, weights: Array) -> Array:
     return np.asarray(play(start, policy, len(weights), weights=weights)[1].discounted[0])
 
 
+def _solved(
+    instance: Instance,
+    path: Path,
+    prices: Array,
+    surprises: tuple[Array, Array] | None,
+    iterations: int,
+    sweeps: int,
+) -> Array:
+    """A path's bound and, with `sweeps`, the cost of a schedule. Both have the same penalty."""
+    costs, luck = choice_costs(instance, path, prices), 0.0
+    if surprises:
+        costs = with_surprises(instance, path, costs, surprises[0])
+        luck = float(charged(costs[:, 1:], surprises[1]))
+    found = [path_bound(instance, path, costs, iterations)]
+    if sweeps:
+        found.append(best_schedule(instance, path, costs, sweeps)[0])
+    return np.array(found) - luck
+
+
 def _against(values: Array, bounds: Array) -> dict[str, float]:
     value, gap = estimate(values), paired_saving(bounds, values)
     return {
@@ -154,6 +175,7 @@ def lower_bound(
     workers: int = 1,
     scheduler: str | None = None,
     progress: bool | None = None,
+    hindsight: int = 0,
 ) -> BoundReport:
     """Bound the best possible cost from below, by letting a planner know the future.
 
@@ -163,7 +185,8 @@ def lower_bound(
         instance: As in `evaluate`.
         policies: As in `evaluate`. Each gets its optimality gap.
         penalty: What takes back the value of knowing a patient's visits: "workload", "none" or,
-            for one nurse, "alp".
+            for one nurse, "alp". "surprises", also for one nurse, adds fitted terms for knowing the
+            other patients; it is the tightest.
         horizon: "fixed", or "geometric", which ends each undiscounted path at random as the
             paper does. Knowing the end weakens the bound.
         paths: Futures from each start state.
@@ -174,6 +197,9 @@ def lower_bound(
         workers: Local processes. Results do not depend on their number.
         scheduler: The address of a Dask scheduler to run on instead.
         progress: Whether a terminal shows a progress bar. By default it does after two seconds.
+        hindsight: Sweeps of a search for a good schedule on each known path; 2,000 is thorough.
+            It is then listed as the policy "hindsight", with the penalty in its cost. Its gap is
+            the most that the relaxation can be to blame for.
 
     Returns:
         A `BoundReport`.
@@ -192,8 +218,11 @@ def lower_bound(
     check_count("paths", paths, most=10_000)
     check_count("episodes × paths × days", episodes * paths * protocol.days, most=10_000_000)
     check_count("iterations", iterations, most=100_000)
-    if problem.nurses and penalty == "alp":
+    check_count("hindsight", hindsight, least=0, most=1_000_000)
+    if problem.nurses and penalty in ("alp", "surprises"):
         raise InputError('a team has no one ALP to take prices from; use penalty="workload"')
+    if hindsight and "hindsight" in named:
+        raise InputError('the name "hindsight" is taken by the schedules; rename that policy')
     if horizon == "geometric" and days is not None:
         warnings.warn(
             "a geometric horizon draws each path's length, so days is not used", stacklevel=2
@@ -212,13 +241,22 @@ def lower_bound(
         _weights(problem, protocol, horizon, start.size),
         penalty_prices(problem, penalty),
     )
-    tasks = [(problem, path, prices, iterations) for path in sample_paths(start, weights)]
-    found = runner.map(path_bound, tasks, "bounding")
+    futures = sample_paths(start, weights)
+    surprises: list[tuple[Array, Array] | None] = [None] * len(futures)
+    if penalty == "surprises":
+        guide = make_policy("alp", problem)
+        fit = fit_penalty(guide, prices)
+        surprises = [(fit, own) for own in guide_choices(start, guide, futures)]
+    tasks = [
+        (problem, path, prices, own, iterations, hindsight)
+        for path, own in zip(futures, surprises, strict=True)
+    ]
+    found = np.transpose(runner.map(_solved, tasks, "bounding"))
     costs = runner.map(
         _costs, [(start, policy, weights) for policy in named.values()], "evaluating"
     )
-    bounds, *values = np.reshape([found, *costs], (-1, episodes, paths)).mean(axis=2)
-    bound = estimate(bounds)
+    bounds, *values = np.reshape([*found, *costs], (-1, episodes, paths)).mean(axis=2)
+    bound, names = estimate(bounds), ["hindsight"] * bool(hindsight) + list(named)
     return BoundReport(
         instance=label_of(instance),
         digest=problem.digest,
@@ -232,5 +270,5 @@ def lower_bound(
         alp_bound=own.mean,
         alp_bound_se=own.se,
         seconds=time.perf_counter() - began,
-        policies={name: _against(value, bounds) for name, value in zip(named, values, strict=True)},
+        policies={name: _against(value, bounds) for name, value in zip(names, values, strict=True)},
     )

@@ -11,6 +11,7 @@ from hrsp_gym import InputError, load_instance
 from hrsp_gym.baselines import evaluate, make_policy
 from hrsp_gym.baselines.alp import epsilon_pieces
 from hrsp_gym.baselines.bounds import OptimalPolicy, lower_bound
+from hrsp_gym.baselines.bounds.hindsight import best_schedule
 from hrsp_gym.baselines.bounds.perfect_information import choice_costs, path_bound, sample_paths
 from hrsp_gym.baselines.bounds.report import PENALTIES, penalty_prices
 from hrsp_gym.evaluation.episodes import start_states
@@ -134,7 +135,7 @@ def enumerated_optimum(instance, path, costs):
     )
 
 
-def test_the_relaxation_is_just_below_the_enumerated_optimum():
+def test_the_relaxation_is_just_below_the_enumerated_optimum_and_annealing_finds_it():
     rng, pairs = np.random.default_rng(0), []
     while len(pairs) < 30:
         instance = random_instance(rng, 3, shift=2.5, costs={})
@@ -142,8 +143,10 @@ def test_the_relaxation_is_just_below_the_enumerated_optimum():
         (path,) = sample_paths(start, 0.99 ** np.arange(3)[:, None])
         if len(path.referrals) <= 6 and len(path.patients) <= 5:
             prices = penalty_prices(instance, "workload" if len(pairs) % 2 else "none")
-            optimum = enumerated_optimum(instance, path, choice_costs(instance, path, prices))
-            pairs.append((path_bound(instance, path, prices, 100), optimum))
+            costs = choice_costs(instance, path, prices)
+            optimum = enumerated_optimum(instance, path, costs)
+            assert optimum - 1e-7 <= best_schedule(instance, path, costs, 400)[0] < optimum + 0.1
+            pairs.append((path_bound(instance, path, costs, 100), optimum))
     bounds, optima = np.transpose(pairs)
     assert (bounds <= optima + 1e-7).all() and (optima - bounds).sum() < 0.15 * np.abs(optima).sum()
 
@@ -183,7 +186,7 @@ def test_on_appendix_b_the_relaxation_is_within_three_percent_of_the_papers_recu
                 for state, cost in costs.items()
             )
         exact += min(costs.values())
-        relaxed += path_bound(instance, path, np.zeros((1, 24)), 400)
+        relaxed += path_bound(instance, path, choice_costs(instance, path, np.zeros((1, 24))), 400)
     assert 0.97 * exact < relaxed <= exact
 
 

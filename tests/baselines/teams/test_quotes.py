@@ -90,8 +90,8 @@ def test_a_teams_bound_lies_just_below_the_enumerated_optimum():
         (path,) = sample_paths(start, 0.99 ** np.arange(3)[:, None])
         if 0 < len(path.referrals) <= 4:
             prices = penalty_prices(team, "workload" if len(pairs) % 2 else "none")
-            optimum = enumerated(team, path, choice_costs(team, path, prices))
-            pairs.append((path_bound(team, path, prices, 100), optimum))
+            costs = choice_costs(team, path, prices)
+            pairs.append((path_bound(team, path, costs, 100), enumerated(team, path, costs)))
     bounds, optima = np.transpose(pairs)
     assert (bounds <= optima + 1e-7).all() and (optima - bounds).sum() < 0.35 * np.abs(optima).sum()
 
