@@ -31,8 +31,8 @@ def price_days(
 ) -> int:
     """Each day serves what pays at these prices; `values` gets its cost less the prices earned.
 
-    Unless `exact`, a map with a tour table gets only a local search from the stops last `kept`.
-    That serves to move the prices, but the values are then no bound.
+    Unless `exact`, days get only a short search, perhaps from the stops last `kept`. That serves to
+    move the prices, but the values are then no bound.
     """
     w = space[0]
     for today in range(len(values)):

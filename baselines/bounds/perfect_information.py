@@ -20,8 +20,8 @@ from hrsp_gym.process.dynamics import PATIENTS
 from hrsp_gym.process.simulator import Simulator
 from hrsp_gym.process.spaces import choices, legal_choices, staff_size
 from hrsp_gym.process.staff import staff_of
-from hrsp_gym.process.teams.territories import own_cells
-from hrsp_gym.routing import DONE, DUE, REGION, TOTAL, TYPE, check, workspace
+from hrsp_gym.process.teams.territories import own_cells, own_instances
+from hrsp_gym.routing import DONE, DUE, REGION, TOTAL, TYPE, check, model_of, workspace
 from hrsp_gym.support.arrays import Array
 
 from .lagrangian import Visits, price_days
@@ -127,8 +127,13 @@ def ascent(
     prices, direction = np.where(visits.certain, ceiling, 0.7 * scale), np.zeros(len(days))
     served, values = np.zeros(len(days), np.int64), np.zeros(len(visits.starts) - 1)
     kept = np.zeros(len(values), np.int64)
+    if all(len(model_of(own).table) for own in own_instances(instance)):
+        every = _EXACT_EVERY
+    else:
+        # A nurse is offered her neighbours' patients too, which makes her exact days very slow.
+        every = iterations if instance.nurses else 1
     for turn, step in enumerate(np.geomspace(0.2, 0.003, iterations)):
-        exact = not len(staff.tables) or (iterations - 1 - turn) % _EXACT_EVERY == 0
+        exact = (iterations - 1 - turn) % every == 0
         check(price_days(workspace(), staff, visits, prices, turn, exact, kept, served, values))
         totals = costs + (brings @ (prices * weights[days])).reshape(costs.shape)
         choice, daily = totals.argmin(axis=1), values.reshape(len(weights), -1).sum(axis=1)

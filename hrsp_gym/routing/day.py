@@ -160,10 +160,13 @@ def solve(w: Record, model: Model) -> None:
 def solve_from(w: Record, model: Model, kept: int, turn: int, exact: bool) -> None:
     """As `solve`, from a guess at the stops to keep, such as `w.kept` of a similar day.
 
-    Unless `exact`, a map with a tour table gets only a local search, which `turn` varies.
+    Unless `exact`, a map with a tour table gets only a local search, which `turn` varies, and any
+    other only the start of its search.
     """
     if w.status != OK or not len(model.table):
+        w.hasty = not exact
         solve(w, model)
+        w.hasty = 0
         return
     w.tour_only, w.required, w.best = 0, all_stops(w), INFINITY
     rank_items(w)

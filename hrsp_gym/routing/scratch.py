@@ -47,7 +47,7 @@ WORKSPACE = np.dtype(
         # `travel_grain`; 0 stands for no common measure.
         *_fields(_F, "regular longest overtime_cost travel_cost grain per_grain travel_grain"),
         # The problem. With `tour_only`, the shortest tour through the stops in `required`.
-        *_fields(_I, "status stops items sizes required tour_only work"),
+        *_fields(_I, "status stops items sizes required tour_only work hasty"),
         *_fields(_I, "region first_item", NODES),
         *_fields(np.int16, "stop_of", MAX_REGIONS + 1),
         *_fields(_F, "stop_hours stop_prize", NODES),

@@ -5,6 +5,8 @@ from ...support.jit import hot, inner
 from ..scratch import INFINITY, TOLERANCE
 from ..selection import offer, relaxed_cost, selection_cost
 
+_HASTY_NODES = 150
+
 
 @inner
 def offer_route(w: Record, route: Array, stops: int) -> None:
@@ -208,6 +210,8 @@ def _patience(w: Record) -> int:
 def search_insertions(w: Record) -> bool:
     """Search a limited number of partial routes; return whether the best is proven optimal.
 
+    A `hasty` search is content with less.
+
     The stop with the longest detour is inserted at each place in turn, and then left out.
     """
     w.at_route[0, 0] = w.at_route[0, 1] = w.at_fixed[0] = 0
@@ -219,7 +223,7 @@ def search_insertions(w: Record) -> bool:
     if weighed and w.stops > 8:
         _polish(w)
         w.at_route[0, 0] = w.at_route[0, 1] = 0
-    nodes = _patience(w)
+    nodes = _HASTY_NODES if w.hasty else _patience(w)
     # Once a day proves hard, the exact choice of visits is worth its time as a bound.
     sharpens = weighed and w.cheap_items > 0
     depth, sharp_below = 0, nodes - 30 if sharpens else 0
@@ -242,7 +246,7 @@ def search_insertions(w: Record) -> bool:
         if promising:
             nodes -= 1
             if nodes < 0:
-                return False
+                return bool(w.hasty)
             w.at_tried[depth] |= 1 << where
             _extend(w, depth, where, stop)
             depth += 1
