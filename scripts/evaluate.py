@@ -54,8 +54,11 @@ def run(
         **asdict(protocol),
         **asdict(runner),
     )
-    print(report.to_json() if json else report)
-    for path in out or ():
-        report.save(path, overwrite=overwrite)
-    if plot:
-        report.plot(plot, overwrite=overwrite)
+    # The files are written even if nobody reads on, and the report is shown even if they fail.
+    try:
+        print(report.to_json() if json else report)
+    finally:
+        for path in out or ():
+            report.save(path, overwrite=overwrite)
+        if plot:
+            report.plot(plot, overwrite=overwrite)
