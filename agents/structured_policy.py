@@ -64,7 +64,7 @@ class StructuredPolicy(MaskableActorCriticPolicy):
     ) -> None:
         parts: Any = getattr(observation_space, "spaces", {})
         instance: Instance | None = getattr(observation_space, "instance", None)
-        if "cells" not in parts and instance is None:
+        if "cells" not in parts and (instance is None or len(parts["x"].shape) != 4):
             raise InputError(
                 "StructuredPolicy needs the plain observation of one nurse, or OccupiedCells"
             )

@@ -56,6 +56,9 @@ def _claim(folder: Path, design: Design, resume: bool) -> None:
     }
     if resume and (folder / "design.json").exists():
         with read_document(folder / "design.json", "study-design") as earlier:
+            if isinstance(earlier["learner"], dict):
+                # Settings that came with a later release have their defaults.
+                earlier["learner"] = plain(TrainSettings(**earlier["learner"]))
             if changed := [name for name in body if earlier[name] != body[name]]:
                 raise InputError(f"this study was started with other {', '.join(changed)}")
     elif folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
