@@ -6,8 +6,8 @@ import numpy as np
 from pydantic import Field
 
 from ..errors import check_count
-from ..support.limits import MAX_REGIONS
-from ..support.validation import Count, Positive, validated
+from ..support.limits import MAX_COST_WEIGHT, MAX_REGIONS
+from ..support.validation import Count, NonNegative, Positive, validated
 from .instance import Instance
 from .named import circular_spec, drawn_types
 from .towns import town
@@ -29,6 +29,11 @@ class InstanceGenerator:
         town_places: If set, the area is a town with this range of regions, in place of the rings:
             clustered places, uneven demand, and asymmetric road-like times. A `diameter_hours` of
             about 0.8 is like a large city.
+        diversion: If set, the range of the diversion weight, drawn evenly on a log scale.
+        odd_visits: Whether about half of the service types get a number of visits that is
+            geometric, has two humps, or has random chances.
+        shortest_visit_hours: Shorter visits are lengthened to this. Days of many short visits are
+            slow to route on large maps.
 
     Raises:
         InputError: If a field is missing, unknown or out of range.
@@ -46,12 +51,12 @@ class InstanceGenerator:
     town_places: (
         tuple[Annotated[Count, Field(ge=2)], Annotated[Count, Field(le=MAX_REGIONS)]] | None
     ) = None
+    diversion: tuple[Positive, Annotated[Positive, Field(le=MAX_COST_WEIGHT)]] | None = None
+    odd_visits: bool = False
+    shortest_visit_hours: Annotated[NonNegative, Field(le=1)] = 0.0
 
     def __post_init__(self) -> None:
-        for name in ("rings", "services", "load", "diameter_hours", "town_places"):
-            low, high = getattr(self, name) or (0, 0)
-            if low > high:
-                raise ValueError(f"{name} must be (low, high), not ({low}, {high})")
+        check_ranges(self)
 
     def __call__(self, seed: int) -> Instance:
         check_count("seed", seed, least=0)
@@ -65,7 +70,7 @@ class InstanceGenerator:
             rate_seed=int(rng.integers(1000, 2**31)),
             distribution=str(rng.choice(["poisson", "poisson", "deterministic", "uniform"])),
             rings=int(rng.integers(*self.rings, endpoint=True)),
-            diameter=round(float(np.exp(rng.uniform(*np.log(self.diameter_hours)))), 2),
+            diameter=round(log_uniform(self.diameter_hours, rng), 2),
             regular=regular,
             overtime=overtime,
         )
@@ -76,7 +81,33 @@ class InstanceGenerator:
             spec["area"], weights = town(places, spec["area"]["diameter_hours"], rng)
             rates = np.outer(rng.uniform(0.5, 1, len(spec["services"])), weights)
             spec["demand"] |= {"rates": rates.round(4).tolist(), "seed": None}
+        if self.diversion:
+            spec["costs"]["diversion"] = round(log_uniform(self.diversion, rng), 1)
+        for service in spec["services"]:
+            service["visit_hours"] = max(service["visit_hours"], self.shortest_visit_hours)
+            if self.odd_visits and rng.random() < 0.5:
+                service["visits"] = {"probabilities": _odd_chances(service["visits"]["mean"], rng)}
         return Instance(**spec)
+
+
+def check_ranges(generator: Any) -> None:
+    for name, value in vars(generator).items():
+        if isinstance(value, tuple) and value[0] > value[1]:
+            raise ValueError(f"{name} must be (low, high), not {value}")
+
+
+def log_uniform(ends: tuple[float, float], rng: np.random.Generator) -> float:
+    return float(np.exp(rng.uniform(*np.log(ends))))
+
+
+def _odd_chances(usual: int, rng: np.random.Generator) -> list[float]:
+    counts = np.arange(1, 3 * usual + 1)
+    weights = (
+        (1 - 1 / usual) ** counts,
+        np.exp(-((counts - 2.0) ** 2)) + 0.4 * np.exp(-(((counts - 1.7 * usual) / 2.5) ** 2)),
+        rng.gamma(0.4, size=len(counts)) * (counts <= 2 * usual),
+    )[rng.integers(3)]
+    return list((weights / weights.sum()).round(9).tolist())
 
 
 def _vary(spec: dict[str, Any], rng: np.random.Generator) -> None:
@@ -90,13 +121,3 @@ def _vary(spec: dict[str, Any], rng: np.random.Generator) -> None:
         service["visits"]["mean"] = int(rng.integers(3, 14))
         service["care_pattern_days"] = int(rng.choice([1, 1, 1, 2, 2, 3, 4, 5, 7]))
         service["wait_target_days"] = int(rng.integers(1, 8))
-
-
-def check_ranges(generator: Any) -> None:
-    for name, value in vars(generator).items():
-        if isinstance(value, tuple) and value[0] > value[1]:
-            raise ValueError(f"{name} must be (low, high), not {value}")
-
-
-def log_uniform(ends: tuple[float, float], rng: np.random.Generator) -> float:
-    return float(np.exp(rng.uniform(*np.log(ends))))
