@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from hrsp_gym.instances import Instance
+from hrsp_gym.instances import Instance, instance_names, load_instance
 from hrsp_gym.support.parallel import Runner
 
 from .alp.parameters import ALPParameters
+from .suite.tracks import TRACKS
 from .teams.pooled import tune_pooled
 from .teams.staffing import UPDATES, appoint
 from .tuning.store import TUNERS, Entry, alp_from, read_entries, usual_tuner, write_entries
@@ -14,10 +15,23 @@ from .tuning.store import TUNERS, Entry, alp_from, read_entries, usual_tuner, wr
 TUNED = (*TUNERS, "alp-pooled")
 
 
+def _drawn() -> list[Instance]:
+    """The suite's instances that have no name. They are tuned as `make_policy` would."""
+    return [i for t in TRACKS.values() for name, i in t.tests.items() if name not in t.named]
+
+
+def shipped_instances(policy: str) -> list[Instance]:
+    """Those whose settings ship."""
+    names = ("tiny", *TRACKS["paper"].named) if policy == "alp-load" else instance_names()
+    return [*map(load_instance, names), *(_drawn() if policy != "alp-paper" else ())]
+
+
 def _tune(policy: str, instance: Instance) -> dict[str, Entry]:
     """A team has one entry for each problem that Algorithm EC.2 poses to a nurse."""
     if policy == "alp-pooled":
         return {instance.digest: tune_pooled(instance)} if instance.nurses else {}
+    if not instance.nurses and instance in _drawn():
+        return {instance.digest: usual_tuner(policy, instance)}
     if not instance.nurses:
         return {instance.digest: TUNERS[policy](instance, False)}
     entries: dict[str, Entry] = {}
@@ -27,7 +41,8 @@ def _tune(policy: str, instance: Instance) -> dict[str, Entry]:
             entries[own.digest] = usual_tuner(policy, own)
         return alp_from(own, entries[own.digest])
 
-    for update in UPDATES if policy == "alp" else ():
+    # The suite's teams meet only the default update.
+    for update in UPDATES[: 1 if instance in _drawn() else None] if policy == "alp" else ():
         appoint(instance, update, tuner)
     return entries
 

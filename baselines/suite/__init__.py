@@ -1,0 +1,1 @@
+"""The tracks of the suite, and the costs of their best baselines."""

@@ -1,0 +1,96 @@
+"""The tracks. Nothing here or in `v1/` may change: a change is a new version of the suite."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from hrsp_gym.evaluation import Protocol
+from hrsp_gym.evaluation.episodes import Outcome, play, start_states
+from hrsp_gym.instances import Instance, InstanceGenerator, TeamGenerator, load_instance
+from hrsp_gym.policy import Policy
+from hrsp_gym.support.seeds import Purpose, episode_seeds
+
+from ..registry import make_policy
+
+SUITE_VERSION, EPISODES, QUICK_EPISODES = 1, 25, 5
+FOLDER = Path(__file__).parent / f"v{SUITE_VERSION}"
+
+
+@dataclass(frozen=True)
+class Track:
+    """A family of instances. `track(seed)` draws one to train on, never a test instance.
+
+    So a track can be a stage of a `Curriculum`.
+
+    Args:
+        name: Its key in `TRACKS`.
+        generators: What it draws from, with equal chances.
+        named: The named instances among its tests. The others ship as files.
+
+    Examples:
+        >>> TRACKS["towns"](0).area.shape, len(TRACKS["paper"].tests)
+        ('matrix', 26)
+    """
+
+    name: str
+    generators: tuple[InstanceGenerator | TeamGenerator, ...]
+    named: tuple[str, ...] = ()
+
+    def __call__(self, seed: int) -> Instance:
+        (own,) = episode_seeds(Purpose.TRAINING, seed, 1)
+        return self.generators[own % len(self.generators)](own)
+
+    @cached_property
+    def tests(self) -> dict[str, Instance]:
+        """The test instances by name. Do not train, tune or select on them."""
+        files = {path.stem: path for path in sorted((FOLDER / self.name).glob("*.toml"))}
+        return {name: load_instance(files.get(name, name)) for name in (*self.named, *files)}
+
+
+_TRACKS = (
+    Track("paper", (InstanceGenerator(),), ("base", *(f"k2-{n:02}" for n in range(1, 26)))),
+    Track(
+        "sizes",
+        (InstanceGenerator(rings=(1, 10), diameter_hours=(0.5, 2.5), shortest_visit_hours=0.5),),
+    ),
+    Track(
+        "towns",
+        (
+            InstanceGenerator(
+                town_places=(20, 100),
+                services=(1, 3),
+                load=(0.5, 1.3),
+                diameter_hours=(0.4, 1.0),
+                shortest_visit_hours=0.5,
+            ),
+        ),
+    ),
+    Track(
+        "shifts",
+        (
+            InstanceGenerator(
+                rings=(2, 3), services=(1, 3), load=(0.25, 2.0), varied=True, odd_visits=True
+            ),
+            InstanceGenerator(rings=(2, 3), load=(0.6, 1.5), diversion=(6, 6000), odd_visits=True),
+        ),
+    ),
+    Track(
+        "teams",
+        (TeamGenerator(nurses=(2, 12), overlap=(1.1, 6), load=(0.55, 1.2), towns=0.15),),
+        ("team-2", "team", "team-8", "team-20"),
+    ),
+)
+TRACKS = {track.name: track for track in _TRACKS}
+
+
+def played(instance: Instance, policy: Policy, episodes: int) -> Outcome:
+    """By the paper's protocol. Each instance has patients of its own, so its luck is its own."""
+    protocol = Protocol(episodes=episodes, seed=int(instance.digest, 16))
+    seeds = episode_seeds(Purpose.EVALUATION, protocol.seed, episodes)
+    start = start_states(instance, seeds, make_policy("myopic", instance), protocol.warm_up_days)
+    return play(start, policy, protocol.days)[1]
+
+
+def costs_of(outcome: Outcome) -> list[float]:
+    """Rounded, so that files are short and the last bits of a sum decide no tie."""
+    return list(outcome.discounted[0].round(3).tolist())
