@@ -19,9 +19,12 @@ from . import (
     examples,
     fit,
     instances,
+    leaderboard,
     map,
+    references,
     render,
     reproduce,
+    suite,
     train,
     tune,
 )
@@ -34,11 +37,14 @@ app = typer.Typer(
 )
 for _module in (
     evaluate,
+    suite,
+    leaderboard,
     train,
     curriculum,
     bound,
     reproduce,
     tune,
+    references,
     instances,
     examples,
     map,

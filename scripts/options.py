@@ -8,7 +8,8 @@ from typer import Option
 from hrsp_gym.agents import AGENT_NAMES, load_agent
 from hrsp_gym.baselines.registry import BASELINES
 from hrsp_gym.baselines.scoring import built
-from hrsp_gym.errors import InputError, unknown
+from hrsp_gym.baselines.suite.tracks import TRACKS
+from hrsp_gym.errors import InputError, check_options, unknown
 from hrsp_gym.instances import Instance
 from hrsp_gym.support.parallel import Runner
 from hrsp_gym.support.threads import usable_cores
@@ -16,6 +17,9 @@ from hrsp_gym.support.threads import usable_cores
 InstanceName = Annotated[str, Option(help="A name from 'hrsp instances', or a TOML file.")]
 Policies = Annotated[
     str, Option(help="Baselines, shipped agents or run folders, with commas between.")
+]
+Tracks = Annotated[
+    str, Option(help="paper, sizes, towns, shifts or teams, with commas between; or all.")
 ]
 Seed = Annotated[int, Option(help="Picks the patients.")]
 Episodes = Annotated[int, Option(help="Number of start states.")]
@@ -50,6 +54,12 @@ def runner(workers: int | None, scheduler: str | None) -> Runner:
 
 def split(text: str) -> list[str]:
     return list(dict.fromkeys(part.strip() for part in text.split(",") if part.strip()))
+
+
+def tracks(text: str) -> list[str]:
+    names = list(TRACKS) if text == "all" else split(text)
+    check_options(names, TRACKS, "track")
+    return names
 
 
 def given(**values: Any) -> dict[str, Any]:

@@ -42,9 +42,8 @@ def test_a_rule_that_can_be_followed_by_hand(tmp_path):
 
 
 def test_a_teams_counts_are_those_of_its_episodes():
-    """Myopic's bookings are counted from the patients who appear with the nurses."""
     env = gym.make("HRSPTeam-v0")
-    policy, team = make_policy("myopic", env), env.unwrapped.instance
+    policy, team = make_policy("alp-pooled", env), env.unwrapped.instance
     came, rejected = np.zeros(2), 0.0
     for seed in episode_seeds(Purpose.EVALUATION, 0, 27):
         observation = env.reset(seed=seed)[0]
@@ -52,8 +51,8 @@ def test_a_teams_counts_are_those_of_its_episodes():
             came += observation["y"].sum(axis=1)
             observation, *_, info = env.step(policy.predict(observation)[0])
             rejected += info["rejection_hours"]
-    options = {"reference": "myopic", "episodes": 27, "days": 12, "warm_up_days": 0}
-    found = evaluate("myopic", "team", **options).policies["myopic"].fairness
+    options = {"reference": "alp-pooled", "episodes": 27, "days": 12, "warm_up_days": 0}
+    found = evaluate("alp-pooled", "team", **options).policies["alp-pooled"].fairness
     assert [group.referrals for group in found.by_service] == came.tolist()
     refused = [group.referrals * (1 - group.accepted_percent / 100) for group in found.by_service]
     assert refused @ (team.mean_visits * team.visit_hours) == pytest.approx(rejected) != 0

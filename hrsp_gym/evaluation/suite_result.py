@@ -1,0 +1,258 @@
+"""The result of the suite: its file, its tables and its comparisons."""
+
+import dataclasses
+import json
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from ..errors import InputError, check_choice
+from ..support.arrays import Array
+from ..support.files import PathLike, document
+from ..support.tables import format_table
+from ..support.validation import Count, NonNegative, Number, Seed, record_of, validated
+from . import aggregates
+from .stored import Stored
+
+Uses = Literal["observation", "features", "model", "undeclared"]
+_STYLES = {"text": "simple", "markdown": "pipe", "latex": "latex_booktabs"}
+_Costs = Annotated[tuple[tuple[NonNegative, ...], ...], Field(min_length=1)]
+
+
+@validated
+class Standing:
+    """One policy on one track. A score is the percent saved on an instance's best baseline.
+
+    Args:
+        score: The interquartile mean over instances and training seeds.
+        score_low: The lower end of its 95% interval.
+        score_high: The upper end.
+        mean: The plain mean.
+        worst: The lowest of the instances' means over the seeds.
+        uses: What it acts on: the plain "observation", hand-made "features", or the "model" of the
+            process. "undeclared" if that is not known.
+        training_steps: Of one seed, with those of the agent that it started from. None if not
+            known, or for a baseline.
+        training_seconds: Likewise.
+        seconds_per_decision: As in `Score`.
+        fingerprint: Tells apart policies of one name.
+        costs: The discounted cost for each training seed, instance and episode.
+    """
+
+    score: Number
+    score_low: Number
+    score_high: Number
+    mean: Number
+    worst: Number
+    uses: Uses
+    training_steps: Seed | None
+    training_seconds: NonNegative | None
+    seconds_per_decision: NonNegative
+    fingerprint: str
+    costs: Annotated[tuple[_Costs, ...], Field(min_length=1)]
+
+
+def standing(costs: Any, reference: Any, **facts: Any) -> Standing:
+    scores = aggregates.scores_of(np.array(costs), np.array(reference))
+    resampled = aggregates.resampled_scores(np.array(costs), np.array(reference))
+    low, high = aggregates.interval(aggregates.interquartile_mean(resampled))
+    return Standing(
+        score=float(aggregates.interquartile_mean(scores)),
+        score_low=low,
+        score_high=high,
+        mean=scores.mean(),
+        worst=scores.mean(axis=0).min(),
+        costs=costs,
+        **facts,
+    )
+
+
+@validated
+class TrackResult:
+    """All policies on one track.
+
+    Args:
+        instances: The names of the test instances.
+        references: The best baseline of each.
+        reference_costs: Its discounted cost for each instance and episode.
+        policies: Each policy's `Standing`, by name.
+    """
+
+    instances: tuple[str, ...]
+    references: tuple[str, ...]
+    reference_costs: _Costs
+    policies: dict[str, Standing]
+
+    def __post_init__(self) -> None:
+        shapes = {np.shape(own.costs)[1:] for own in self.policies.values()}
+        if shapes - {(len(self.instances), np.shape(self.reference_costs)[1])}:
+            raise ValueError("costs are missing for some instances or episodes")
+
+    def scores(self, policy: str) -> Array:
+        """The percent saved on each instance's best baseline.
+
+        Args:
+            policy: Its name.
+
+        Returns:
+            (training seeds, instances), as rliable takes them.
+        """
+        return aggregates.scores_of(*self._costs(policy))
+
+    def _costs(self, policy: str) -> tuple[Array, Array]:
+        check_choice("policy", policy, self.policies)
+        return np.array(self.policies[policy].costs), np.array(self.reference_costs)
+
+    def profile(self, policy: str, thresholds: Sequence[float] | Array) -> Array:
+        """The performance profile.
+
+        Args:
+            policy: Its name.
+            thresholds: Scores.
+
+        Returns:
+            (3, thresholds): the share of its scores above each, and the ends of the 95% interval.
+        """
+        resampled, levels = aggregates.resampled_scores(*self._costs(policy)), np.array(thresholds)
+        shares = aggregates.profile(self.scores(policy), levels)
+        return np.vstack([shares, aggregates.interval(aggregates.profile(resampled, levels))])
+
+    def improvement(self, policy: str, over: str) -> tuple[float, float, float]:
+        """The probability of improvement.
+
+        Args:
+            policy: A name.
+            over: Another.
+
+        Returns:
+            The chance that a random seed of `policy` beats one of `over` on a random instance,
+                and the ends of its 95% interval.
+        """
+        first, second = (
+            aggregates.resampled_scores(*self._costs(name), stream)
+            for stream, name in enumerate((policy, over))
+        )
+        low, high = aggregates.interval(aggregates.chance_of_improvement(first, second)).tolist()
+        chance = aggregates.chance_of_improvement(self.scores(policy), self.scores(over))
+        return float(chance), low, high
+
+
+def _row(track: TrackResult, name: str, against: str | None) -> dict[str, Any]:
+    own = track.policies[name]
+    steps, seconds = own.training_steps, own.training_seconds
+    training = [f"{steps / 1e6:.3g} M steps"] if steps else []
+    row = {
+        "policy": name,
+        "score (95% interval)": f"{own.score:.1f} ({own.score_low:.1f} to {own.score_high:.1f})",
+        "mean": f"{own.mean:.1f}",
+        "worst": f"{own.worst:.1f}",
+        "seeds": len(own.costs),
+        "uses": own.uses,
+        "training": ", ".join(training + [f"{(seconds or 0) / 60:.0f} min"] * bool(seconds)),
+    }
+    if against in track.policies and name != against:
+        row[f"P(beats {against})"] = "{:.2f} ({:.2f} to {:.2f})".format(
+            *track.improvement(name, against)
+        )
+    return row
+
+
+@validated
+class SuiteResult(Stored):
+    """What `run_suite` gives. Printing it gives the leaderboard.
+
+    Args:
+        suite_version: Scores compare only within one.
+        episodes: On each instance. A quick run has fewer than the suite's.
+        quick: Whether it was one. Its scores are not for publication.
+        versions: Of the packages that it ran with.
+        tracks: A `TrackResult` by each track's name.
+    """
+
+    _KIND = "suite"
+
+    suite_version: Count
+    episodes: Count
+    quick: bool
+    versions: dict[str, str]
+    tracks: dict[str, TrackResult]
+
+    def to_json(self) -> str:
+        """The JSON text that `save` writes."""
+        return json.dumps(document(self._KIND, record_of(self)), separators=(",", ":"))
+
+    def __str__(self) -> str:
+        return (
+            f"Suite {self.suite_version}, {self.episodes} episodes on each instance"
+            f"{' (quick: not for publication)' * self.quick}. A score is the percent saved on each "
+            f"instance's best baseline, as an interquartile mean.\n{self.table()}"
+        )
+
+    def table(self, style: str = "text", against: str | None = None) -> str:
+        """The leaderboard, with the best policy of each track first.
+
+        Args:
+            style: "text", "markdown", or "latex", which needs the booktabs package.
+            against: A policy's name. Adds the others' probability of improvement on it.
+
+        Returns:
+            One table of all tracks.
+        """
+        check_choice("style", style, _STYLES)
+        if against is not None:
+            known = {name for track in self.tracks.values() for name in track.policies}
+            check_choice("policy", against, known)
+        rows = [
+            {"track": label + " (quick)" * self.quick} | _row(track, name, against)
+            for label, track in self.tracks.items()
+            for name, _ in sorted(track.policies.items(), key=lambda item: -item[1].score)
+        ]
+        return format_table(rows, _STYLES[style])
+
+    def plot(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Draw each track's scores and performance profiles, with their intervals.
+
+        Args:
+            path: A `.png`, `.pdf` or `.svg` file.
+            overwrite: Whether to replace a file that exists. Otherwise that is an `InputError`.
+        """
+        from ..rendering.suite import plot_suite
+
+        plot_suite(self, path, overwrite)
+
+    def merged(self, other: "SuiteResult") -> "SuiteResult":
+        """Put two results side by side, to compare their policies.
+
+        Args:
+            other: Of the same version of the suite, and as quick or as full.
+
+        Returns:
+            One with the tracks and policies of both.
+
+        Raises:
+            InputError: If they do not compare, or one name has other costs in each.
+        """
+        for name in ("suite_version", "episodes"):
+            if len(found := {getattr(self, name), getattr(other, name)}) > 1:
+                raise InputError(
+                    f"results with {name} {min(found)} and {max(found)} do not compare"
+                )
+        tracks = dict(self.tracks)
+        for label, theirs in other.tracks.items():
+            ours = tracks.get(label, theirs)
+            if ours.reference_costs != theirs.reference_costs:
+                raise InputError(f"these results have different references on {label}")
+            for name in ours.policies.keys() & theirs.policies.keys():
+                if ours.policies[name].costs != theirs.policies[name].costs:
+                    raise InputError(
+                        f"both results have a policy {name!r} on {label}, with different costs; "
+                        "run one under another name"
+                    )
+            tracks[label] = dataclasses.replace(ours, policies=ours.policies | theirs.policies)
+        versions = self.versions | other.versions
+        for name in self.versions.keys() & other.versions.keys():
+            both = f"{self.versions[name]}, {other.versions[name]}"
+            versions[name] = ", ".join(dict.fromkeys(both.split(", ")))
+        return dataclasses.replace(self, tracks=tracks, versions=versions)

@@ -1,0 +1,210 @@
+import dataclasses
+import json
+import sys
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from PIL import Image
+
+from cases import FIXTURES
+from hrsp_gym import InputError, load_instance
+from hrsp_gym.agents import TrainSettings
+from hrsp_gym.agents.suite import TRACKS, SuiteResult, Track, entries, run_suite
+from hrsp_gym.baselines import evaluate, make_policy
+from hrsp_gym.baselines.suite import references, tracks
+from hrsp_gym.baselines.tuning import store
+from hrsp_gym.scripts.main import main
+from hrsp_gym.support.parallel import Runner
+
+MINE = """
+import numpy as np
+from hrsp_gym.policy import Policy
+
+class Latest(Policy):
+    def decide(self, observations):
+        return observations["referrals"][..., 7].astype(int)
+
+def one(instance):
+    return Latest(instance)
+
+def seeds(env):
+    assert env.action_space.shape
+    return [Latest(env), Latest(env)]
+
+seeds.uses, seeds.training_steps = "observation", 2_000_000
+"""
+
+
+@pytest.fixture
+def short(monkeypatch, tmp_path):
+    """The first three instances of `paper`, in a folder of one's own."""
+    names = TRACKS["paper"].named[:3]
+    shipped = {name: references._shipped("paper")[name] for name in names}
+    monkeypatch.setitem(TRACKS, "paper", Track("paper", (), names))
+    monkeypatch.setattr(references, "_shipped", lambda _: shipped)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def hrsp(capsys):
+    def run(line, status=0):
+        with pytest.raises(SystemExit) as ended:
+            main(line.split())
+        printed = capsys.readouterr()
+        assert ended.value.code == status, printed.err
+        return printed.err if status else printed.out
+
+    return run
+
+
+@pytest.mark.parametrize("name", TRACKS)
+def test_the_shipped_costs_are_those_of_the_shipped_baselines(name):
+    """If this fails, the suite is no longer the one that was released."""
+    track = TRACKS[name]
+    best, tests = references.references(track), list(track.tests.values())
+    assert {len(one["costs"]) for one in best} == {tracks.EPISODES}
+    for instance, one in list(zip(tests, best, strict=True))[:2]:
+        found = tracks.played(instance, make_policy(one["policy"], instance), 2)
+        assert tracks.costs_of(found) == pytest.approx(one["costs"][:2], rel=1e-5)
+    for policy in ["alp-pooled"] if name == "teams" else ["alp", "sb", "alp-load"]:
+        assert {instance.digest for instance in tests} <= set(store._shipped(policy))
+    drawn = [track(seed) for seed in range(6)]
+    assert len({*drawn, *tests}) == 6 + len(tests) and track(0) == drawn[0]
+
+
+def test_references_regenerate(tmp_path):
+    references.regenerate(Track("teams", (), ("team-2",)), tmp_path, Runner())
+    fresh = json.loads((tmp_path / "teams.json").read_text())["instances"]["team-2"]
+    shipped = references._shipped("teams")["team-2"]
+    assert fresh["policy"] == shipped["policy"] and fresh["costs"] == pytest.approx(
+        shipped["costs"]
+    )
+
+
+def test_a_score_is_the_saving_that_evaluate_finds(short):
+    track = run_suite({"mine": "accept-all"}, quick=True).tracks["paper"]
+    for name, best, score in zip(
+        track.instances, track.references, track.scores("mine")[0], strict=True
+    ):
+        seed = int(load_instance(name).digest, 16)
+        report = evaluate(
+            "accept-all", name, reference=best, episodes=tracks.QUICK_EPISODES, seed=seed
+        )
+        assert score == pytest.approx(report.policies["accept-all"].saving_percent, abs=1e-3)
+    own = track.policies["mine"]
+    assert own.score_low < own.score < own.score_high < 0 and own.uses == "observation"
+
+
+def test_a_users_module_from_the_command_to_the_leaderboard(short, hrsp):
+    Path("my_policies.py").write_text(MINE)
+    line = "suite --quick --workers 1 --policies"
+    printed = json.loads(
+        hrsp(f"{line} my_policies:one,a_&$b=my_policies.py:seeds --out a.json --json")
+    )
+    one, seeds = printed["tracks"]["paper"]["policies"].values()
+    assert one["score"] == pytest.approx(seeds["mean"]) and len(seeds["costs"]) == 2
+    assert (one["uses"], seeds["uses"], seeds["training_steps"]) == (
+        "undeclared",
+        "observation",
+        2e6,
+    )
+    assert "numba" in printed["versions"] and not Path("a.json.partial").exists()
+    assert "exists already" in hrsp(f"{line} alp --out a.json", status=2)
+    assert "not for publication" in hrsp(f"{line} alp --out b.json")
+    board = hrsp("leaderboard a.json b.json --against alp --style markdown --plot a.png")
+    rows = board.splitlines()[2:]
+    assert len(rows) == 3 and " alp " in rows[0] and "0.00 (0.00 to 0.00)" in rows[1]
+    assert (
+        r"a\_\&\$b" in hrsp("leaderboard a.json --style latex") and Image.open("a.png").width > 500
+    )
+    assert "do not compare" in hrsp("leaderboard a.json --ours", status=2)
+    hrsp(f"{line} alp=myopic --out c.json")
+    assert "another name" in hrsp("leaderboard b.json c.json", status=2)
+    for wrong, cause in {
+        "my_policies:two": "no function 'two'",
+        "nowhere:one": "cannot be imported",
+        "alpp": "unknown policy",
+        "alp-pooled": "is for teams",
+        "alp --track town": "unknown track",
+    }.items():
+        assert cause in hrsp(f"{line} {wrong}", status=2)
+
+
+def test_a_run_resumes_and_grows(short, monkeypatch):
+    calls, played = [], tracks.played
+
+    def failing(*arguments):
+        calls.append(arguments)
+        if len(calls) == 3:
+            raise KeyboardInterrupt
+        return played(*arguments)
+
+    whole = run_suite("alp", quick=True).tracks["paper"].policies["alp"]
+    monkeypatch.setattr(tracks, "played", failing)
+    with pytest.raises(KeyboardInterrupt):
+        run_suite("alp", quick=True, out="r.json")
+    with pytest.raises(InputError, match="unfinished"):
+        run_suite("alp", quick=True, out="r.json")
+    run_suite("alp", quick=True, out="r.json", resume=True)
+    assert len(calls) == 4
+    run_suite(["alp", "random"], quick=True, out="r.json", resume=True)
+    stored = SuiteResult.load("r.json").tracks["paper"].policies
+    assert len(calls) == 7 and stored["alp"].costs == whole.costs and "random" in stored
+    with pytest.raises(InputError, match="another policy of that name"):
+        run_suite({"alp": "myopic"}, quick=True, out="r.json", resume=True)
+    with pytest.raises(InputError, match="do not compare"):
+        run_suite("myopic", out="r.json", resume=True)
+
+
+def test_workers_and_dask_give_the_same_scores(short):
+    from distributed import LocalCluster
+
+    Path("mine.py").write_text(MINE)
+    here = run_suite("mine.py:one", quick=True).tracks["paper"].scores("mine.py:one")
+    options = {"processes": False, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=1, protocol="tcp", **options) as cluster:
+        for where in ({"workers": 2}, {"scheduler": cluster.scheduler_address}):
+            found = run_suite("mine.py:one", quick=True, **where).tracks["paper"]
+            assert (found.scores("mine.py:one") == here).all()
+
+
+def test_a_folder_of_seeds_and_a_stable_baselines_model(short):
+    from stable_baselines3 import PPO
+
+    from hrsp_gym.agents import train
+
+    settings = TrainSettings(
+        algorithm="value", instance="tiny", steps=64, envs=2, checkpoints=1, selection_episodes=2
+    )
+    for seed in range(2):
+        train(dataclasses.replace(settings, seed=seed, beam_width=1), f"run/seed-{seed}")
+    model = PPO("MlpPolicy", gym.make("HRSPCompact-v0"), device="cpu")
+    found = run_suite({"run": "run", "ppo": model}, quick=True).tracks["paper"]
+    assert found.scores("run").shape == (2, 3) and np.ptp(found.scores("run"), axis=0).all()
+    assert (found.policies["run"].uses, found.policies["run"].training_steps) == ("model", 64)
+    assert found.policies["ppo"].uses == "undeclared"
+    team, start = (entries.Entry(name, name).facts for name in ("team", "generalist"))
+    assert team.training_steps > start.training_steps > 1e7
+
+
+def test_what_is_unclear_is_refused(short):
+    for policies, cause in [
+        (make_policy("alp", "base"), "another instance"),
+        (lambda observation: observation, "from an instance to a policy"),
+        (lambda instance: None, "no policy"),
+        (lambda i: [make_policy("random", i)] * len(i.services), "as many policies"),
+        ({"twice": ["alp", "alp"]}, "no second seed"),
+        ([], "at least one"),
+    ]:
+        with pytest.raises(InputError, match=cause):
+            run_suite(policies, quick=True)
+
+
+def test_a_stored_result_opens():
+    stored = SuiteResult.load(FIXTURES / "v1" / "suite.json").tracks["towns"]
+    fresh = references.references(TRACKS["towns"])
+    assert [list(row) for row in stored.reference_costs] == [one["costs"][:5] for one in fresh]
+    assert stored.scores("myopic").mean() == pytest.approx(stored.policies["myopic"].mean)
