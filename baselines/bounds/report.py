@@ -148,7 +148,7 @@ def _solved(
     found = [path_bound(instance, path, costs, iterations)]
     if sweeps:
         found.append(best_schedule(instance, path, costs, sweeps)[0])
-    return np.array(found) - luck
+    return np.array([cost - luck for cost in found])
 
 
 def _against(values: Array, bounds: Array) -> dict[str, float]:

@@ -94,7 +94,8 @@ class Tally:
         actions = actions.clip(0, action_sizes(self._instance)[0] - 1)
         day = bookings(self._instance, kind, region, actions)[1]
         amounts = np.array([day >= 0, day > 0, (day - 1).clip(0)])
-        np.add.at(self._counts, (slice(None), kind, region), amounts)
+        for counts, amount in zip(self._counts, amounts, strict=True):
+            np.add.at(counts, (kind, region), amount)
         self._days.clear()
 
     @property
