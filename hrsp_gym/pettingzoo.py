@@ -10,8 +10,8 @@ from .envs.base import RENDER_MODES
 from .envs.team import HRSPTeamEnv
 from .errors import InputError, check_count, check_options, require_extra
 from .instances import InstanceLike
+from .process.bids import awarded, bid_masks, nurse_names
 from .process.spaces import choices, whole_numbers
-from .process.teams.bids import awarded, bid_masks, nurse_names
 from .support.arrays import Observation
 
 require_extra("pettingzoo", "pettingzoo")

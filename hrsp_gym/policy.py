@@ -8,9 +8,8 @@ import gymnasium as gym
 import numpy as np
 
 from .errors import InputError
-from .process import spaces
+from .process import bids, spaces
 from .process.setting import setting_of
-from .process.teams import bids
 from .routing import check, least_cost_diversions, model_of, workspace
 from .support.arrays import Array, Observation
 

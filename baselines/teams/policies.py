@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from hrsp_gym.policy import Policy
+from hrsp_gym.process.bids import own_observations
 from hrsp_gym.process.spaces import choices
 from hrsp_gym.process.staff import staff_of
-from hrsp_gym.process.teams.bids import own_observations
 from hrsp_gym.process.teams.territories import own_instances, team_shape
 from hrsp_gym.routing import check, workspace
 from hrsp_gym.support.arrays import Array, Observation, stacked_padded

@@ -9,8 +9,8 @@ import numpy as np
 from ..errors import InputError, check_options
 from ..instances import Instance
 from ..policy import Policy
+from ..process.bids import awarded, bid_masks, nurse_names, own_observations
 from ..process.spaces import choices
-from ..process.teams.bids import awarded, bid_masks, nurse_names, own_observations
 from ..process.teams.territories import territories
 from ..support.arrays import Array, Observation
 from .base import Adapter

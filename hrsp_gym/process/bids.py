@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
-from ...instances import Instance
-from ...support.arrays import Array, Observation
-from .. import spaces
-from ..spaces import PRESENT, REGION, SERVICE
-from .territories import own_x, territories
+from ..errors import InputError
+from ..instances import Instance
+from ..support.arrays import Array, Observation
+from . import spaces
+from .spaces import PRESENT, REGION, SERVICE
+from .teams.territories import own_x, territories
 
 
 def nurse_names(team: Instance) -> list[str]:
