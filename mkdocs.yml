@@ -42,11 +42,13 @@ nav:
       - environment.md
       - instances.md
       - baselines.md
+      - suite.md
       - learning.md
       - training.md
       - curricula.md
       - libraries.md
       - teams.md
+      - fairness.md
       - data.md
       - clusters.md
   - Results: [leaderboard.md, bounds.md, reproduction.md, performance.md]

@@ -1,6 +1,6 @@
 """The curve of cost against fairness for stock PPO on `base`: `python fairness.py`.
 
-It trains twelve models, in about ten minutes, and writes `fairness.png`.
+It trains twelve models, in about fifteen minutes, and writes `fairness.png`.
 """
 
 from pathlib import Path
@@ -32,7 +32,7 @@ def point(policy: Any, episodes: int) -> tuple[float, float]:
     return score.fairness.distance_disparity, score.saving_percent
 
 
-def main(steps: int = 100_000, episodes: int = 100) -> None:
+def main(steps: int = 100_000, episodes: int = 50) -> None:
     if Path("fairness.png").exists():
         raise SystemExit("fairness.png exists already; move it, or run in another folder")
     torch.set_num_threads(1)

@@ -1,5 +1,6 @@
 import dataclasses
 import json
+import shutil
 import sys
 from pathlib import Path
 
@@ -208,3 +209,13 @@ def test_a_stored_result_opens():
     fresh = references.references(TRACKS["towns"])
     assert [list(row) for row in stored.reference_costs] == [one["costs"][:5] for one in fresh]
     assert stored.scores("myopic").mean() == pytest.approx(stored.policies["myopic"].mean)
+
+
+def test_stored_progress_resumes(short, monkeypatch):
+    calls, played = [], tracks.played
+    monkeypatch.setattr(tracks, "played", lambda *given: calls.append(given) or played(*given))
+    shutil.copy(FIXTURES / "v1" / "unfinished.json.partial", "r.json.partial")
+    resumed = run_suite("reject-all", quick=True, out="r.json", resume=True).tracks["paper"]
+    assert len(calls) == 1
+    fresh = run_suite("reject-all", quick=True).tracks["paper"]
+    assert resumed.scores("reject-all") == pytest.approx(fresh.scores("reject-all"))
