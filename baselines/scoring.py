@@ -14,15 +14,20 @@ from hrsp_gym.process.setting import Setting
 from .registry import BASELINES, make_policy
 
 
-def named_policies(policies: Any) -> dict[str, Any]:
-    """From a policy, a baseline's name, a list of those, or a dict by name."""
+def by_name(policies: Any, names: Any = str) -> dict[str, Any]:
+    """From a policy, a list, or a dict by name. One of the type `names` is its own name."""
     if isinstance(policies, Mapping):
-        named = dict(policies)
-    else:
-        listed = policies if isinstance(policies, list | tuple) else [policies]
-        named = {p if isinstance(p, str) else name_of(p): p for p in listed}
-        if len(named) < len(listed):
-            raise InputError("two policies have the same name; pass a dict with a name for each")
+        return dict(policies)
+    listed = policies if isinstance(policies, list | tuple) else [policies]
+    named = {str(p) if isinstance(p, names) else name_of(p): p for p in listed}
+    if len(named) < len(listed):
+        raise InputError("two policies have the same name; pass a dict with a name for each")
+    return named
+
+
+def named_policies(policies: Any) -> dict[str, Any]:
+    """The same, where text must be a baseline's name."""
+    named = by_name(policies)
     for policy in named.values():
         if isinstance(policy, str):
             check_choice("policy", policy, BASELINES)

@@ -7,7 +7,7 @@ import os
 import runpy
 import secrets
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, partial
@@ -19,7 +19,7 @@ import gymnasium as gym
 from hrsp_gym.adapters.kinds import is_a, name_of
 from hrsp_gym.adapters.policy import as_policy
 from hrsp_gym.baselines.registry import BASELINES, POLICY_NAMES, TEAM_POLICY_NAMES
-from hrsp_gym.baselines.scoring import built
+from hrsp_gym.baselines.scoring import built, by_name
 from hrsp_gym.errors import InputError, unknown
 from hrsp_gym.evaluation.suite_result import Uses
 from hrsp_gym.instances import Instance
@@ -206,11 +206,7 @@ class Entry:
 
 
 def entries_of(policies: Any) -> list[Entry]:
-    if not isinstance(policies, Mapping):
-        listed = policies if isinstance(policies, list | tuple) else [policies]
-        policies = {str(p) if isinstance(p, str | os.PathLike) else name_of(p): p for p in listed}
-        if len(policies) < len(listed):
-            raise InputError("two policies have the same name; pass a dict with a name for each")
+    policies = by_name(policies, str | os.PathLike)
     if not policies:
         raise InputError("name at least one policy")
     return [Entry(str(name), given) for name, given in policies.items()]

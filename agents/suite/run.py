@@ -1,15 +1,11 @@
 """Play every entry on every test instance, and keep what is finished."""
 
-import platform
 from collections.abc import Sequence
-from contextlib import suppress
-from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from hrsp_gym import __version__
 from hrsp_gym.baselines.suite import tracks as suite
 from hrsp_gym.baselines.suite.references import references
 from hrsp_gym.errors import InputError, check_choice
@@ -20,17 +16,8 @@ from hrsp_gym.support.files import PathLike, check_new, read_document, write_doc
 from hrsp_gym.support.parallel import Runner
 from hrsp_gym.support.seeds import RANDOM_TURN
 
+from ..versions import versions
 from .entries import Entry, entries_of
-
-_PACKAGES = ("gymnasium", "numpy", "numba", "torch", "stable-baselines3")
-
-
-def _versions() -> dict[str, str]:
-    found = {"hrsp-gym": __version__, "python": platform.python_version()}
-    for name in _PACKAGES:
-        with suppress(PackageNotFoundError):
-            found[name] = version(name)
-    return found
 
 
 def _play(entry: Entry, name: str, instance: Instance, episodes: int) -> dict[str, Any]:
@@ -154,7 +141,7 @@ def run_suite(
         "suite_version": suite.SUITE_VERSION,
         "episodes": episodes,
         "quick": quick,
-        "versions": _versions(),
+        "versions": versions(),
     }
     result, partial = SuiteResult(**head, tracks={}), Path(f"{out}.partial") if out else None
     if resume and not out:

@@ -1,12 +1,9 @@
 """The folder of a training run, which belongs to one set of settings."""
 
-import platform
 import shutil
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from hrsp_gym import __version__
 from hrsp_gym.errors import InputError
 from hrsp_gym.instances import TeamGenerator, load_instance
 from hrsp_gym.instances.instance import has_digest
@@ -14,10 +11,10 @@ from hrsp_gym.support.files import read_document, write_document
 from hrsp_gym.support.validation import plain
 
 from ..settings import TrainSettings
+from ..versions import versions
 from ..weights import AGENT
 
 CHECKPOINT, LOGS = "checkpoint.safetensors", "tensorboard"
-_PACKAGES = ("gymnasium", "numpy", "numba", "torch", "stable-baselines3", "sb3-contrib")
 
 
 def claim(settings: TrainSettings, folder: Path, resume: bool) -> dict[str, Any]:
@@ -26,9 +23,11 @@ def claim(settings: TrainSettings, folder: Path, resume: bool) -> dict[str, Any]
     team = isinstance(settings.stages[0], TeamGenerator) if settings.stages else instance.nurses
     if settings.algorithm == ("value" if team else "team"):
         raise InputError('algorithm = "team" is for teams, and "value" is for one nurse')
-    versions = {"hrsp-gym": __version__, "python": platform.python_version()}
-    versions |= {name: version(name) for name in _PACKAGES}
-    run = {"settings": plain(settings), "instance_digest": instance.digest, "versions": versions}
+    run = {
+        "settings": plain(settings),
+        "instance_digest": instance.digest,
+        "versions": versions("sb3-contrib"),
+    }
     path = folder / "run.json"
     if resume and path.exists():
         with read_document(path, "run") as earlier:

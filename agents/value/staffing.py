@@ -14,6 +14,7 @@ from hrsp_gym.features.shares import Roster, Shares, everyone, shares_of, trimme
 from hrsp_gym.features.workload import hour_price
 from hrsp_gym.instances import Instance
 from hrsp_gym.policy import Policy
+from hrsp_gym.process.staff import staff_of
 from hrsp_gym.process.teams.territories import own_instances
 from hrsp_gym.support.arrays import Array
 
@@ -59,10 +60,6 @@ def full_gains(team: Instance) -> Array:
     return np.array([hour_price(team) * own.shift.longest_hours for own in own_instances(team)])
 
 
-def _wages(team: Instance) -> Array:
-    return np.array([nurse.employment_cost for nurse in team.nurses] or [0.0])
-
-
 class StaffingNetwork(nn.Module):
     """Her gain is the cost of rejections that she spares the agency, less her own, before wages."""
 
@@ -88,7 +85,7 @@ class StaffingNetwork(nn.Module):
         if not roster:
             return 0.0
         gains = self(places_of(team, shares_of(team, roster))).numpy() * full_gains(team)
-        return float((_wages(team) - gains)[list(roster)].sum())
+        return float((staff_of(team).wages - gains)[list(roster)].sum())
 
     def roster(self, team: Instance, policy_with: Callable[[Roster], Policy]) -> Roster:
         """The nurses whose gains, less wages, add up to most.
@@ -96,7 +93,7 @@ class StaffingNetwork(nn.Module):
         A nurse's worth is a small difference of large sums. So the closest calls among those who
         are let go are simulated too, on the tuning seeds.
         """
-        paid = np.flatnonzero(_wages(team)).tolist()
+        paid = np.flatnonzero(staff_of(team).wages).tolist()
         roster = trimmed(everyone(team), paid, partial(self.cost, team))
         gone = sorted(set(paid) - set(roster), key=lambda m: self.cost(team, (*roster, m)))
         if not gone:
