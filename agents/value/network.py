@@ -8,13 +8,13 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from hrsp_gym.baselines.lookahead.beam import BIAS, INPUTS, POOL, Tables
 from hrsp_gym.baselines.lookahead.policy import scales_of
+from hrsp_gym.baselines.lookahead.value import BIAS, INPUTS, POOL, Tables
 from hrsp_gym.features.forecast import SUMMARY_FEATURES, inflow_of, summary_of
 from hrsp_gym.features.workload import hour_price, scarcity_price
 from hrsp_gym.instances import Instance
 
-_DAY_FEATURES = 16
+DAY_FEATURES = 16
 # A network that is not `extended` reads only so many of the inputs.
 _FIRST_INPUTS = 5
 
@@ -59,7 +59,7 @@ class ValueNetwork(nn.Module):
         super().__init__()
         self.units, self.price = units, scarcity_price if extended else hour_price
         self.describe = nn.Sequential(
-            nn.Linear(_DAY_FEATURES + SUMMARY_FEATURES, hidden),
+            nn.Linear(DAY_FEATURES + SUMMARY_FEATURES, hidden),
             nn.SiLU(),
             nn.Linear(hidden, hidden),
             nn.SiLU(),
@@ -120,7 +120,7 @@ def zeroed(layer: nn.Linear) -> nn.Linear:
 
 
 def pooled(weights: Tensor, days: Tensor, head: Tensor, inputs: Tensor) -> Tensor:
-    """(M, B) what `beam.py` computes from (B, M, days, ·) inputs, with their `weights`."""
+    """(M, B) what `lookahead` computes from (B, M, days, ·) inputs, with their `weights`."""
     bias, inputs = days[:, :, BIAS, None].flatten(0, 1), inputs.flatten(1, 2).transpose(0, 1)
     hidden = torch.baddbmm(bias, inputs, weights.flatten(0, 1)).relu_()
     pool = (torch.unflatten(hidden, 0, days.shape[:2]) * days[:, :, POOL, None]).sum(dim=1)

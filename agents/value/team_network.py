@@ -7,9 +7,9 @@ import torch
 from torch import Tensor, nn
 
 from hrsp_gym.baselines.lookahead.auction import Bidders
-from hrsp_gym.baselines.lookahead.beam import INPUTS, Tables
 from hrsp_gym.baselines.lookahead.policy import scales_of
 from hrsp_gym.baselines.lookahead.team import AuctionPolicy
+from hrsp_gym.baselines.lookahead.value import INPUTS, Tables
 from hrsp_gym.features.outlook import Forecast
 from hrsp_gym.features.shares import Roster, everyone, neighbours, own_problem, shares_of
 from hrsp_gym.features.team_forecast import stacked_forecasts

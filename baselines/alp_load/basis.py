@@ -16,8 +16,8 @@ from hrsp_gym.instances import Instance
 from hrsp_gym.process.setting import setting_of
 from hrsp_gym.support.arrays import Array
 
-from ..lookahead.beam import BIAS, INPUTS, POOL, Tables
 from ..lookahead.policy import ValuePolicy, scales_of
+from ..lookahead.value import BIAS, INPUTS, POOL, Tables
 
 # The share of the longest shift at which a hinge begins, and its standard deviations.
 HINGES = (

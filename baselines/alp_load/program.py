@@ -16,8 +16,8 @@ from hrsp_gym.support.arrays import Array
 from hrsp_gym.support.progress import progress_bar
 from hrsp_gym.support.seeds import Purpose, episode_seeds
 
-from ..lookahead.beam import INPUTS
 from ..lookahead.returns import explore
+from ..lookahead.value import INPUTS
 from ..myopic import Myopic
 from .basis import HINGES, TERMS, basis, day_weights, tables_of
 

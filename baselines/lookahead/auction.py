@@ -15,17 +15,8 @@ from hrsp_gym.routing import OK
 from hrsp_gym.support.arrays import Array, Record
 from hrsp_gym.support.jit import inlined, inner, kernel
 
-from .beam import (
-    BIAS,
-    INPUTS,
-    Beam,
-    Tables,
-    copy_plan,
-    refresh,
-    value_if_booked,
-    value_of,
-    write_inputs,
-)
+from .beam import Beam, copy_plan, refresh, value_if_booked
+from .value import BIAS, INPUTS, Tables, value_of, write_day
 
 # Columns of the scores: her part of the best plan, the chosen plan's value and day's cost, and the
 # sum of the next best quotes for what she wins.
@@ -329,6 +320,6 @@ def auction(
                 scores[i, m, CHOSEN] = value_of(tables, beam.shares[plan, days])
                 scores[i, m, TODAY] = beam.costs[plan, 1]
                 for day in range(days):
-                    write_inputs(staff.rules[m], tables, beam.outlook[plan, day], inputs[i, m, day])
+                    write_day(staff.rules[m], tables, beam.outlook[plan], day, inputs[i, m, day])
                     inputs[i, m, day, INPUTS] = floor.around[m, day]
     return OK

@@ -1,15 +1,11 @@
 """Beam search over a day's referrals, scored by a value of the coming days.
 
-In `Tables`, each coming day passes through hinges of its own, whose results are pooled and then
-summed, beside a small head. A *plan* is an outlook with some referrals booked. A booking changes
-only the days of its visits, so each plan keeps every day's share of the pooled vector, and a choice
-is scored from the changes.
+A *plan* is an outlook with some referrals booked. A booking changes only the days of its visits,
+and for fine tables those that follow them. So each plan keeps every day's share of the pooled
+vector, and a choice is scored from the changes.
 """
 
-import math
 from typing import NamedTuple
-
-import numpy as np
 
 from hrsp_gym.features.outlook import (
     DISTANCE,
@@ -31,17 +27,8 @@ from hrsp_gym.process.observation import clear, list_referrals
 from hrsp_gym.routing import INFINITY, OK, Model
 from hrsp_gym.support.arrays import Array, Record
 from hrsp_gym.support.jit import inner, kernel
-from hrsp_gym.support.sums import sum_of_products
 
-INPUTS = 6
-BIAS, POOL = INPUTS, INPUTS + 1
-_ZERO = np.float32(0)
-
-
-class Tables(NamedTuple):
-    days: Array  # (days, INPUTS + 2, units) input weights, bias, and weight in the pool
-    head: Array  # (units + 2, units) hidden weights, bias, output weights
-    scales: Array  # cost of one unit of output, price of an hour, mean visit hours, mean round trip
+from .value import INPUTS, Tables, is_fine, value_of, write_day, write_inputs, write_share
 
 
 class Beam(NamedTuple):
@@ -58,37 +45,6 @@ class Beam(NamedTuple):
 
 
 @inner
-def write_inputs(rules: Record, tables: Tables, stats: Array, out: Array) -> None:
-    out[0] = max(slack_of(rules, stats), -8.0) / 2
-    out[1] = 2 * math.sqrt(max(stats[VARIANCE], 0.0)) - 1
-    out[2] = stats[TRAVEL] - 1
-    out[3] = stats[VISITS] * tables.scales[2] - stats[LOAD]
-    out[4] = (stats[DISTANCE] - stats[VISITS] * tables.scales[3]) / 2
-    out[5] = stats[UNSEEN]
-
-
-@inner
-def _share(weights: Array, inputs: Array, old: Array, pool: Array, out: Array) -> None:
-    """Write a day's share to `out`, and replace `old` by it in `pool`."""
-    a, b, c, d, e, f = inputs[0], inputs[1], inputs[2], inputs[3], inputs[4], inputs[5]
-    for u in range(len(out)):
-        total = a * weights[0, u] + b * weights[1, u] + c * weights[2, u]
-        total += d * weights[3, u] + e * weights[4, u] + weights[BIAS, u]
-        out[u] = max(total + f * weights[5, u], _ZERO) * weights[POOL, u]
-    for u in range(len(out)):
-        pool[u] += out[u] - old[u]
-
-
-@inner
-def value_of(tables: Tables, pool: Array) -> float:
-    head, units, total = tables.head, len(pool), _ZERO
-    for v in range(units):
-        hidden = head[units, v] + sum_of_products((head[v], pool))
-        total += max(hidden, _ZERO) * head[units + 1, v] + pool[v]
-    return float(total * tables.scales[0])
-
-
-@inner
 def _copy(source: Array, target: Array) -> None:
     for j in range(len(source)):
         target[j] = source[j]
@@ -102,7 +58,7 @@ def copy_plan(beam: Beam, source: int, target: int) -> None:
 
 @inner
 def refresh(rules: Record, tables: Tables, beam: Beam, plan: int, first: int, step: int) -> None:
-    """Bring the shares of the days first, first + step, ... and of the last day up to date."""
+    """Bring up to date all shares that visits on the days first, first + step, ... change."""
     last, shares, inputs, share = (
         len(tables.days) - 1,
         beam.shares[plan],
@@ -110,10 +66,10 @@ def refresh(rules: Record, tables: Tables, beam: Beam, plan: int, first: int, st
         beam.scratch[1],
     )
     for ahead in range(first, last + step, step):
-        day = min(ahead, last)
-        if day > 0:
-            write_inputs(rules, tables, beam.outlook[plan, day], inputs)
-            _share(tables.days[day], inputs, shares[day], shares[last + 1], share)
+        through = min(ahead + (step > 1 and is_fine(tables)), last)
+        for day in range(max(min(ahead, last), 1), through + 1):
+            write_day(rules, tables, beam.outlook[plan], day, inputs)
+            write_share(tables.days[day], inputs, shares[day], shares[last + 1], share)
             _copy(share, shares[day])
 
 
@@ -135,7 +91,8 @@ def value_if_booked(
         beam.shares[plan],
     )
     inputs, share, pool, stats = beam.scratch[0], beam.scratch[1], beam.scratch[2], beam.scratch[3]
-    hours, beyond = rules.visit_hours[kind], 0.0
+    hours, daily = rules.visit_hours[kind], rules.care_pattern[kind] == 1
+    slack = beyond = 0.0
     _copy(shares[last + 1], pool)
     for visit in range(model.survival.shape[1]):
         chance, day = model.survival[kind, visit], wait + visit * rules.care_pattern[kind]
@@ -150,13 +107,20 @@ def value_if_booked(
             stats[UNSEEN] = row[UNSEEN] + chance * hours * (wait > 0)
             stats[DISTANCE] = row[DISTANCE] + chance * forecast.round_trip[region]
             stats[TRAVEL] = row[TRAVEL] + chance * added_travel(forecast, row, region)
-            write_inputs(rules, tables, stats, inputs)
-            _share(tables.days[day], inputs, shares[day], pool, share)
+            before = slack if daily and visit else slack_of(rules, outlook[day - 1])
+            slack = slack_of(rules, stats)
+            write_inputs(rules, tables, stats, before if day > 1 else slack, inputs)
+            write_share(tables.days[day], inputs, shares[day], pool, share)
+            # The last chance of all is 0, so there is always a next one to read.
+            follows = daily and model.survival[kind, visit + 1] >= UNLIKELY
+            if is_fine(tables) and day + 1 < last and not follows:
+                write_inputs(rules, tables, outlook[day + 1], slack, inputs)
+                write_share(tables.days[day + 1], inputs, shares[day + 1], pool, share)
     if beyond > 0:
         _copy(outlook[last, :INPUTS], stats)
         stats[LOAD] += beyond
-        write_inputs(rules, tables, stats, inputs)
-        _share(tables.days[last], inputs, shares[last], pool, share)
+        write_inputs(rules, tables, stats, slack_of(rules, stats), inputs)
+        write_share(tables.days[last], inputs, shares[last], pool, share)
     return value_of(tables, pool)
 
 
@@ -208,11 +172,13 @@ def search(
     actions: Array,
     scores: Array,
     inputs: Array,
+    mornings: Array,
 ) -> int:
     """Choose the plan of rank `ranks[i]`; training explores with ranks above 0.
 
     `scores[i]` gets the best plan's shaped cost plus value, and the chosen plan's value.
-    `inputs[i]`, unless the array is empty, gets the network's inputs for the chosen plan.
+    `inputs[i]`, unless the array is empty, gets the network's inputs for the chosen plan, and
+    `mornings[i]` likewise those before any referral is decided.
     """
     w, rules, width, days = space[0], model.rules[0], len(beam.best) - 1, len(tables.days)
     for i in range(len(y)):
@@ -224,6 +190,8 @@ def search(
         refresh(rules, tables, beam, 0, 1, 1)
         beam.costs[0, 0], beam.costs[0, 1] = 0.0, _today(w, model, tables, beam, 0, listed, count)
         beam.best[0, 0] = beam.costs[0, 1] + value_of(tables, beam.shares[0, days])
+        for day in range(days if len(mornings) else 0):
+            write_day(rules, tables, beam.outlook[0], day, mornings[i, day])
         first, alive = 0, 1
         for step in range(count):
             n, kept = _next_referral(forecast, beam.rows, count), 0
@@ -268,5 +236,5 @@ def search(
         _copy(beam.chosen[plan, :count], actions[i])
         scores[i, 0], scores[i, 1] = beam.best[0, 0], value_of(tables, beam.shares[plan, days])
         for day in range(days if len(inputs) else 0):
-            write_inputs(rules, tables, beam.outlook[plan, day], inputs[i, day])
+            write_day(rules, tables, beam.outlook[plan], day, inputs[i, day])
     return OK

@@ -12,7 +12,8 @@ from hrsp_gym.policy import Policy
 from hrsp_gym.routing import check, model_of, workspace
 from hrsp_gym.support.arrays import Array, Observation
 
-from .beam import INPUTS, Beam, Tables, search
+from .beam import Beam, search
+from .value import Tables
 
 
 def scales_of(instance: Instance, price: float) -> Array:
@@ -47,17 +48,22 @@ class ValuePolicy(Policy):
         costs = booking_costs(self.instance, float(tables.scales[1])).copy()
         self._forecast = forecast_of(self.instance)._replace(booking_cost=costs)
 
+    def blank_inputs(self, *shape: int) -> Array:
+        days, rows, _ = self.tables.days.shape
+        return np.empty((*shape, days, rows - 2), np.float32)
+
     def search(
-        self, observations: Observation, ranks: Array, record: bool
+        self, observations: Observation, ranks: Array, record: bool, mornings: Array | None = None
     ) -> tuple[Array, Array, Array]:
         """Actions, scores and inputs, as `beam.search` describes them."""
         actions, scores = self._blank_actions(observations), np.empty((len(ranks), 2))
-        inputs = np.empty((len(ranks) * record, len(self.tables.days), INPUTS), np.float32)
+        inputs = self.blank_inputs(len(ranks) * record)
+        results = actions, scores, inputs, inputs[:0] if mornings is None else mornings
         constants = model_of(self.instance), self._forecast, self.tables
         x, y = observations["x"], observations["y"]
         shape, units = outlook_shape(self.instance), self.tables.days.shape[2]
         beam = new_beam(self.instance, self.beam_width, shape, units)
-        check(search(workspace(), *constants, beam, x, y, ranks, actions, scores, inputs))
+        check(search(workspace(), *constants, beam, x, y, ranks, *results))
         return actions, scores, inputs
 
     def decide(self, observations: Observation) -> Array:

@@ -1,16 +1,28 @@
 """Play with a value, and work out what it should have been."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hrsp_gym.process.simulator import Simulator
 from hrsp_gym.support.arrays import Array
 
-from .beam import Tables
 from .policy import ValuePolicy
+from .value import Tables
 
 _BEAM_WIDTH = 3
 # The share of days that take the second or third best plan.
 _EXPLORATION = 0.2
+
+
+class Trace(NamedTuple):
+    """Each array begins with axes of days and agencies."""
+
+    best: Array  # the best plan's shaped cost plus value
+    chosen: Array  # the chosen plan's value
+    inputs: Array  # of the chosen plan
+    mornings: Array  # the inputs before any referral is decided
+    referrals: Array  # the observation's y
 
 
 def lambda_returns(best: Array, chosen: Array, discount: float, decay: float) -> Array:
@@ -25,6 +37,22 @@ def lambda_returns(best: Array, chosen: Array, discount: float, decay: float) ->
     return np.asarray(chosen[:-1] + errors)
 
 
+def trace_of(simulator: Simulator, tables: Tables, days: int, rng: np.random.Generator) -> Trace:
+    """Move the agencies on by so many days. The trace has one more, which is only decided."""
+    policy, observations = ValuePolicy(simulator.instance, tables, _BEAM_WIDTH), simulator.observe()
+    exploring = rng.random((days + 1, simulator.size)) < _EXPLORATION
+    mornings, inputs, scores, referrals = policy.blank_inputs(*exploring.shape), [], [], []
+    for day, ranks in enumerate(exploring * rng.integers(1, _BEAM_WIDTH, exploring.shape)):
+        actions, score, seen = policy.search(observations, ranks, True, mornings[day])
+        scores.append(score)
+        inputs.append(seen)
+        referrals.append(observations["y"].copy())
+        if day < days:
+            simulator.step(actions, observations)
+    best, chosen = np.moveaxis(np.array(scores), 2, 0)
+    return Trace(best, chosen, np.array(inputs), mornings, np.array(referrals))
+
+
 def explore(
     simulator: Simulator,
     tables: Tables,
@@ -34,15 +62,6 @@ def explore(
     rng: np.random.Generator,
 ) -> tuple[Array, Array]:
     """Move the agencies on. Returns each day's inputs and its target, in the unit of the output."""
-    policy, observations = ValuePolicy(simulator.instance, tables, _BEAM_WIDTH), simulator.observe()
-    exploring = rng.random((days + 1, simulator.size)) < _EXPLORATION
-    inputs, scores = [], []
-    for day, ranks in enumerate(exploring * rng.integers(1, _BEAM_WIDTH, exploring.shape)):
-        actions, score, seen = policy.search(observations, ranks, record=True)
-        scores.append(score)
-        if day < days:
-            inputs.append(seen)
-            simulator.step(actions, observations)
-    best, chosen = np.moveaxis(np.array(scores), 2, 0)
-    targets = lambda_returns(best, chosen, discount, decay).ravel() / tables.scales[0]
-    return np.concatenate(inputs), targets
+    trace = trace_of(simulator, tables, days, rng)
+    targets = lambda_returns(trace.best, trace.chosen, discount, decay).ravel() / tables.scales[0]
+    return np.concatenate(trace.inputs[:-1]), targets

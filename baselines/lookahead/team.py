@@ -11,8 +11,8 @@ from hrsp_gym.routing import check, workspace
 from hrsp_gym.support.arrays import Array, Observation
 
 from .auction import Bidders, Floor, auction
-from .beam import INPUTS
 from .policy import new_beam
+from .value import INPUTS
 
 
 class AuctionPolicy(Policy):

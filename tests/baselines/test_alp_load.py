@@ -6,7 +6,7 @@ from hrsp_gym import InputError, load_instance
 from hrsp_gym.baselines import evaluate, make_policy
 from hrsp_gym.baselines.alp_load.basis import HINGES, TERMS, LoadALP, basis, day_weights
 from hrsp_gym.baselines.alp_load.program import fit_weights, solve_rows
-from hrsp_gym.baselines.lookahead.beam import INPUTS
+from hrsp_gym.baselines.lookahead.value import INPUTS
 from hrsp_gym.evaluation.episodes import start_states
 
 
