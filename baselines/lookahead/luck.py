@@ -1,0 +1,95 @@
+"""The part of a value's daily error that is only the luck of a night's discharges and referrals.
+
+Every term has a mean of 0, whatever was known the evening before. Taking them off therefore biases
+no target, and it removes most of the noise.
+"""
+
+import numpy as np
+
+from hrsp_gym.features.workload import booking_costs
+from hrsp_gym.instances import Instance
+from hrsp_gym.support.arrays import Array
+
+from .returns import Trace
+from .value import BIAS, POOL, Tables
+
+# The inputs that are expectations, which a night therefore leaves as they are in the mean.
+_EXPECTED = [0, 2, 3, 4]
+# A visit adds about this share of its round trip to a day, and a farther one twice as much more.
+_DETOUR = 0.15
+# How quickly the gain from a day's referrals may level off, for each referral of the usual size.
+_SATURATIONS = (0.25, 1.2)
+
+
+def slopes(tables: Tables, inputs: Array) -> Array:
+    """(..., days, inputs) the value's gradient at these inputs."""
+    weights, shares = np.delete(tables.days, [BIAS, POOL], axis=1), tables.days[:, POOL, None]
+    hidden = inputs.reshape(-1, *inputs.shape[-2:]).swapaxes(0, 1) @ weights
+    hidden += tables.days[:, BIAS, None]
+    pool = np.einsum("dbu,du->bu", np.maximum(hidden, 0, out=hidden), shares[:, 0])
+    inner, bias, outer = tables.head[:-2], tables.head[-2], tables.head[-1]
+    above = ((pool @ inner.T + bias > 0) * outer) @ inner + 1
+    found = ((hidden > 0) * above) @ (weights * shares).swapaxes(1, 2)
+    return np.asarray(found.swapaxes(0, 1).reshape(inputs.shape) * float(tables.scales[0]))
+
+
+def _hourly_prices(instance: Instance, kind: int, prices: Array) -> Array:
+    """(..., first days) the price of an hour at each of a new patient's visits, from each day's."""
+    visits = np.zeros((prices.shape[-1], instance.wait_target_days[kind]))
+    for wait in range(visits.shape[1]):
+        slots = visits[wait :: instance.care_pattern_days[kind], wait][: instance.survival.shape[1]]
+        slots += instance.survival[kind, : len(slots)]
+    return np.asarray(prices @ visits)
+
+
+def arrival_terms(instance: Instance, price: float, prices: Array, referrals: Array) -> Array:
+    """(..., terms) surprises in the (..., K, L) referrals, some weighed by what they would gain.
+
+    `prices` (..., days) are those of an hour on each day from theirs on, beyond the usual `price`.
+    """
+    rates, trips = instance.arrival_rate, instance.round_trip_hours
+    daily, usual_trip = rates.sum(axis=1), rates.sum(axis=0) @ trips / rates.sum()
+    extra, farther = referrals - rates, trips - usual_trip
+    costs, accepted = np.zeros(extra.shape[:-1]), np.zeros(extra.shape[:-2])
+    for kind, hours in enumerate(instance.visit_hours):
+        hourly = _hourly_prices(instance, kind, prices)
+        booking = booking_costs(instance, price)[kind, 1 : hourly.shape[-1] + 1]
+        costs[..., kind] = (booking + hourly * (hours + _DETOUR * usual_trip)).min(axis=-1)
+        own = costs[..., kind, None] + hourly.mean(axis=-1)[..., None] * 2 * _DETOUR * farther
+        accepted += (np.minimum(own, 0) * extra[..., kind, :]).sum(axis=-1)
+    sizes = instance.visit_hours * instance.mean_visits
+    sizes /= sizes @ daily / daily.sum()
+    # The Poisson distribution's generating function gives their means.
+    plain = [
+        np.exp(-rate * referrals.sum(axis=-1) @ sizes) - np.exp(daily @ np.expm1(-rate * sizes))
+        for rate in _SATURATIONS
+    ]
+    plain.append(extra.sum(axis=-2) @ farther)
+    counts, usual_cost = extra.sum(axis=-1), costs @ daily / daily.sum()
+    weighed = [accepted, (counts * costs).sum(axis=-1), *(term * usual_cost for term in plain)]
+    return np.concatenate([counts, np.stack([*plain, *weighed], axis=-1)], axis=-1)
+
+
+def explained(terms: Array, errors: Array) -> Array:
+    """(days, agencies) the errors' regression on the terms.
+
+    Each agency gets the coefficients of the others. Its own would explain a rare, dear day away.
+    """
+    own = terms.swapaxes(0, 1)
+    grams, moments = own.swapaxes(1, 2) @ own, np.einsum("bti,tb->bi", own, errors - errors.mean())
+    grams, moments = grams.sum(axis=0) - grams, moments.sum(axis=0) - moments
+    grams += np.eye(terms.shape[-1]) * (1e-3 * grams + 1e-9)
+    return np.asarray((own @ np.linalg.solve(grams, moments[..., None]))[..., 0].T)
+
+
+def without_luck(instance: Instance, tables: Tables, trace: Trace, discount: float) -> Array:
+    """The trace's `best`, less the luck of the night before."""
+    evenings = trace.inputs[:-1, :, 1:-1]
+    slope = slopes(tables, trace.inputs[:-1])[:, :, 1:-1]
+    changes = ((trace.mornings[1:, :, :-2] - evenings) * slope).sum(axis=2)
+    best = trace.best.copy()
+    best[1:] -= changes[..., _EXPECTED].sum(axis=-1) / discount
+    # The first input is half the slack.
+    terms = arrival_terms(instance, tables.scales[1], slope[..., 0] / -2, trace.referrals[1:])
+    best[1:] -= explained(terms, best[1:] - trace.chosen[:-1] / discount)
+    return best
