@@ -15,8 +15,10 @@ from hrsp_gym.support.validation import Count, NonNegative, Number, Positive, Se
 from hrsp_gym.wrappers import Curriculum
 
 RECIPES = Path(__file__).parent / "recipes"
+_Algorithm = Literal["maskable-ppo", "ppo", "a2c", "dqn", "value", "value-v2", "team"]
 _Share = Annotated[NonNegative, Field(le=1)]
-VALUE_ALGORITHMS = ("value", "team")
+ONE_NURSE_ALGORITHMS = ("value", "value-v2")
+VALUE_ALGORITHMS = (*ONE_NURSE_ALGORITHMS, "team")
 
 
 def _generator(stage: Any) -> InstanceGenerator | TeamGenerator:
@@ -37,14 +39,15 @@ class TrainSettings:
     """What a training run does. A setting that is None keeps the algorithm's own default.
 
     Args:
-        algorithm: "maskable-ppo", "ppo", "a2c", "dqn", "value" or "team".
+        algorithm: "maskable-ppo", "ppo", "a2c", "dqn", "value", "value-v2" or "team". What is
+            said of "value" below holds for "value-v2" too.
         instance: A name or a path. Not used if there are `stages`.
         steps: In all environments together. For "value" and "team", a step is one nurse's day.
         seed: For the weights and the episodes.
         envs: Environments side by side.
         rollout_steps: Of each environment between updates.
         batch_size: Of a gradient step.
-        epochs: Passes over a rollout; for DQN, gradient steps.
+        epochs: Passes over a rollout; for DQN and "value-v2", gradient steps.
         learning_rate: At the start.
         final_learning_rate: If set, the rate falls linearly to it.
         trace_decay: λ, of GAE or TD(λ).
@@ -68,15 +71,15 @@ class TrainSettings:
         checkpoints: How many. Each measures the gap to the ALP.
         selection_episodes: Start states for that.
         mixed: Train on all `stages` at once with equal chances, and select on all.
-        extended: For "value": the network of `generalist-v2`, which also reads the hours of
-            patients not yet seen, and prices an hour by how scarce it is.
+        extended: For "value": a network that also reads the hours of patients not yet seen, and
+            prices an hour by how scarce it is. That of "value-v2" always does.
         start_from: For "value" and "team": a shipped agent or a run, whose weights are the first.
 
     Raises:
         InputError: If a field is missing, unknown or out of range.
     """
 
-    algorithm: Literal["maskable-ppo", "ppo", "a2c", "dqn", "value", "team"] = "maskable-ppo"
+    algorithm: _Algorithm = "maskable-ppo"
     instance: str = "base"
     steps: Count = 1_000_000
     seed: Annotated[Seed, Field(lt=2**32)] = 0
@@ -135,6 +138,10 @@ class TrainSettings:
             )
         if (self.extended or self.start_from) and self.algorithm not in VALUE_ALGORITHMS:
             raise ValueError("extended and start_from work with value and team")
+        if self.algorithm == "value-v2" and self.envs < 2:
+            raise ValueError(
+                "value-v2 compares agencies with each other, so envs must be 2 or more"
+            )
         teams = {isinstance(stage, TeamGenerator) for stage in self.stages}
         if len(teams) > 1:
             raise ValueError("either all stages have nurses, or none")

@@ -8,6 +8,7 @@ from hrsp_gym.policy import Policy
 from hrsp_gym.process.setting import setting_of
 from hrsp_gym.support.files import PathLike
 
+from .settings import ONE_NURSE_ALGORITHMS
 from .weights import WEIGHTS, agent_folder, read_agent
 
 
@@ -37,9 +38,10 @@ def load_agent(name_or_path: PathLike, env: Any, **options: Any) -> Policy:
 
     from .threads import one_thread
 
-    check_options(options, ["beam_width"] if settings.algorithm == "value" else [])
+    searches = settings.algorithm in ONE_NURSE_ALGORITHMS
+    check_options(options, ["beam_width"] if searches else [])
     path, setting = agent_folder(name_or_path) / WEIGHTS, setting_of(env)
-    if settings.algorithm == "value" and setting.instance.nurses:
+    if searches and setting.instance.nurses:
         raise InputError(f"{name_or_path} is for one nurse; for a team there is the agent 'team'")
 
     def filled(network: Any) -> Any:
@@ -51,12 +53,14 @@ def load_agent(name_or_path: PathLike, env: Any, **options: Any) -> Policy:
 
     # Building a network draws initial weights, which must not move the caller's generator.
     with torch.random.fork_rng(devices=[]):
-        if settings.algorithm == "value":
+        if searches:
             from .value.network import ValueNetwork
+            from .value.network_v2 import ValueNetworkV2
 
             options.setdefault("beam_width", settings.beam_width)
-            tables = filled(ValueNetwork(settings.extended)).tables(setting.instance)
-            return ValuePolicy(setting, tables, **options)
+            first = settings.algorithm == "value"
+            values = filled(ValueNetwork(settings.extended) if first else ValueNetworkV2())
+            return ValuePolicy(setting, values.tables(setting.instance), **options)
         if settings.algorithm == "team":
             from .value.team_network import TeamNetwork
 

@@ -28,7 +28,7 @@ from ..sb3.vec_env import HRSPVecEnv, room_for
 from ..settings import TrainSettings
 from ..structured_policy import StructuredPolicy
 from ..threads import one_thread
-from ..value.team_learner import VALUE_LEARNERS
+from ..value.learners import VALUE_LEARNERS
 from .ladder import Ladder
 from .samplers import Sampler
 

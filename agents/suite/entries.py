@@ -28,7 +28,7 @@ from hrsp_gym.process.setting import Setting
 from hrsp_gym.support.files import read_document
 from hrsp_gym.support.validation import NonNegative, Seed, validated
 
-from ..settings import VALUE_ALGORITHMS, TrainSettings
+from ..settings import ONE_NURSE_ALGORITHMS, VALUE_ALGORITHMS, TrainSettings
 from ..store import load_agent
 from ..weights import AGENT, AGENT_NAMES, agent_folder
 
@@ -81,7 +81,8 @@ def _agent(name: Any) -> Source:
         uses="model" if settings.algorithm in VALUE_ALGORITHMS else uses,
         **cost,
     )
-    return Source(partial(load_agent, folder), facts, for_teams=settings.algorithm != "value")
+    for_teams = settings.algorithm not in ONE_NURSE_ALGORITHMS
+    return Source(partial(load_agent, folder), facts, for_teams=for_teams)
 
 
 @cache

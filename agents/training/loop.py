@@ -19,8 +19,7 @@ from ..curricula.schedules import GapSchedule, Schedule, StepSchedule
 from ..sb3.learner import SB3Learner
 from ..settings import TrainSettings, curriculum_of
 from ..threads import one_thread
-from ..value.learner import ValueLearner
-from ..value.team_learner import VALUE_LEARNERS
+from ..value.learners import VALUE_LEARNERS, AnyValueLearner
 from ..weights import save_agent
 from .checkpoint import read_checkpoint, restore, save_checkpoint, snapshot
 from .run_folder import CHECKPOINT, LOGS, claim, discard_progress
@@ -77,7 +76,7 @@ def train(
     )
     with one_thread(), log, bar:
         torch.manual_seed(seed)
-        learner: ValueLearner | SB3Learner
+        learner: AnyValueLearner | SB3Learner
         if settings.algorithm in VALUE_LEARNERS:
             learner = VALUE_LEARNERS[settings.algorithm](settings, seed, record["steps"])
         else:

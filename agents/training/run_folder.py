@@ -10,7 +10,7 @@ from hrsp_gym.instances.instance import has_digest
 from hrsp_gym.support.files import read_document, write_document
 from hrsp_gym.support.validation import plain
 
-from ..settings import TrainSettings
+from ..settings import ONE_NURSE_ALGORITHMS, TrainSettings
 from ..versions import versions
 from ..weights import AGENT
 
@@ -21,7 +21,7 @@ def claim(settings: TrainSettings, folder: Path, resume: bool) -> dict[str, Any]
     """Record the run in a new folder, or check that it is the run that is to be resumed."""
     instance = load_instance(settings.instance)
     team = isinstance(settings.stages[0], TeamGenerator) if settings.stages else instance.nurses
-    if settings.algorithm == ("value" if team else "team"):
+    if settings.algorithm in (ONE_NURSE_ALGORITHMS if team else ("team",)):
         raise InputError('algorithm = "team" is for teams, and "value" is for one nurse')
     run = {
         "settings": plain(settings),

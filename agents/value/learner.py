@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 import torch
@@ -21,6 +21,9 @@ from hrsp_gym.wrappers.curriculum import Curriculum, draw_instance
 from ..settings import TrainSettings, curriculum_of, learning_rate_at
 from ..weights import take_over
 from .network import ValueNetwork
+from .network_v2 import ValueNetworkV2
+
+Network = TypeVar("Network", ValueNetwork, ValueNetworkV2)
 
 # Agencies in a group share an instance. Without a curriculum all are alike, so groups are large.
 _GROUP_SIZE = 16
@@ -40,26 +43,23 @@ class Lesson(NamedTuple):
     targets: torch.Tensor  # (rows,), or (nurses, rows)
 
 
-class ValueLearner:
-    """A step is one day of one agency."""
+class Learner(Generic[Network]):
+    """What the value learners share. A step is one day of one agency."""
 
     def __init__(
-        self, settings: TrainSettings, seed: int, steps: int, curriculum: Curriculum | None = None
+        self,
+        network: Network,
+        settings: TrainSettings,
+        seed: int,
+        steps: int,
+        curriculum: Curriculum | None,
     ) -> None:
+        self.network: Network = network
         self.settings, self.steps, self.stage = settings, steps, 0
-        self._rng, self._curriculum = (
-            np.random.default_rng(seed),
-            curriculum or curriculum_of(settings),
-        )
-        self.network = self._new_network()
+        self._rng = np.random.default_rng(seed)
+        self._curriculum = curriculum or curriculum_of(settings)
         if settings.start_from and not steps:
-            take_over(self.network, settings.start_from)
-        self.optimizer = torch.optim.Adam(self.network.parameters(), fused=True)
-        self._size = min(_GROUP_SIZE if settings.stages or curriculum else 128, settings.envs)
-        self._groups: list[Group | None] = [None] * (settings.envs // self._size)
-
-    def _new_network(self) -> ValueNetwork:
-        return ValueNetwork(self.settings.extended)
+            take_over(network, settings.start_from)
 
     def policy(self, instance: Instance) -> Policy:
         return ValuePolicy(instance, self.network.tables(instance), self.settings.beam_width)
@@ -74,6 +74,24 @@ class ValueLearner:
             simulator.reset(i, seed)
         return simulator
 
+    def _trace(self, instance: Instance) -> tuple[float, float]:
+        """γ and λ."""
+        decay = self.settings.trace_decay
+        return self.settings.discount or instance.costs.discount, 0.7 if decay is None else decay
+
+
+class ValueLearner(Learner[ValueNetwork]):
+    def __init__(
+        self, settings: TrainSettings, seed: int, steps: int, curriculum: Curriculum | None = None
+    ) -> None:
+        super().__init__(self._new_network(settings), settings, seed, steps, curriculum)
+        self.optimizer = torch.optim.Adam(self.network.parameters(), fused=True)
+        self._size = min(_GROUP_SIZE if settings.stages or curriculum else 128, settings.envs)
+        self._groups: list[Group | None] = [None] * (settings.envs // self._size)
+
+    def _new_network(self, settings: TrainSettings) -> ValueNetwork:
+        return ValueNetwork(settings.extended)
+
     def _new_group(self) -> Group:
         simulator, days = self._started(self._draw(), self._size), self.settings.warm_up_days
         # Short lives, most from Myopic's over-full calendars, give the first days their weight.
@@ -82,11 +100,6 @@ class ValueLearner:
         if days and self._rng.random() < (0.8 if short else 0.5):
             simulator = play(simulator, Myopic(simulator.instance), days)[0]
         return Group(simulator, int(self._rng.integers(*(1, 4) if short else (4, 12))))
-
-    def _trace(self, instance: Instance) -> tuple[float, float]:
-        """γ and λ."""
-        decay = self.settings.trace_decay
-        return self.settings.discount or instance.costs.discount, 0.7 if decay is None else decay
 
     def _rollout(self, group: Group) -> Lesson:
         instance, days = group.simulator.instance, self.settings.rollout_steps or 32

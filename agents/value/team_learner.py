@@ -19,6 +19,7 @@ from hrsp_gym.process.simulator import Simulator
 from hrsp_gym.process.staff import staff_of
 from hrsp_gym.support.arrays import Array, Observation
 
+from ..settings import TrainSettings
 from .learner import Group, Lesson, ValueLearner
 from .staffing import full_gains
 from .team_network import Lineup, TeamNetwork
@@ -47,7 +48,7 @@ class TeamLearner(ValueLearner):
     network: TeamNetwork
     _seen: torch.Tensor | None = None
 
-    def _new_network(self) -> TeamNetwork:
+    def _new_network(self, settings: TrainSettings) -> TeamNetwork:
         return TeamNetwork()
 
     def policy(self, instance: Instance) -> Policy:
@@ -125,6 +126,3 @@ def _gains(lineup: Lineup, observations: Observation, actions: Array, today: Arr
     worked = first + (due.sum(axis=(0, 3, 4)) * hours).sum(axis=1)
     repriced = (hour_price(team) - lineup.scales[:, 1]) * worked
     return np.asarray((repriced - booked - today.sum(axis=0)) / size)
-
-
-VALUE_LEARNERS = {"value": ValueLearner, "team": TeamLearner}

@@ -28,6 +28,8 @@ QUICK = {
     "changes",
     [
         {"algorithm": "value"},
+        {"algorithm": "value", "extended": True, "start_from": "generalist"},
+        {"algorithm": "value-v2"},
         {"imitate": "myopic", "imitation_steps": 300, "batch_size": 16},
         {"algorithm": "a2c", "observation": "flat", "sequential": False},
         {"algorithm": "dqn", "observation": "plain", "steps": 512},
@@ -69,9 +71,10 @@ def test_training_resumes_after_a_crash(changes, tmp_path, monkeypatch):
     assert load_agent(tmp_path, env).predict(env.reset(seed=0)[0])[0] in env.action_space
 
 
-def test_a_seed_gives_the_same_weights(tmp_path):
+@pytest.mark.parametrize("algorithm", ["value", "value-v2"])
+def test_a_seed_gives_the_same_weights(algorithm, tmp_path):
     """Also when runs share a process, as on a Dask worker with several threads."""
-    settings = [TrainSettings(**QUICK, algorithm="value", seed=seed) for seed in (0, 0, 1)]
+    settings = [TrainSettings(**QUICK, algorithm=algorithm, seed=seed) for seed in (0, 0, 1)]
     tasks = [TrainingTask.claimed(s, tmp_path / str(i), False) for i, s in enumerate(settings)]
     with ThreadPoolExecutor(2) as threads:
         runs = [tasks[0].run(), *threads.map(TrainingTask.run, tasks[1:])]

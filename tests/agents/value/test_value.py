@@ -7,7 +7,9 @@ import torch
 import oracles
 from cases import random_instance, random_state
 from hrsp_gym.agents import TrainSettings, load_agent, train
+from hrsp_gym.agents.value.facts import facts_of, stacked
 from hrsp_gym.agents.value.network import ValueNetwork
+from hrsp_gym.agents.value.network_v2 import ValueNetworkV2
 from hrsp_gym.baselines import evaluate
 from hrsp_gym.baselines.lookahead.policy import ValuePolicy
 from hrsp_gym.features.workload import booking_costs
@@ -15,13 +17,27 @@ from hrsp_gym.planning import apply_decision, observe
 from hrsp_gym.process.spaces import as_batch
 
 
-def test_a_wide_beam_finds_the_plan_that_torch_scores_best():
+def torch_value(network, instance, inputs):
+    if isinstance(network, ValueNetwork):
+        return network(instance, inputs).item()
+    facts = facts_of(instance)
+    # Training leaves out the constant that lifts the linear unit above its hinge.
+    lift = 9 * network.layers(stacked([facts])).linear.sum()
+    return (network([facts], [inputs])[0] + lift).item()
+
+
+@pytest.mark.parametrize("kind", [ValueNetwork, ValueNetworkV2])
+def test_a_wide_beam_finds_the_plan_that_torch_scores_best(kind):
     rng = np.random.default_rng(0)
     torch.manual_seed(0)
-    network = ValueNetwork()
+    network = kind()
+    with torch.no_grad():
+        for weights in network.parameters():
+            weights += 0.02 * torch.randn_like(weights)
     for _ in range(10):
         instance = random_instance(rng)
         policy = ValuePolicy(instance, network.tables(instance), beam_width=64)
+        price = policy.tables.scales[0]
         observation = observe(instance, random_state(rng, instance, 8, 3))
         kinds, scores = [k for k, _ in oracles.referrals_of(observation["y"])], {}
         for chosen in itertools.product(*(range(instance.wait_target_days[k] + 1) for k in kinds)):
@@ -32,18 +48,19 @@ def test_a_wide_beam_finds_the_plan_that_torch_scores_best():
             worked = day.tour_hours - day.travel_hours + day.diversion_hours
             scores[chosen] = (
                 day.cost
-                - 5 * worked
-                + booking_costs(instance)[kinds, chosen].sum()
-                + 5 * network(instance, inputs).item()
+                - price * worked
+                + booking_costs(instance, price)[kinds, chosen].sum()
+                + price * torch_value(network, instance, inputs)
             )
         actions, found, _ = policy.search(as_batch(observation), np.zeros(1, np.int64), False)
         assert found[0, 0] == pytest.approx(min(scores.values()), abs=1e-2)
         assert scores[tuple(actions[0, :3])] == pytest.approx(min(scores.values()), abs=1e-2)
 
 
-def test_the_value_learner_comes_close_to_the_exact_optimum(tmp_path):
+@pytest.mark.parametrize(("algorithm", "steps"), [("value", 200_000), ("value-v2", 50_000)])
+def test_the_value_learner_comes_close_to_the_exact_optimum(algorithm, steps, tmp_path):
     settings = TrainSettings(
-        algorithm="value", instance="tiny", steps=200_000, checkpoints=1, final_learning_rate=0
+        algorithm=algorithm, instance="tiny", steps=steps, checkpoints=1, final_learning_rate=0
     )
     agent = load_agent(train(settings, tmp_path), "tiny")
     scores = evaluate(
