@@ -51,6 +51,6 @@ def run(
         hindsight=hindsight,
         **asdict(o.runner(workers, scheduler)),
     )
-    print(report.to_json() if json else report)
-    if out:
-        report.save(out, overwrite=overwrite)
+    with o.shown(report.to_json() if json else report):
+        if out:
+            report.save(out, overwrite=overwrite)

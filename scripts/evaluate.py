@@ -54,10 +54,7 @@ def run(
         **asdict(protocol),
         **asdict(runner),
     )
-    # The files are written even if nobody reads on, and the report is shown even if they fail.
-    try:
-        print(report.to_json() if json else report)
-    finally:
+    with o.shown(report.to_json() if json else report):
         for path in out or ():
             report.save(path, overwrite=overwrite)
         if plot:

@@ -1,5 +1,7 @@
 """Flags that several subcommands share, and what they mean."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -50,6 +52,15 @@ def headings(pairs: list[str] | None) -> dict[str, str] | None:
 
 def runner(workers: int | None, scheduler: str | None) -> Runner:
     return Runner(usable_cores() if workers is None else workers, scheduler, progress=True)
+
+
+@contextmanager
+def shown(report: object) -> Iterator[None]:
+    """Save a report in here. It is printed even if that fails, and saved even if nobody reads."""
+    try:
+        yield
+    finally:
+        print(report)
 
 
 def split(text: str) -> list[str]:

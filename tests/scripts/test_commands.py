@@ -82,6 +82,18 @@ def test_an_output_that_cannot_be_written_is_refused_before_the_work(hrsp, tmp_p
         assert error.endswith("file is not a folder")
 
 
+@pytest.mark.parametrize(("command", "kind"), [("bound", BoundReport), ("evaluate", Report)])
+def test_a_report_is_saved_though_nobody_reads_the_output(command, kind, tmp_path, monkeypatch):
+    def hang_up(text):
+        raise KeyboardInterrupt
+
+    line = f"{command} --instance tiny --episodes 2 --days 5 --workers 1 --out {tmp_path}/r.json"
+    with monkeypatch.context() as patch, pytest.raises(SystemExit):
+        patch.setattr(sys.stdout, "write", hang_up)
+        main(line.split())
+    assert "alp" in kind.load(tmp_path / "r.json").policies
+
+
 def test_bound(hrsp):
     result = json.loads(
         hrsp(
