@@ -16,6 +16,7 @@ from hrsp_gym.baselines.bounds.perfect_information import choice_costs, path_bou
 from hrsp_gym.baselines.bounds.report import PENALTIES, penalty_prices
 from hrsp_gym.evaluation.episodes import start_states
 from hrsp_gym.planning import apply_decision, observe
+from hrsp_gym.routing import model_of
 from hrsp_gym.support.seeds import Purpose, episode_seeds
 
 
@@ -155,13 +156,23 @@ def test_on_appendix_b_the_relaxation_is_within_three_percent_of_the_papers_recu
     instance, days = load_instance("appendix-b"), 60
     start = start_states(instance, range(6), make_policy("myopic", instance), 20)
 
+    model = model_of(instance)
+    grain = float(model.rules["travel_grain"][0])
+
     @functools.cache
     def day_cost(regions):
-        x = np.zeros(instance.state_shape)
-        x[0, 0, :, 1] = np.bincount(np.array(regions, int), minlength=24)
-        return apply_decision(instance, (x, np.zeros((1, 24))), [0] * instance.max_referrals)[
-            1
-        ].cost
+        """A visit takes one hour of eight, and is diverted for 10 only if it does not fit."""
+        travel = grain * int(model.table[sum(1 << l for l in set(regions))])
+        if len(regions) + travel <= 8 + 1e-9:
+            return 0.1 * travel
+        return 10 + min(day_cost(regions[:n] + regions[n + 1 :]) for n in range(len(regions)))
+
+    rng = np.random.default_rng(0)
+    for count in range(1, 13):
+        x, regions = np.zeros(instance.state_shape), np.sort(rng.integers(24, size=count))
+        x[0, 0, :, 1] = np.bincount(regions, minlength=24)
+        day = apply_decision(instance, (x, np.zeros((1, 24))), [0] * instance.max_referrals)[1]
+        assert day_cost(tuple(regions.tolist())) == pytest.approx(day.cost)
 
     def cheapest(pairs):
         return dict(sorted(pairs, key=lambda pair: -pair[1]))
