@@ -77,7 +77,8 @@ class ValueLearnerV2(Learner[ValueNetworkV2]):
 
     def _rollout(self, group: Group) -> Rollout:
         instance, days = group.simulator.instance, self.settings.rollout_steps or 32
-        tables, (discount, decay) = self.network.tables(instance), self._trace(instance)
+        tables = self.network.tables(instance, cautious=False)
+        discount, decay = self._trace(instance)
         decay += max(_FIRST_DECAY - decay, 0) * max(1 - self.steps / self.settings.steps, 0)
         trace = trace_of(group.simulator, tables, days, self._rng)
         best = without_luck(instance, tables, trace, discount)

@@ -50,6 +50,14 @@ class Pooling(torch.autograd.Function):
         return sums * pool, (sums * weights).sum(dim=2, keepdim=True), None
 
 
+def margin_hours(instance: Instance) -> float:
+    """Training sees few of the rare days that make a dear diversion, and so underrates the risk.
+
+    The numbers were chosen on selection instances. Up to 15 times a rejection there is no margin.
+    """
+    return float(np.clip(0.04 * (float(facts_of(instance).whole[DEAR]) - 2), 0, 0.12))
+
+
 def _with_ones(inputs: Tensor) -> Tensor:
     """(days, B, FINE_INPUTS + 1) from (B, days, FINE_INPUTS)."""
     return nn.functional.pad(inputs.transpose(0, 1), (0, 1), value=1.0).contiguous()
@@ -119,10 +127,12 @@ class ValueNetworkV2(nn.Module):
         return values, (2 * self.noise(torch.cat([whole, state], dim=2))[..., 0]).exp()
 
     @torch.no_grad()
-    def tables(self, instance: Instance) -> Tables:
+    def tables(self, instance: Instance, cautious: bool = True) -> Tables:
+        """`cautious` ones, which are for acting, see each coming day fuller by `margin_hours`."""
         layers = self.layers(stacked([facts_of(instance)]))
         weights, pool, ends, linear = (part[0].numpy() for part in layers)
         plain, fine, bias = np.split(weights, [INPUTS, FINE_INPUTS], axis=1)
+        bias = bias - plain[:, :1] * (cautious * margin_hours(instance) / 2)
         days = np.pad(np.hstack([plain, bias, pool, fine]), [(0, 0), (0, 0), (0, 1)])
         # The slack plus the travel, lifted above its hinge.
         days[:, 0, -1], days[:, 2, -1], days[:, BIAS, -1] = 2, 1, 1 - LEAST_SLACK

@@ -9,7 +9,7 @@ from cases import random_instance, random_state
 from hrsp_gym.agents import TrainSettings, load_agent, train
 from hrsp_gym.agents.value.facts import facts_of, stacked
 from hrsp_gym.agents.value.network import ValueNetwork
-from hrsp_gym.agents.value.network_v2 import ValueNetworkV2
+from hrsp_gym.agents.value.network_v2 import ValueNetworkV2, margin_hours
 from hrsp_gym.baselines import evaluate
 from hrsp_gym.baselines.lookahead.policy import ValuePolicy
 from hrsp_gym.features.workload import booking_costs
@@ -23,6 +23,8 @@ def torch_value(network, instance, inputs):
     facts = facts_of(instance)
     # Training leaves out the constant that lifts the linear unit above its hinge.
     lift = 9 * network.layers(stacked([facts])).linear.sum()
+    inputs[..., 0] -= margin_hours(instance) / 2
+    lift += network.layers(stacked([facts])).linear.sum() * margin_hours(instance)
     return (network([facts], [inputs])[0] + lift).item()
 
 
