@@ -149,7 +149,7 @@ def test_a_users_factory_and_sampler_resume_and_use_workers(tmp_path):
         study_curricula(factory, tmp_path, resume=True, **options | {"steps": 65})
 
 
-@pytest.mark.parametrize("recipe", ["ppo", "generalist", "stock-ppo", "stock-dqn"])
+@pytest.mark.parametrize("recipe", ["ppo", "generalist", "generalist-v2", "stock-ppo", "stock-dqn"])
 def test_any_recipe(recipe, tmp_path):
     settings = TrainSettings.load(
         recipe, envs=16, rollout_steps=4, batch_size=32, imitation_steps=256
