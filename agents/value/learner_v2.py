@@ -23,6 +23,8 @@ from .soap import Soap
 _GROUP_SIZE = 8
 # A gradient step draws on so many of the latest so many rollouts.
 _DRAWN, _REMEMBERED = 16, 256
+# Old targets hold the value back, so a short run remembers less, to renew them this often.
+_RENEWALS = 50
 _WARM_UP_STEPS = 50
 # λ falls from this to that of the settings. A high one learns fast, and a low one has less noise.
 _FIRST_DECAY = 0.9
@@ -63,7 +65,9 @@ class ValueLearnerV2(Learner[ValueNetworkV2]):
         self.optimizer = Soap(self.network.parameters())
         self._size = min(_GROUP_SIZE, settings.envs)
         self._groups: deque[Group] = deque()
-        self._memory: deque[Rollout] = deque(maxlen=_REMEMBERED)
+        self._days = settings.rollout_steps or 32
+        rollouts = settings.steps // (self._size * self._days)
+        self._memory: deque[Rollout] = deque(maxlen=min(max(rollouts // _RENEWALS, 8), _REMEMBERED))
         self._updates = 0
 
     def _new_group(self) -> Group:
@@ -76,11 +80,11 @@ class ValueLearnerV2(Learner[ValueNetworkV2]):
         return Group(simulator, 2 * _lives(instance) + int(self._rng.integers(-1, 2)))
 
     def _rollout(self, group: Group) -> Rollout:
-        instance, days = group.simulator.instance, self.settings.rollout_steps or 32
+        instance = group.simulator.instance
         tables = self.network.tables(instance, cautious=False)
         discount, decay = self._trace(instance)
         decay += max(_FIRST_DECAY - decay, 0) * max(1 - self.steps / self.settings.steps, 0)
-        trace = trace_of(group.simulator, tables, days, self._rng)
+        trace = trace_of(group.simulator, tables, self._days, self._rng)
         best = without_luck(instance, tables, trace, discount)
         targets = lambda_returns(best, trace.chosen, discount, decay) / tables.scales[0]
         self.steps += targets.size
