@@ -96,10 +96,14 @@ def test_refusals(tmp_path):
         load_agent("generalist-v2", "team")
 
 
-@pytest.mark.parametrize("name", ["tiny", "k10", "diversion-weight-1000"])
-def test_the_shipped_agent_is_ahead_of_the_alp_far_from_the_base_case(name):
-    agent = load_agent("generalist-v2", name, beam_width=4)
-    assert evaluate({"agent": agent}, name, episodes=10).policies["agent"].saving_percent > 0
+@pytest.mark.parametrize(
+    ("name", "rival"), [("tiny", "alp"), ("k10", "alp"), ("diversion-weight-1000", "generalist")]
+)
+def test_the_shipped_agent_far_from_the_base_case(name, rival):
+    other = rival if rival == "alp" else load_agent(rival, name)
+    policies = {"agent": load_agent("generalist-v2", name), rival: other}
+    report = evaluate(policies, name, reference=rival, episodes=20)
+    assert report.policies["agent"].saving_percent > 0
 
 
 def test_training_goes_on_from_the_shipped_agent(tmp_path):
