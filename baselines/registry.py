@@ -95,7 +95,7 @@ def _load_alp(
     check_count("beam_width", beam_width, most=1024)
     if weights is not None:
         return kind(env, weights, beam_width)
-    return tuned("alp-load", env.instance, lambda entry: kind(env, entry["weights"], beam_width))
+    return tuned("alp-load", env.instance, lambda entry: kind(env, beam_width=beam_width, **entry))
 
 
 def _rollout(
@@ -133,5 +133,7 @@ BASELINES: dict[Any, dict[str, Callable[..., Policy]]] = {
     },
     "rollout": dict.fromkeys(PROBLEMS, _rollout),
 }
+# These act on the observation alone. All others know the model.
+RULES = ("accept-all", "reject-all", "random")
 POLICY_NAMES = tuple(name for name, row in BASELINES.items() if "single" in row)
 TEAM_POLICY_NAMES = tuple(name for name, row in BASELINES.items() if "team" in row)

@@ -5,7 +5,7 @@ by which expected visits and travel, perhaps plus a standard deviation, pass a s
 Weights are fitted at a few days, the knots, and interpolated between them.
 """
 
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from hrsp_gym.process.setting import setting_of
 from hrsp_gym.support.arrays import Array
 
 from ..lookahead.policy import ValuePolicy, scales_of
-from ..lookahead.value import BIAS, DEVIATION, INPUTS, POOL, SLACK, Tables
+from ..lookahead.value import BIAS, DEVIATION, INPUTS, POOL, PRICE, SLACK, UNIT, Tables
 
 # The share of the longest shift at which a hinge begins, and its standard deviations.
 HINGES = (
@@ -28,6 +28,16 @@ TERMS = INPUTS + len(HINGES)
 _KNOTS = (1, 2, 3, 5, 8, 14, 26)
 # Lifts a linear term above its hinge. No input comes near it.
 LIFT = 64
+
+
+class Prices(TypedDict):
+    """The price of an hour and the `search_costs`, as they were when the suite was frozen.
+
+    Their last bits decided ties in the suite's stored episodes, so they ship with its weights.
+    """
+
+    hour: float
+    bookings: list[Any]
 
 
 def day_weights(instance: Instance, early: tuple[int, ...] = _KNOTS, days: int = 0) -> Array:
@@ -82,6 +92,11 @@ def checked_weights(weights: Any) -> Array:
 class LoadALP(ValuePolicy):
     """Minimises rejections, today's exact cost, and this value of the coming days."""
 
-    def __init__(self, env: Any, weights: Any, beam_width: int = 16) -> None:
+    def __init__(
+        self, env: Any, weights: Any, beam_width: int = 16, prices: Prices | None = None
+    ) -> None:
         self.weights = checked_weights(weights)
         super().__init__(env, tables_of(setting_of(env).instance, self.weights), beam_width)
+        if prices:
+            self.tables.scales[[UNIT, PRICE]] = prices["hour"]
+            self._forecast.booking_cost[:] = prices["bookings"]

@@ -6,7 +6,7 @@ import numpy as np
 
 from hrsp_gym.errors import check_count
 from hrsp_gym.features.forecast import forecast_of, outlook_shape, visit_list
-from hrsp_gym.features.workload import booking_costs
+from hrsp_gym.features.workload import search_costs
 from hrsp_gym.instances import Instance
 from hrsp_gym.policy import Policy
 from hrsp_gym.routing import check, model_of, workspace
@@ -19,8 +19,8 @@ from .value import PRICE, Tables
 def scales_of(instance: Instance, price: float) -> Array:
     """Those of `Tables`, for a value that is counted in hours at this price."""
     rates = instance.arrival_rate * instance.mean_visits[:, None]
-    hours = rates.sum(axis=1) @ instance.visit_hours / rates.sum()
-    trip = rates.sum(axis=0) @ instance.round_trip_hours / rates.sum()
+    hours = (rates.sum(axis=1) * instance.visit_hours).sum() / rates.sum()
+    trip = (rates.sum(axis=0) * instance.round_trip_hours).sum() / rates.sum()
     return np.array([price, price, hours, trip])
 
 
@@ -45,7 +45,7 @@ class ValuePolicy(Policy):
         super().__init__(env)
         check_count("beam_width", beam_width, most=1024)
         self.tables, self.beam_width = tables, beam_width
-        costs = booking_costs(self.instance, float(tables.scales[PRICE])).copy()
+        costs = search_costs(self.instance, float(tables.scales[PRICE]))
         self._forecast = forecast_of(self.instance)._replace(booking_cost=costs)
 
     def blank_inputs(self, *shape: int) -> Array:

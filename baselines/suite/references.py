@@ -21,6 +21,8 @@ _TEAM_CANDIDATES = {
     2: ("alp", "alp-pooled", "myopic", "alp-load"),
 }
 TUNING = "tuning.json"
+# By track and instance, the episodes (from 1) whose stored costs the baseline does not reproduce.
+UNREPRODUCIBLE = {("shifts", "odd-visits-2"): (1, 3, 25)}
 
 
 def candidates(instance: Instance, version: int) -> tuple[str, ...]:

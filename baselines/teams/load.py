@@ -14,11 +14,11 @@ from hrsp_gym.instances import Instance
 from hrsp_gym.process.setting import setting_of
 from hrsp_gym.support.arrays import Array
 
-from ..alp_load.basis import TERMS, checked_weights, day_tables, day_weights, terms_of
+from ..alp_load.basis import TERMS, Prices, checked_weights, day_tables, day_weights, terms_of
 from ..lookahead.auction import Bidders
 from ..lookahead.policy import scales_of
 from ..lookahead.team import AuctionPolicy
-from ..lookahead.value import Tables
+from ..lookahead.value import PRICE, UNIT, Tables
 
 
 class TeamBasis(NamedTuple):
@@ -48,7 +48,9 @@ def team_basis(team: Instance) -> TeamBasis:
 class TeamLoadALP(AuctionPolicy):
     """`weights` are (nurses, knots, TERMS). Only the `roster` bids."""
 
-    def __init__(self, env: Any, weights: Any, roster: Roster, rounds: int = 2) -> None:
+    def __init__(
+        self, env: Any, weights: Any, roster: Roster, rounds: int = 2, prices: Prices | None = None
+    ) -> None:
         team, self.weights = setting_of(env).instance, checked_weights(weights)
         basis, nurses = team_basis(team), len(everyone(team))
         if self.weights.shape != (nurses, basis.parts.shape[1], TERMS):
@@ -56,9 +58,13 @@ class TeamLoadALP(AuctionPolicy):
                 f"these weights have shape {self.weights.shape}, and do not fit the team"
             )
         days, head = day_tables(basis.terms, basis.parts @ self.weights)
+        forecast, scales = basis.forecast, basis.scales.copy()
+        if prices:
+            forecast = forecast._replace(booking_cost=np.array(prices["bookings"]))
+            scales[:, [UNIT, PRICE]] = prices["hour"]
         bidders = Bidders(
-            basis.forecast,
-            Tables(days, head, basis.scales),
+            forecast,
+            Tables(days, head, scales),
             context=np.zeros((nurses, len(basis.parts), TERMS), np.float32),
             neighbours=np.zeros((nurses, nurses)),
             employed=np.isin(everyone(team), checked_roster(team, roster)),

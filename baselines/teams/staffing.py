@@ -13,7 +13,7 @@ from hrsp_gym.instances import Demand, Instance
 from hrsp_gym.instances.quantities import quantities_of
 from hrsp_gym.process.spaces import Referral
 from hrsp_gym.process.teams.territories import Territory, territories
-from hrsp_gym.support.arrays import Array, Observation
+from hrsp_gym.support.arrays import Array, Observation, snapped
 from hrsp_gym.support.progress import progress_bar
 from hrsp_gym.support.seeds import Purpose, episode_seeds
 
@@ -40,13 +40,13 @@ def _clusters(between: Array, demand: Array, count: int) -> tuple[Array, Array]:
     medoids: list[int] = []
     nearest = np.full(len(demand), between.max() + 1)
     for _ in range(count):
-        medoids.append(int((np.minimum(between, nearest) @ demand).argmin()))
+        medoids.append(int(snapped(np.minimum(between, nearest) @ demand).argmin()))
         nearest = np.minimum(nearest, between[medoids[-1]])
     centres = np.unique(medoids)
     for _ in range(10):
         cluster = between[centres].argmin(axis=0)
         centres = np.unique(
-            [(between @ (demand * (cluster == c))).argmin() for c in np.unique(cluster)]
+            [snapped(between @ (demand * (cluster == c))).argmin() for c in np.unique(cluster)]
         )
     return centres, between[centres].argmin(axis=0)
 
@@ -63,8 +63,9 @@ def nurse_order(team: Instance) -> list[int]:
         cluster, minlength=len(centres)
     ).clip(1)
     distance = both[np.ix_(np.array(depots), centres + 1)]
-    waiting = np.argsort(-(density / (radius + distance)).max(axis=1), kind="stable").tolist()
-    order = [min(waiting, key=lambda nurse: distance[nurse, density.argmax()])]
+    appeal = snapped((density / (radius + distance)).max(axis=1))
+    waiting = np.argsort(-appeal, kind="stable").tolist()
+    order = [min(waiting, key=lambda nurse: distance[nurse, snapped(density).argmax()])]
     waiting.remove(order[0])
     while waiting:
         order.append(

@@ -6,7 +6,7 @@ import numpy as np
 
 from hrsp_gym.errors import InputError, check_count
 from hrsp_gym.features import window_outlook as o
-from hrsp_gym.features.workload import booking_costs, scarcity_price
+from hrsp_gym.features.workload import scarcity_price, search_costs
 from hrsp_gym.instances import Instance
 from hrsp_gym.instances.problems import WINDOWS
 from hrsp_gym.policy import Policy
@@ -15,7 +15,7 @@ from hrsp_gym.process.spaces import allowed_windows, window_spans
 from hrsp_gym.routing import check, model_of, workspace
 from hrsp_gym.support.arrays import Array, Observation
 
-from ..alp_load.basis import checked_weights, day_weights
+from ..alp_load.basis import Prices, checked_weights, day_weights
 from ..alp_load.program import DAYS, DECAY, fit, signed_least_squares
 from ..lookahead.returns import BEAM_WIDTH, exploring_ranks, lambda_returns
 from .insertion import WindowsMyopic
@@ -61,7 +61,9 @@ class WindowsLoadALP(Policy):
 
     problems = WINDOWS
 
-    def __init__(self, env: Any, weights: Any, beam_width: int = 16) -> None:
+    def __init__(
+        self, env: Any, weights: Any, beam_width: int = 16, prices: Prices | None = None
+    ) -> None:
         super().__init__(env)
         check_count("beam_width", beam_width, most=1024)
         instance, self.weights, self.beam_width = (
@@ -72,7 +74,7 @@ class WindowsLoadALP(Policy):
         parts, levels, price = (
             day_weights(instance, _KNOTS),
             _levels(instance),
-            scarcity_price(instance),
+            prices["hour"] if prices else scarcity_price(instance),
         )
         if self.weights.shape != (parts.shape[1], _linear_terms(instance) + levels.size):
             raise InputError(
@@ -85,7 +87,7 @@ class WindowsLoadALP(Policy):
             levels.T.repeat(len(parts), axis=1).astype(np.float32, order="C"),
             _HINGES[:, 1].astype(np.float32),
             np.hstack(list(by_day[-levels.size :].reshape(*levels.shape, -1))),
-            booking_costs(instance, price),
+            np.array(prices["bookings"]) if prices else search_costs(instance, price),
             price,
             allowed_windows(instance),
         )

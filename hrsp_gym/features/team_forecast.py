@@ -7,7 +7,7 @@ from ..support.arrays import stacked_padded
 from ..support.jit import inlined
 from .forecast import forecast_of, inflow_of
 from .outlook import Forecast
-from .workload import booking_costs
+from .workload import search_costs
 
 
 def stacked_forecasts(own: Sequence[Instance], prices: Sequence[float]) -> Forecast:
@@ -15,7 +15,7 @@ def stacked_forecasts(own: Sequence[Instance], prices: Sequence[float]) -> Forec
     days = max(len(forecast_of(instance).inflow) for instance in own)
     forecasts = [
         forecast_of(instance)._replace(
-            inflow=inflow_of(instance, days), booking_cost=booking_costs(instance, price).copy()
+            inflow=inflow_of(instance, days), booking_cost=search_costs(instance, price)
         )
         for instance, price in zip(own, prices, strict=True)
     ]

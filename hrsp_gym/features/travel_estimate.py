@@ -11,7 +11,7 @@ import numpy as np
 
 from ..instances import Instance
 from ..routing import model_of, shortest_route
-from ..support.arrays import Array
+from ..support.arrays import Array, snapped
 from ..support.progress import progress_bar
 
 _ZONES = 64
@@ -62,7 +62,7 @@ def _fit(instance: Instance, scale: float) -> tuple[Array, Array]:
         prices = nnls(root.T, np.linalg.solve(root, entered.T @ lengths), maxiter=100 * len(zones))[
             0
         ]
-        best = np.argsort(-prices * entered.std(axis=0) - 1e-3 * prices)[:_ZONES]
+        best = np.argsort(snapped(-prices * (entered.std(axis=0) + 1e-3)), kind="stable")[:_ZONES]
         zones, entered, prices = zones[best], entered[:, best], prices[best]
     return np.ascontiguousarray(zones.T, np.float32), prices
 

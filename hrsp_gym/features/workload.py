@@ -14,7 +14,7 @@ from ..instances.quantities import quantities_of
 from ..process.dynamics import COST, DIVERTED, TOUR, TRAVEL
 from ..process.spaces import Referral, bookings, cells_of, choices, has_calendars
 from ..process.teams.territories import own_instances
-from ..support.arrays import Array, frozen
+from ..support.arrays import Array, frozen, snapped
 
 
 def continuation(instance: Instance) -> Array:
@@ -46,9 +46,8 @@ def hour_price(instance: Instance) -> float:
 
 def scarcity_price(instance: Instance) -> float:
     """`hour_price`, but less where the nurse has time to spare, as an hour is then worth little."""
-    return hour_price(instance) * float(
-        np.clip((quantities_of(instance).load / 0.8) ** 5, 0.006, 1)
-    )
+    share = np.clip((quantities_of(instance).load / 0.8) ** 5, 0.006, 1)
+    return hour_price(instance) * float(snapped(share))
 
 
 @lru_cache(maxsize=128)
@@ -58,6 +57,11 @@ def booking_costs(instance: Instance, price: float | None = None) -> Array:
     visits = remaining_visits(instance)[day - 1, np.arange(len(day))[:, None], 0]
     value = (price or hour_price(instance)) * instance.visit_hours[:, None] * visits
     return frozen(np.where(day > 0, value, 0) - instance.rejection_cost[:, None])
+
+
+def search_costs(instance: Instance, price: float) -> Array:
+    """Return `booking_costs` for a search, whose ties must fall alike on every processor."""
+    return snapped(booking_costs(instance, price), hour_price(instance))
 
 
 @lru_cache(maxsize=128)

@@ -1,5 +1,6 @@
 """The map: where the regions are and how long travel takes."""
 
+import math
 from typing import Annotated, Literal
 
 import numpy as np
@@ -119,10 +120,12 @@ def travel_matrix(area: Area) -> Array:
         span = 2 * area.rings if area.rings else (area.rows or 0) + (area.columns or 0)
         return np.asarray(np.abs(offset).sum(axis=2) * (area.diameter_hours / span))
     if area.metric == "haversine":
-        half = np.sin(np.radians(offset) / 2) ** 2
-        cosine = np.cos(np.radians(points[:, 1]))
+        # NumPy's own versions of these differ between processors.
+        sin, cos, arcsin = map(np.vectorize, (math.sin, math.cos, math.asin))
+        half = sin(np.radians(offset) / 2) ** 2
+        cosine = cos(np.radians(points[:, 1]))
         chord = np.sqrt(half[..., 1] + np.outer(cosine, cosine) * half[..., 0])
-        distance = 2 * _EARTH_RADIUS_KM * np.arcsin(np.minimum(chord, 1))
+        distance = 2 * _EARTH_RADIUS_KM * arcsin(np.minimum(chord, 1))
     else:
         distance = np.linalg.norm(offset, ord=1 if area.metric == "manhattan" else 2, axis=2)
     return np.asarray(distance / area.speed)

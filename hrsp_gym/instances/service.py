@@ -20,18 +20,30 @@ _FIELDS = {
 }
 
 
+def poisson_chances(rate: float, least: int, most: int) -> Array:
+    """Return the chances of the counts least..most, under a Poisson law restricted to them.
+
+    They come from products alone, which unlike exponentials are the same on every processor.
+    """
+    mode = min(max(int(rate), least), most)
+    below = np.cumprod(np.arange(mode, least, -1) / rate)[::-1]
+    above = np.cumprod(rate / np.arange(mode + 1, most + 1))
+    weights = np.concatenate([below, [1.0], above])
+    return np.asarray(weights / weights.sum())
+
+
+def _mean_count(pmf: Array) -> float:
+    return float((pmf * np.arange(1, len(pmf) + 1)).sum())
+
+
 def _restricted_poisson(mean: float, most: int) -> Array:
     """Poisson on 1..most, its rate found by bisection so that the restricted mean is `mean`."""
-    counts = np.arange(1, most + 1)
-    log_factorial = np.cumsum(np.log(counts))
-    low, high = -60.0, 60.0
+    low, high = 1e-26, 1e26
     for _ in range(64):
-        log_rate = (low + high) / 2
-        log_weight = counts * log_rate - log_factorial
-        weight = np.exp(log_weight - log_weight.max())
-        weight /= weight.sum()
-        low, high = (log_rate, high) if weight @ counts < mean else (low, log_rate)
-    return np.asarray(weight)
+        rate = math.sqrt(low * high)
+        pmf = poisson_chances(rate, 1, most)
+        low, high = (rate, high) if _mean_count(pmf) < mean else (low, rate)
+    return pmf
 
 
 @validated
@@ -89,7 +101,7 @@ class Visits:
     @property
     def expected(self) -> float:
         """The mean number of visits."""
-        return self.mean or float(self.pmf @ np.arange(1, len(self.pmf) + 1))
+        return self.mean or _mean_count(self.pmf)
 
 
 @validated
@@ -113,4 +125,8 @@ class Service:
     wait_target_days: _Days
     visits: Visits
     name: str | None = None
-    windows: Annotated[tuple[Count, ...], Field(min_length=1)] | None = None
+    windows: tuple[Count, ...] | None = None
+
+    def __post_init__(self) -> None:
+        if self.windows == ():
+            raise ValueError("windows is empty; leave it out to allow every window")

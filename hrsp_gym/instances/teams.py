@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from ..errors import check_count
-from ..support.arrays import Array
+from ..support.arrays import Array, snapped
 from ..support.limits import MAX_DAILY_REFERRALS, MAX_NURSES, MAX_REGIONS
 from ..support.validation import Count, NonNegative, Positive, validated
 from .area import Area, travel_matrix
@@ -130,7 +130,7 @@ def _homes(between: Array, weights: Array, count: int, rng: np.random.Generator)
     for _ in range(2):
         nearest = between[homes].argmin(axis=0)
         homes = [
-            int((between**2 @ (weights * (nearest == m))).argmin()) if m in nearest else home
+            int(snapped(between**2 @ (weights * (nearest == m))).argmin()) if m in nearest else home
             for m, home in enumerate(homes)
         ]
     return [home + 1 for home in homes]

@@ -34,3 +34,13 @@ def listed(counts: Array) -> Array:
     flat = np.flatnonzero(counts)
     index = np.unravel_index(flat.repeat(counts.ravel()[flat]), counts.shape)
     return np.stack(index, axis=1)
+
+
+def snapped(values: Any, unit: float = 1.0) -> Array:
+    """Round to a multiple of about a billionth of `unit`, which drops the noise in the last bits.
+
+    NumPy's powers, exponentials and matrix products differ in those bits between processors. A
+    number that can decide a tie is snapped first. The grid is binary, since round decimal numbers
+    would often lie exactly between two points of a decimal one.
+    """
+    return np.asarray(np.rint(np.divide(values, unit) * 2**30) / 2**30 * unit)
