@@ -28,12 +28,17 @@ class MissingExtraError(ImportError):
     """An optional dependency is not installed. The message says how to get it."""
 
 
+def warn_user(message: str) -> None:
+    """Warn, also from a task that runs in a worker."""
+    if (kept := _DOUBTS.get()) is not None:
+        kept.append(message)
+    else:
+        warnings.warn(message, stacklevel=4)
+
+
 def warn_doubt(cause: str) -> None:
     """Warn that a score may not be that of the model as it was trained."""
-    if (kept := _DOUBTS.get()) is not None:
-        kept.append(cause)
-    else:
-        warnings.warn(f"{cause}. {USE_SCORER}", stacklevel=3)
+    warn_user(f"{cause}. {USE_SCORER}")
 
 
 def with_doubts(task: Callable[[], Any]) -> tuple[Any, list[str]]:

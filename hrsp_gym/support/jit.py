@@ -8,8 +8,7 @@ import hashlib
 import os
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -17,10 +16,12 @@ from typing import Any, TypeVar, cast
 import numba
 from llvmlite import ir
 from numba.core import event
+from numba.core.ccallback import CFunc
 from numba.extending import intrinsic
 
 from ..errors import InputError
 from .files import cache_dir
+from .kernel_cache import KernelCache
 
 if numba.config.DISABLE_JIT:
     raise InputError(
@@ -74,20 +75,20 @@ def _cache_folder(source_folder: Path) -> str | None:
     return None
 
 
-@contextmanager
-def _caching(function: Callable[..., Any]) -> Iterator[bool]:
-    folder = _cache_folder(Path(function.__code__.co_filename).parent)
-    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder or ""
-    try:
-        yield folder is not None
-    finally:
-        numba.config.CACHE_DIR = before
+def _cached(compiled: Any, function: Callable[..., Any]) -> Any:
+    """Keep the function's machine code on disk, where that is possible."""
+    if folder := _cache_folder(Path(function.__code__.co_filename).parent):
+        before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
+        try:
+            vars(compiled)["_cache"] = KernelCache(function)
+        finally:
+            numba.config.CACHE_DIR = before
+    return compiled
 
 
 def kernel(function: F) -> F:
-    """A kernel that Python calls. It is cached on disk where that is possible."""
-    with _caching(function) as cached:
-        return cast(F, numba.njit(cache=cached, **_OPTIONS)(function))
+    """A kernel that Python calls."""
+    return cast(F, _cached(numba.njit(**_OPTIONS)(function), function))
 
 
 def _inner(function: F, **options: Any) -> F:
@@ -127,9 +128,11 @@ def bind(function: Callable[..., Any], *arguments: Any) -> Callable[..., Any]:
 
 def compile_callback(function: Callable[[Any], None], record: Any) -> Any:
     """Compile `function(record)` apart, for `call_address`, so that callers need not link it."""
-    with _caching(function) as cached:
-        signature = numba.void(numba.from_dtype(record))
-        return numba.cfunc(signature, cache=cached, _nrt=False, error_model="numpy")(function)
+    signature = (numba.from_dtype(record),), numba.void
+    options = {"_nrt": False, "error_model": "numpy"}
+    callback = _cached(CFunc(function, signature, {}, options), function)
+    callback.compile()
+    return callback
 
 
 def _call_address(context: Any, address: Any, record: Any) -> Any:

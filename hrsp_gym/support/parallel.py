@@ -7,25 +7,39 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
 
 import cloudpickle
 
-from ..errors import InputError, check_count, require_extra, warn_doubt, with_doubts
+from ..errors import InputError, check_count, require_extra, warn_user, with_doubts
 from .progress import progress_bar
 
 T = TypeVar("T")
 Task = tuple[Any, ...]
 _MOST_ON_WINDOWS = 61
+_THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_ENVIRONMENT_LOCK = threading.Lock()
 
 
-def _prepare_worker() -> None:
-    """One thread for each worker, and no worker outlives a parent that was killed."""
-    os.environ["OMP_NUM_THREADS"] = "1"
-    if "torch" in sys.modules:
-        sys.modules["torch"].set_num_threads(1)
+@contextmanager
+def _one_thread_for_children() -> Iterator[None]:
+    """Libraries read these as they are imported, so a worker must inherit them when it starts."""
+    with _ENVIRONMENT_LOCK:
+        before = {name: os.environ[name] for name in _THREAD_COUNTS if name in os.environ}
+        os.environ.update(dict.fromkeys(_THREAD_COUNTS, "1"))
+        try:
+            yield
+        finally:
+            for name in _THREAD_COUNTS:
+                del os.environ[name]
+            os.environ.update(before)
+
+
+def _end_with_parent() -> None:
+    """No worker outlives a parent that was killed."""
     parent = multiprocessing.parent_process()
 
     def watch() -> None:
@@ -82,7 +96,7 @@ def _run_packed(task: bytes) -> Any:
 def _result(future: Any) -> Any:
     result, doubts = future.result()
     for doubt in doubts:
-        warn_doubt(doubt)
+        warn_user(doubt)
     return result
 
 
@@ -91,16 +105,16 @@ def _on_processes(
 ) -> Iterator[tuple[int, T]]:
     packed = [_packed(function, task) for task in tasks]
     # Spawned, since forking after a solver or torch has started threads can hang.
-    others = set(multiprocessing.active_children())
     context = multiprocessing.get_context("spawn")
     count = min(workers, len(tasks), _MOST_ON_WINDOWS if sys.platform == "win32" else workers)
-    with ProcessPoolExecutor(count, context, _prepare_worker) as pool:
-        futures = {pool.submit(_run_packed, task): i for i, task in enumerate(packed)}
+    with ProcessPoolExecutor(count, context, _end_with_parent) as pool:
+        with _one_thread_for_children():
+            futures = {pool.submit(_run_packed, task): i for i, task in enumerate(packed)}
         try:
             for future in as_completed(futures):
                 yield futures[future], _result(future)
         except BaseException:
-            for worker in set(multiprocessing.active_children()) - others:
+            for worker in list(vars(pool)["_processes"].values()):
                 worker.terminate()
             raise
 

@@ -1,9 +1,11 @@
 import ast
 import importlib
+import runpy
 import sys
 from pathlib import Path
 
 from cases import ROOT
+from hrsp_gym.support import jit
 from hrsp_gym.support.jit import reachable_sources
 
 
@@ -40,3 +42,34 @@ def test_a_kernels_cache_depends_on_all_that_it_reads():
                     )
                     checked += 1
     assert checked > 80
+
+
+KERNEL = """
+from hrsp_gym.support.jit import kernel
+
+@kernel
+def double(x):
+    return 2 * x
+"""
+
+
+def test_a_damaged_or_unwritable_cache_costs_one_compilation(tmp_path, monkeypatch):
+    monkeypatch.setattr(jit, "_cache_folder", lambda _: str(tmp_path / "cache"))
+    (tmp_path / "mine.py").write_text(KERNEL)
+
+    def compilations():
+        double = runpy.run_path(str(tmp_path / "mine.py"))["double"]
+        assert double(21) == 42
+        return sum(double.stats.cache_misses.values())
+
+    assert (compilations(), compilations()) == (1, 0)
+    files = sorted((tmp_path / "cache").rglob("*.nb?"))
+    for file in files:
+        whole = file.read_bytes()
+        for damaged in (b"", whole[:100], whole[:-200] + bytes(40) + whole[-160:]):
+            file.write_bytes(damaged)
+            assert (compilations(), compilations()) == (1, 0)
+    for file in files:
+        file.unlink()
+        file.mkdir()
+    assert len(files) == 2 and (compilations(), compilations()) == (1, 1)
