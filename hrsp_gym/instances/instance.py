@@ -14,8 +14,8 @@ from ..support import limits
 from ..support.arrays import Array, frozen
 from ..support.validation import Count, NonNegative, Number, Positive, Seed, plain, validated
 from .area import Area, travel_matrix
-from .service import Service
-from .windows import Window, check_windows
+from .service import Service, poisson_chances
+from .windows import Window, check_windows, warn_of_clock_times
 
 _Weight = Annotated[NonNegative, Field(le=limits.MAX_COST_WEIGHT)]
 _OVERFLOW_PROBABILITY = 1e-9
@@ -42,9 +42,7 @@ _Rates = Annotated[
 
 def poisson_cdf(mean: float, tail: float = _OVERFLOW_PROBABILITY) -> Array:
     """P(count ≤ n) for n = 0..N, where N ≥ 1 is the least with P(count > N) < tail."""
-    counts = np.arange(int(mean + 10 * math.sqrt(mean)) + 30)
-    log_factorial = np.cumsum(np.log(np.maximum(counts, 1)))
-    cdf = np.cumsum(np.exp(counts * math.log(mean) - mean - log_factorial))
+    cdf = np.cumsum(poisson_chances(mean, 0, int(mean + 10 * math.sqrt(mean)) + 29))
     return cdf[: max(int(np.argmax(1 - cdf < tail)), 1) + 1]
 
 
@@ -205,6 +203,8 @@ class Instance:
         else:
             self._check_reach()
         check_windows(self.windows, self.services, self.travel_hours, self.shift.longest_hours)
+        if self.windows:
+            warn_of_clock_times(self.windows, self.shift.longest_hours)
 
     def _check_reach(self) -> None:
         needed = self.round_trip_hours + self.visit_hours.max()
@@ -269,9 +269,9 @@ class Instance:
         else:
             rates = np.ones(shape) if demand.rates == "fixed" else np.array(demand.rates)
         if demand.daily_hours is not None:
-            rates *= demand.daily_hours / (
-                rates.sum(axis=1) @ (self.visit_hours * self.mean_visits)
-            )
+            # A matrix product would differ between processors in its last bit.
+            hours = (rates.sum(axis=1) * (self.visit_hours * self.mean_visits)).sum()
+            rates *= demand.daily_hours / hours
         return frozen(rates)
 
     @cached_property

@@ -51,6 +51,12 @@ def load_instance(source: InstanceLike) -> Instance:
     fields = read_toml(path)
     check_version(fields.pop("format_version", FORMAT_VERSION), path)
     try:
+        for name, plural in _ARRAYS.items():
+            if plural in fields:
+                raise InputError(
+                    f"a file has no list {plural}: write one [[{name}]] table for each {name}"
+                    + ("" if name == "service" else f", or none for an agency without {plural}")
+                )
         check_options(fields, ["area", "shift", "costs", "demand", *_ARRAYS], "table")
         for name in _ARRAYS:
             if isinstance(fields.get(name), dict):

@@ -13,11 +13,12 @@ def summary(instance: Instance) -> str:
         f"{area.regions} regions ({area.shape})"
         + (f"; the depot is {area.names[0]!r}" if area.names else ""),
         f"Round trips: {trips.min():.0f} to {trips.max():.0f} minutes, mean {trips.mean():.0f}",
-        f"The two ways of a trip differ by up to {np.abs(minutes - minutes.T).max():.0f} minutes",
         f"Nurses: {len(instance.nurses) or 1}",
         f"Shift: {shift.regular_hours:g} hours, and {shift.overtime_hours:g} of overtime",
         f"Demand: {daily.sum():.2f} referrals a day, who ask for {care:.1f} hours of care",
     ]
+    if asymmetry := round(np.abs(minutes - minutes.T).max()):
+        lines.insert(2, f"The two ways of a trip differ by up to {asymmetry} minutes")
     if instance.windows:
         spans = (f"{w.opens_hours:g} to {w.closes_hours:g}" for w in instance.windows)
         lines.append(f"Windows, in hours of the shift: {', '.join(spans)}")

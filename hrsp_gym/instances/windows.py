@@ -1,12 +1,17 @@
 """Promised time windows, and the checks that they fit an instance."""
 
+import warnings
 from collections.abc import Sequence
 
 from ..support.arrays import Array
+from ..support.limits import MAX_SHIFT_HOURS
 from ..support.validation import NonNegative, validated
 from .service import Service
 
 _TOLERANCE = 1e-9
+_HOURS = "A window's hours count from the start of the shift, and are not clock times or minutes"
+# Hardly any shift begins before this hour of the clock.
+_EARLIEST_CLOCK_TIME = 5
 
 
 @validated
@@ -68,14 +73,25 @@ def check_windows(
             )
         if window.opens_hours >= longest:
             raise ValueError(
-                f"windows[{s}].opens_hours must be before the shift ends, at {longest:g}"
+                f"windows[{s}].opens_hours must be before the shift ends, at {longest:g}. {_HOURS}"
             )
         if not fits(window, min(service.visit_hours for service in services)):
             raise ValueError(
                 f"windows[{s}] can never be reached: no visit can begin from its opens_hours to "
-                "its closes_hours, with the nurse back by the end of the shift"
+                "its closes_hours, with the nurse back by the end of the shift. " + _HOURS
             )
     for k, service in enumerate(services):
         own = [windows[s - 1] for s in service.windows] if service.windows else windows
         if own and not any(fits(window, service.visit_hours) for window in own):
             raise ValueError(f"services[{k}].windows has none in which its visit can be made")
+
+
+def warn_of_clock_times(windows: Sequence[Window], longest: float) -> None:
+    """Warn of valid windows that look as if they were typed as clock times, or in minutes."""
+    opens, closes = windows[0].opens_hours, windows[-1].closes_hours
+    if opens >= _EARLIEST_CLOCK_TIME or closes > (longest if opens else MAX_SHIFT_HOURS):
+        warnings.warn(
+            f"the windows run from hour {opens:g} to hour {closes:g} of a shift that lasts "
+            f"{longest:g} hours at most. {_HOURS}.",
+            stacklevel=2,
+        )

@@ -38,7 +38,9 @@ Seed = Annotated[Whole, Field(ge=0)]
 
 def _explain(error: pydantic.ValidationError) -> InputError:
     # pydantic leaves wrong entries out of a list, and may then find the list too short as well.
-    causes = [p for p in error.errors() if p["type"] != "too_short"] or error.errors()
+    found = error.errors()
+    parents = {p["loc"][:n] for p in found for n in range(len(p["loc"]))}
+    causes = [p for p in found if p["type"] != "too_short" or p["loc"] not in parents]
     lines = []
     for problem in causes[:3]:
         where = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in problem["loc"])

@@ -34,6 +34,8 @@ _TRIANGLES = {
     "UPPER_DIAG_COL": (np.tril_indices, 0),
     "LOWER_DIAG_COL": (np.triu_indices, 0),
 }
+# How the entries of a VRPLIB header begin that only describe the file or its layout.
+_DESCRIPTIONS = ("name", "comment", "type", "dimension", "edge_weight", "node_coord", "display")
 
 
 def _check_speed(path: PathLike, speed: Any) -> None:
@@ -100,13 +102,16 @@ def _from_vrplib(text: str, speed: float) -> dict[str, Any]:
         raise ValueError("its nodes have more than two coordinates")
     labels = arranged(count, depot, *((names, ids) if len(set(names)) == count else (ids,)))
     order = labels.order
+    read = ("DEPOT_SECTION", "EDGE_WEIGHT_SECTION" if kind == "EXPLICIT" else "NODE_COORD_SECTION")
+    unused = [name.upper() for name in data if not name.startswith(_DESCRIPTIONS)]
+    unused += [name for name in re.findall(r"^\s*(\w+_SECTION)", text, re.M) if name not in read]
     if kind == "EXPLICIT":
         weights = np.array([n for row in _section(text, "EDGE_WEIGHT") for n in row], float)
         matrix = _explicit(data["edge_weight_format"], weights, count)
         return {
             "shape": "matrix",
             "travel_hours": (matrix[np.ix_(order, order)] / speed).tolist(),
-            **labels.fields(),
+            **labels.fields(*unused),
         }
     points = np.array([row[1:3] for row in nodes], float)
     if points.shape != (count, 2):
@@ -122,7 +127,7 @@ def _from_vrplib(text: str, speed: float) -> dict[str, Any]:
         "coordinates": points[order].tolist(),
         "speed": speed,
         "metric": _METRICS[kind],
-        **labels.fields(),
+        **labels.fields(*unused),
     }
 
 
@@ -155,5 +160,27 @@ def read_solomon(source: Source, speed: Any = None) -> dict[str, Any]:
         "shape": "coordinates",
         "coordinates": points.tolist(),
         "speed": speed,
-        **labels.fields(),
+        **labels.fields("VEHICLE", "DEMAND", "READY TIME", "DUE DATE", "SERVICE TIME"),
     }
+
+
+def check_not_tsptw(source: Source) -> None:
+    """Refuse the two layouts of the benchmarks for the travelling salesman with time windows."""
+    try:
+        text = read_text(source.path, source.encoding)
+    except InputError:
+        return
+    rows = [line.split() for line in text.splitlines() if line.strip()[:1] not in ("", "#")]
+    count = int(rows[0][0]) if rows and len(rows[0]) == 1 and rows[0][0].isdecimal() else 0
+    if 1 < count < len(rows) and list(map(len, rows[1:])) == [count] * count + [2] * count:
+        raise InputError(
+            f"{source.path}: this is a TSPTW file, with a count, a matrix and a time window for "
+            f"each place. Windows belong to the agency here, not to places. Keep only the {count} "
+            'rows of the matrix, and pass shape="matrix" with its unit.'
+        ) from None
+    if "CUST NO." in text and "VEHICLE" not in text:
+        raise InputError(
+            f"{source.path}: this is a TSPTW file, which lacks the VEHICLE block of a Solomon "
+            "file. Windows belong to the agency here, not to places. Save its coordinates as a "
+            'table with the columns x and y, and pass shape="coordinates".'
+        ) from None

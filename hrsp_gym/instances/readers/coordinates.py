@@ -48,7 +48,7 @@ def read_coordinates(
     columns: Columns = None,
 ) -> dict[str, Any]:
     try:
-        found, delimiter, others, _ = read_sheet(
+        found, delimiter, others, headings = read_sheet(
             source, _COLUMNS, _NEEDS, columns, lambda known: max(map(len, known.values()))
         )
     except NoHeaderError as error:
@@ -73,10 +73,11 @@ def read_coordinates(
         if on_earth and abs(value) > (limit := 90 if cell.column == "latitude" else 180):
             raise cell.error(f"must lie within ±{limit}")
     labels = labels_of(len(cells) // 2, found.get("name", []), others)
+    other_pair = ("x", "y") if on_earth else ("latitude", "longitude", *_BOTH)
     return {
         "shape": "coordinates",
         "coordinates": np.reshape(values, (2, -1)).T[labels.order].tolist(),
-        **labels.fields(),
+        **labels.fields(*(headings[name] for name in other_pair if name in headings)),
         "speed": speed,
         "metric": "haversine" if on_earth else metric,
     }

@@ -26,6 +26,11 @@ _EPSG_IN_DEGREES = {
     *range(4657, 4766),
     *(4490, 4937, 4979, 6318, 6319, 6668, 6706, 7843, 7844),
 }
+# What is read from an hhcrsp instance, and what only describes it.
+_HHCRSP_KEYS = (
+    *("central_offices", "departing_points", "patients", "distances"),
+    *("id", "location", "distance_matrix_index", "name", "area", "metadata"),
+)
 
 
 @contextmanager
@@ -171,7 +176,7 @@ def drawn_points(points: Sequence[Any], labels: Labels) -> dict[str, Any]:
 
 
 def read_hhcrsp(source: Source) -> dict[str, Any]:
-    """Minutes between the office and the patients. Time windows and caregivers are not used."""
+    """Read the minutes between the office and the patients."""
     with json_document(source, "an hhcrsp instance") as body:
         offices = (
             body["central_offices"] if "departing_points" not in body else body["departing_points"]
@@ -187,6 +192,8 @@ def read_hhcrsp(source: Source) -> dict[str, Any]:
             raise ValueError(f"it has {len(places)} places, and {len(rows)} rows of distances")
         labels = arranged(len(places), 0, names)
         times = square_times(source, [[rows[i][j] for j in at] for i in at], names)
-        return matrix_fields(times, "minutes", labels) | drawn_points(
+        keys = (name for record in (*places, body) for name in record)
+        unused = [name for name in keys if name not in _HHCRSP_KEYS]
+        return matrix_fields(times, "minutes", labels, *unused) | drawn_points(
             [place.get("location") for place in places], labels
         )

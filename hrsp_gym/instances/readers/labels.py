@@ -8,6 +8,7 @@ from ...errors import InputError
 from ...support.files import PathLike
 from ...support.limits import MAX_REGIONS
 from .cells import Cell, key, whole_number
+from .unused import headings_of
 
 _ID_HEADING = re.compile(r"|.*(id|no|nr|num|number|code)|node|index|zip|customer|patient")
 
@@ -18,9 +19,12 @@ class Labels(NamedTuple):
     order: list[int]
     names: list[str] | None
     ids: list[str] | None
+    # The headings of the file's other columns.
+    unused: Sequence[str] = ()
 
-    def fields(self) -> dict[str, list[str] | None]:
-        return {"names": self.names, "ids": self.ids}
+    def fields(self, *unused: str) -> dict[str, list[str] | None]:
+        """Return the `Area`'s fields, and under "unused" all that the reader has left out."""
+        return {"names": self.names, "ids": self.ids, "unused": [*self.unused, *unused]}
 
 
 def arranged(count: int, depot: int, names: Sequence[str], ids: Sequence[str] = ()) -> Labels:
@@ -80,7 +84,9 @@ def labels_of(count: int, names: Sequence[Cell], others: Sequence[Sequence[Cell]
         filter(_is_id_column, others), key=lambda c: not _ID_HEADING.fullmatch(key(c[0].column))
     )
     ids = [str(whole_number(cell)) for cell in numbered[0]] if numbered else []
-    return arranged(count, depot, [cell.text for cell in names], ids)
+    left = [cells for cells in others if cells not in (marking, names, *numbered[:1])]
+    labels = arranged(count, depot, [cell.text for cell in names], ids)
+    return labels._replace(unused=headings_of(left))
 
 
 def _spelling(text: str) -> str:

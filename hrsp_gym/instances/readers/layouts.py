@@ -98,7 +98,8 @@ def _under(
     for n, cells in body[count:]:
         if _numbers_in(cells) >= max(count - 1, 2) or _name_key(_at(cells, column)) in where:
             raise Cell(_at(cells, column), path, n, "name").error("is not in the header")
-    for j in set(range(column + 1, len(titles))) - set(used):
+    beside = sorted(set(range(column + 1, len(titles))) - set(used))
+    for j in beside:
         timed = any(is_numeric(_at(cells, j)) for _, cells in data)
         if timed and not (_EXTRA.search(key(titles[j])) and not min(used) < j < max(used)):
             raise Cell(titles[j], path, line, "header").error("has a column of times, and no row")
@@ -114,7 +115,9 @@ def _under(
         [Cell(cells[j], path, n, titles[j] or "name") for n, cells in data]
         for j in range(column + 1)
     )
-    return Table(entries, labels_of(count, names, others), delimiter, [n for n, _ in data])
+    labels = labels_of(count, names, others)
+    labels = labels._replace(unused=[*labels.unused, *filter(None, (titles[j] for j in beside))])
+    return Table(entries, labels, delimiter, [n for n, _ in data])
 
 
 def _by_names(path: PathLike, rows: list[Row], delimiter: str) -> Table | None:

@@ -8,12 +8,13 @@ from ...errors import InputError, check_choice, check_options
 from ...support.files import PathLike, read_bytes
 from ...support.text import read_text
 from ..area import Area
-from .benchmarks import read_solomon, read_vrplib
+from .benchmarks import check_not_tsptw, read_solomon, read_vrplib
 from .coordinates import read_coordinates
 from .documents import read_geojson, read_hhcrsp
 from .matrix import read_matrix
 from .rows import Source, is_records, parsed_json, unknown_layout
 from .services import is_service_reply, read_service
+from .unused import warn_unused
 
 _Reader = Callable[..., dict[str, Any]]
 SHAPES: dict[str, _Reader] = {
@@ -49,7 +50,7 @@ def _reader(source: Source, shape: str) -> _Reader:
 
 
 def read_area(path: PathLike, /, shape: str = "coordinates", **options: Any) -> Area:
-    """Read a map from a file.
+    """Read a map from a file. A warning names the columns, keys or sections that were not used.
 
     Args:
         path: A text or CSV file, an xlsx workbook, or JSON.
@@ -73,8 +74,15 @@ def read_area(path: PathLike, /, shape: str = "coordinates", **options: Any) -> 
     reader = _reader(source, shape)
     known = [*list(inspect.signature(reader).parameters)[1:], "encoding", "sheet"]
     check_options(options, known, f"option for {shape}")
-    fields = reader(source, **options)
     try:
-        return Area(**fields)
+        fields = reader(source, **options)
+    except InputError:
+        check_not_tsptw(source)
+        raise
+    unused = fields.pop("unused")
+    try:
+        area = Area(**fields)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    warn_unused(path, unused)
+    return area

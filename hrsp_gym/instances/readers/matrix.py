@@ -13,6 +13,7 @@ from .labels import Labels, labels_of
 from .layouts import BLANK, Table, find_table
 from .rows import Duration, Source, Typed
 from .sheet import Columns, NoHeaderError, Sheet, read_sheet
+from .unused import headings_of
 
 PER_HOUR = {"hours": 1, "minutes": 60, "seconds": 3600}
 _UNIT_WORDS = {"hours": "hours|hrs|h", "minutes": "minutes|mins?", "seconds": "seconds|secs?|s"}
@@ -28,10 +29,10 @@ _PAIRS = {
 }
 
 
-def matrix_fields(times: Array, unit: str, labels: Labels) -> dict[str, Any]:
+def matrix_fields(times: Array, unit: str, labels: Labels, *unused: str) -> dict[str, Any]:
     check_choice("unit", unit, PER_HOUR)
     hours = times[np.ix_(labels.order, labels.order)] / PER_HOUR[unit]
-    return {"shape": "matrix", "travel_hours": hours.tolist(), **labels.fields()}
+    return {"shape": "matrix", "travel_hours": hours.tolist(), **labels.fields(*unused)}
 
 
 def _places_in(columns: dict[str, list[Cell]]) -> int:
@@ -62,7 +63,8 @@ def _pairs(path: PathLike, sheet: Sheet) -> Table:
         if (pair := (index[origin.text], index[destination.text])) in entries:
             raise time.error(f"is a second time from {origin.text} to {destination.text}")
         entries[pair] = time
-    return Table(entries, labels_of(len(places), list(places.values())), sheet.delimiter, ())
+    labels = labels_of(len(places), list(places.values()))
+    return Table(entries, labels._replace(unused=headings_of(sheet.others)), sheet.delimiter, ())
 
 
 def _times(path: PathLike, table: Table, decimal: str | None) -> Array:

@@ -11,6 +11,7 @@ from .cells import numbers
 from .labels import indices
 from .rows import Source
 from .sheet import Sheet, read_sheet
+from .unused import headings_of, warn_unused
 
 PLACE_COLUMNS = {"region": ("region name", "zone", "location"), "service": ("service type", "type")}
 
@@ -67,4 +68,5 @@ def read_rates(
         if not np.isnan(rates[tuple(pair)]):
             raise cell.error("is a second rate for this region and service")
         rates[tuple(pair)] = value
+    warn_unused(path, headings_of(table.others))
     return np.where(np.isnan(rates), 0.0, rates)

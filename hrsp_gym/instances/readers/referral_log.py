@@ -16,6 +16,7 @@ from .cells import Cell, key, whole_number
 from .rates import PLACE_COLUMNS, place_columns, types_and_regions
 from .rows import Source
 from .sheet import Columns, read_sheet
+from .unused import headings_of, warn_unused
 
 _COLUMNS = {
     "date": ("referral date", "day"),
@@ -121,6 +122,7 @@ def read_log(
     if days is None or (isinstance(days, int) and days < span):
         _check_gaps(cells, day)
     check_count("days", span if days is None else days, least=span)
+    warn_unused(path, headings_of(table.others))
     return ReferralLog(
         path,
         np.array([cell.line for cell in cells]),

@@ -113,5 +113,6 @@ def read_service(
         cells = [Cell(name, source.path, n, "origin") for n, name in enumerate(names, 1)]
         labels = labels_of(len(times), cells)
         seconds = square_times(source, times, names)
-        fields = matrix_fields(seconds, unit or reply.unit or "hours", labels)
+        unused = [name for name in ("distances", "weights") if name in body]
+        fields = matrix_fields(seconds, unit or reply.unit or "hours", labels, *unused)
         return fields | drawn_points(origins, labels)
