@@ -1,5 +1,6 @@
 """Scores from the user's own loop."""
 
+import warnings
 from typing import Any
 
 import gymnasium as gym
@@ -8,9 +9,10 @@ from hrsp_gym.errors import InputError
 from hrsp_gym.evaluation import Protocol, Report
 from hrsp_gym.evaluation.episodes import Outcome
 from hrsp_gym.evaluation.protocol import report_of, results_of
-from hrsp_gym.evaluation.recording import Recording
+from hrsp_gym.evaluation.recording import LATE_EPISODE, LATE_RESET, Recording
 from hrsp_gym.instances import InstanceLike, load_instance
 from hrsp_gym.instances.io import label_of
+from hrsp_gym.support.meter import counting_on
 from hrsp_gym.support.parallel import Runner
 
 from .names import make_policies, make_policy, resolve
@@ -62,9 +64,13 @@ class Scorer:
         self.instance, self._label = load_instance(instance), label_of(instance)
         resolve(reference)
         self._reference = reference
-        self._recording = Recording(
-            self.instance, self.protocol, make_policy("myopic", self.instance)
-        )
+        # The warm-up is our own use of the model, and not that of an entry to the suite.
+        with counting_on(None):
+            myopic = make_policy("myopic", self.instance)
+        self._recording = Recording(self.instance, self.protocol, myopic)
+        # The name in the first report, and the resets that had come too late by then.
+        self._reported: tuple[str, set[str]] | None = None
+        self._asked_again = False
 
     def make(self, id: str = "HRSP-v0", **options: Any) -> gym.Env[Any, Any]:
         """An environment whose episodes are scored. Put your own wrappers around it.
@@ -72,6 +78,7 @@ class Scorer:
         Each reset goes to the next start state, whatever its seed. An episode counts from its
         first step, and must then be played until it is truncated. Once all are begun, further
         ones are not scored. Several environments share the episodes, also in worker processes.
+        A copy, such as a planner makes, is not scored and meets patients of its own.
         For PettingZoo, pass the scorer to `hrsp_gym.pettingzoo.parallel_env` or `env`.
 
         Args:
@@ -90,7 +97,25 @@ class Scorer:
     @property
     def done(self) -> bool:
         """Whether every episode has ended."""
+        self._asked_again = self._reported is not None
         return self._recording.ledger.done
+
+    def _check_one_policy(self, name: str) -> None:
+        """A second policy finds every episode taken, and would get the first one's score."""
+        ledger, cure = self._recording.ledger, "Make a new Scorer for each policy."
+        first, resets = self._reported or (name, ledger.marks(LATE_RESET))
+        if ledger.marks(LATE_RESET) - resets or (self._asked_again and name != first):
+            raise InputError(
+                f"this Scorer was played again after it had scored {first!r}, and it holds only "
+                f"those first episodes. {cure}"
+            )
+        if self._asked_again or len(ledger.marks(LATE_EPISODE)) >= self.protocol.episodes:
+            warnings.warn(
+                f"this report is of the first {self.protocol.episodes} episodes, and not of any "
+                f"that were played after them. {cure}",
+                stacklevel=3,
+            )
+        self._reported, self._asked_again = (first, resets), False
 
     def report(self, name: str = "policy", *, deterministic: bool = True) -> Report:
         """Compare the episodes that were played with the reference's, on the same patients.
@@ -103,12 +128,15 @@ class Scorer:
             A `Report`. Its `seconds_per_decision` is what your loop took between the steps.
 
         Raises:
-            InputError: If an episode is missing, was cut short or was changed. It says which.
+            InputError: If an episode is missing, was cut short or was changed, or if the scorer
+                was played again after a report. It says which.
         """
         if name == self._reference:
             raise InputError(f"{name!r} is the name of the reference; choose another")
         own, problem, reference = self._recording.result(), self.instance, self._reference
-        baseline = make_policies({reference: reference}, problem)
+        self._check_one_policy(name)
+        with counting_on(None):
+            baseline = make_policies({reference: reference}, problem)
         results = results_of(problem, baseline, self._recording.warm_up, self.protocol, Runner())
         return report_of(
             self._label, problem, {name: own} | results, reference, self.protocol, deterministic

@@ -68,7 +68,8 @@ def evaluate(
         A `Report`, which prints as a table.
 
     Raises:
-        InputError: If it is not certain what a model should see, or on which instance.
+        InputError: If it is not certain what a model should see, or on which instance; or
+            if a wrapper of the environment changes the problem.
 
     Examples:
         >>> report = evaluate("accept-all", "base", episodes=5)

@@ -10,9 +10,10 @@ from ..instances import Instance, InstanceLike, instance_names, load_instance
 from ..policy import Policy
 from ..process.setting import setting_of
 from .adapt import adapt
+from .changed_problem import check_problem_is_plain
 from .evidence import doubt_bare_network, own_stack, spaces_instance
 from .kinds import is_sb3_model, owner_of
-from .nurses import is_pettingzoo
+from .nurses import check_unwrapped, is_pettingzoo
 from .policy import AdaptedPolicy
 from .stack import read_stack
 
@@ -70,6 +71,12 @@ def adapted_to(env: Any, name: str, model: Any) -> Any:
     return model
 
 
+def _wrappers_of(model: Any) -> list[str]:
+    """Return the names of the wrappers that a model acts behind."""
+    stack = model.stack if isinstance(model, AdaptedPolicy) else own_stack(model)
+    return stack.kinds if stack else []
+
+
 def instance_and_models(
     instance: Any, named: dict[str, Any]
 ) -> tuple[InstanceLike, dict[str, Any]]:
@@ -83,6 +90,10 @@ def instance_and_models(
             if read_stack(instance).varied:
                 warn_doubt("this environment has several instances, and the latest is scored on")
         named = {name: adapted_to(instance, name, model) for name, model in named.items()}
+        if is_pettingzoo(instance):
+            check_unwrapped(instance)
+        else:
+            check_problem_is_plain(instance, [k for m in named.values() for k in _wrappers_of(m)])
     else:
         return instance, named
     return next(

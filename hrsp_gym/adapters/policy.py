@@ -74,7 +74,7 @@ class AdaptedPolicy(Adapter):
             # Such a network holds an instance's constants, and its weights fit any other.
             model = network.on_instance(self.instance)
             stack = read_stack(Setting(self.instance))
-        self._target, self._stack, self._env = target, stack, env
+        self._target, self.stack, self._env = target, stack, env
         self._model = ModelCaller(model, stack.action_space, batched, masked)
         own = stack.setting._replace(instance=self.instance)
         if stack.view:
@@ -86,7 +86,7 @@ class AdaptedPolicy(Adapter):
             )
         if stack.unknown:
             try_out(stack, target)
-        self._view = stack.view or View(own)
+        self.view = stack.view or View(own)
         self._deterministic, self._rng = True, np.random.default_rng(0)
         self._episodes: _Episodes | None = None
         # Whether `instance` is the model's own, and not one draw of many.
@@ -100,14 +100,14 @@ class AdaptedPolicy(Adapter):
         return self._model.takes_batches
 
     def warm_up(self, observations: Observation) -> None:
-        self._view.observe(self.instance, observations)
+        self.view.observe(self.instance, observations)
 
     def _current_stack(self) -> Stack:
         """The statistics move on as the model trains, so each episode reads them afresh."""
-        if self._env is not None and self._stack.unknown:
+        if self._env is not None and self.stack.unknown:
             with suppress(ClosedError):
-                self._stack = stack_for(self.model, self._env)
-        return self._stack
+                self.stack = stack_for(self.model, self._env)
+        return self.stack
 
     def __getstate__(self) -> dict[str, Any]:
         self._current_stack()
@@ -150,9 +150,9 @@ class AdaptedPolicy(Adapter):
         if not episodes or (len(episodes.memories), episodes.trained) != (size, trained):
             episodes = self._episodes = _Episodes(size, trained)
         try:
-            if self._stack.unknown:
+            if self.stack.unknown:
                 return self._through_replicas(observations, episodes)
-            return self._through_view(self._view, observations, episodes.memories)
+            return self._through_view(self.view, observations, episodes.memories)
         except BaseException:
             self._episodes = None
             raise

@@ -195,6 +195,15 @@ def _members(vector: Any) -> list[Stack]:
     return members
 
 
+def wrapper_classes(env: Any) -> list[type]:
+    """Return the classes of an environment and its wrappers, even if they cannot be copied."""
+    if isinstance(env, gym.Env):
+        return list(map(type, _chain(env, lambda e: isinstance(e, gym.Wrapper), "env")))
+    stack = read_stack(env)
+    layers = [*filter(None, [stack.subclass]), *stack.layers, *stack.vector_layers]
+    return [layer.kind for layer in layers]
+
+
 def read_stack(env: Any) -> Stack:
     """From an environment of Gymnasium or stable-baselines3, or from an instance."""
     sb3 = is_a(env, "stable_baselines3.VecEnv")

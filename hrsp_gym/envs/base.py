@@ -15,6 +15,7 @@ from ..process.state import COST_PARTS
 from ..rendering.scene import Scene
 from ..rendering.text import describe
 from ..support.arrays import Array, Observation
+from ..support.meter import Meter
 
 RENDER_MODES = ["rgb_array", "human", "ansi"]
 
@@ -27,6 +28,8 @@ class BaseEnv(gym.Env[Any, Any]):
     masks: str | None = None
     instance: Instance
     simulator: Any
+    # For an environment that the suite has handed out, what records its use.
+    meter: Meter | None = None
 
     def __init__(self, render_mode: str | None, masks: str | None) -> None:
         self.masks = masks

@@ -6,9 +6,11 @@ Creating a file that must not exist yet is atomic, and decides who gets an episo
 
 import itertools
 import os
+import secrets
 import shutil
 import tempfile
 import weakref
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +29,27 @@ class Ledger:
         weakref.finalize(self, _remove, self._folder, os.getpid())
         # What this process has seen so far. The folder may know more.
         self._not_begun, self._ended = dict.fromkeys(range(episodes)), 0
+        # Once all have ended, a pickle holds their records, since it may outlive the folder.
+        self._records: list[dict[str, Any]] = []
+        self._marks: set[str] = set()
+
+    def __getstate__(self) -> dict[str, Any]:
+        if not self.done:
+            return dict(vars(self))
+        records = list(map(self.record, range(self._episodes)))
+        return {**vars(self), "_records": records, "_not_begun": {}}
+
+    def mark(self, event: str) -> None:
+        """Record that something has happened, in any process."""
+        name = f"{secrets.token_hex(8)}.{event}"
+        self._marks.add(name)
+        with suppress(OSError):
+            (self._folder / name).touch()
+
+    def marks(self, event: str) -> set[str]:
+        """Return a name for each time that it has happened."""
+        names = self._marks | {path.name for path in self._folder.glob(f"*.{event}")}
+        return {name for name in names if name.endswith(f".{event}")}
 
     def _create(self, name: str) -> bool:
         try:
@@ -69,6 +92,8 @@ class Ledger:
         return self._ended == self._episodes
 
     def record(self, episode: int) -> dict[str, Any]:
+        if self._records:
+            return self._records[episode]
         path = self._folder / f"{episode}.json"
         if not path.exists():
             return {"fault": "not played to the end" if self.is_begun(episode) else "not played"}

@@ -1,7 +1,9 @@
 """Environments that walk through the protocol's start states, and record what is decided."""
 
+import os
 import textwrap
 import time
+import warnings
 from typing import Any, SupportsFloat
 
 import gymnasium as gym
@@ -14,9 +16,9 @@ from ..instances import Instance, load_instance
 from ..instances.problems import ALL_PROBLEMS
 from ..policy import Policy
 from ..process.setting import Setting
-from ..process.simulator import Simulator
+from ..process.simulator import Simulator, episode_key
 from ..support.arrays import Array, Observation
-from ..support.meter import counting_on
+from ..support.meter import METER, counting_on
 from ..support.seeds import Purpose, episode_seeds
 from .episodes import Outcome, merged, play, start_states
 from .fairness import Tally
@@ -24,6 +26,8 @@ from .ledger import Ledger
 from .settings import Protocol
 
 _MOST_LISTED = 10
+# What may happen after the last scored episode has ended: a reset, and a whole further episode.
+LATE_RESET, LATE_EPISODE = "late-reset", "late-episode"
 
 
 class _Recorded(Policy):
@@ -48,6 +52,7 @@ class Recording:
         self.ledger = Ledger(protocol.episodes)
         # When one of this process's environments last returned to the user's loop.
         self.returned = 0.0
+        self._meter = METER.get()
 
     def start(self, episode: int) -> Simulator:
         seeds = [self._seeds[episode]]
@@ -60,7 +65,10 @@ class Recording:
             if name in options and (name, options[name]) != (length, self.protocol.days):
                 raise InputError(f"{name} would change the episodes; give days to the Scorer")
         options |= {length: self.protocol.days}
-        return RecordEpisodes(gym.make(spec, **options), self)
+        with counting_on(self._meter):
+            env: Any = gym.make(spec, **options)
+        env.unwrapped.meter = self._meter
+        return RecordEpisodes(env, self)
 
     def result(self) -> tuple[Outcome, Array]:
         """The costs of all episodes, and the counts of a `Tally`."""
@@ -99,10 +107,24 @@ class RecordEpisodes(gym.Wrapper[Any, Any, Any, Any]):
         # The episode that is on offer or under way. None if this one is not scored.
         self._episode: int | None = None
         self._begun = False
+        # The process that made it, or that last reset it.
+        self._process, self._was_reset = os.getpid(), False
+        self._is_copy = self._is_late = False
 
-    def __getstate__(self) -> dict[str, Any]:
-        """A copy, such as a planner makes, does not play the original's episode."""
-        return {**vars(self), "_episode": None, "_begun": False}
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A copy counts for nothing, unless it is a new environment on its way to a worker."""
+        vars(self).update(state)
+        if self._was_reset or self._process == os.getpid():
+            self._become_copy()
+
+    def _become_copy(self) -> None:
+        self._episode, self._begun, self._is_copy, self._is_late = None, False, True, False
+
+    def _notice_fork(self) -> None:
+        """A process that is forked in the middle of an episode has made a copy too."""
+        if self._was_reset and self._process != os.getpid() and self._episode is not None:
+            self._become_copy()
+            self._core.simulator.redraw_future(episode_key(np.random.default_rng()))
 
     @property
     def _core(self) -> AgencyEnv:
@@ -126,9 +148,20 @@ class RecordEpisodes(gym.Wrapper[Any, Any, Any, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
+        self._notice_fork()
         self._give_up()
-        if self._episode is None or self._ledger.is_begun(self._episode):
+        self._process, self._was_reset = os.getpid(), True
+        if self._is_copy:
+            warnings.warn(
+                "this is a copy of a Scorer's environment, so its episodes are not scored. For "
+                "one that is, call scorer.make() again.",
+                stacklevel=3,
+            )
+        elif self._episode is None or self._ledger.is_begun(self._episode):
             self._episode = self._ledger.offer()
+        self._is_late = not self._is_copy and self._ledger.done
+        if self._is_late:
+            self._ledger.mark(LATE_RESET)
         options, instance = dict(options or {}), self._recording.instance
         if "state" in options or load_instance(options.pop("instance", instance)) != instance:
             self._end(fault="reset with an option that changes the problem")
@@ -138,6 +171,9 @@ class RecordEpisodes(gym.Wrapper[Any, Any, Any, Any]):
         self.env.reset(seed=seed, options=options)
         self._first_state = self._recording.start(self._episode or 0)
         self._core.simulator.join([self._first_state])
+        self._core.simulator.hides_future = True
+        if self._episode is None:
+            self._core.simulator.redraw_future(episode_key(self.np_random))
         self._core.begin_episode()
         self._actions: list[Array] = []
         self._left, self._seconds = self._state(), 0.0
@@ -147,6 +183,7 @@ class RecordEpisodes(gym.Wrapper[Any, Any, Any, Any]):
 
     @counting_on(None)
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
+        self._notice_fork()
         if self._episode is None:
             return self._unscored_step(action)
         waited = time.perf_counter() - self._recording.returned
@@ -175,7 +212,9 @@ class RecordEpisodes(gym.Wrapper[Any, Any, Any, Any]):
         observation, reward, terminated, truncated, info = self.env.step(action)
         core = self._core
         if truncated and core.sequential and core.days_elapsed < 3 * self._recording.protocol.days:
-            truncated = self._ledger.done
+            truncated = self._is_copy or self._ledger.done
+        if truncated and self._is_late:
+            self._ledger.mark(LATE_EPISODE)
         self._recording.returned = time.perf_counter()
         return observation, reward, terminated, truncated, info
 
@@ -191,5 +230,6 @@ class RecordEpisodes(gym.Wrapper[Any, Any, Any, Any]):
         )
 
     def close(self) -> None:
+        self._notice_fork()
         self._give_up()
         super().close()

@@ -14,9 +14,10 @@ from ..routing import TOTAL, check, model_of, workspace
 from ..support.arrays import Array, Observation, listed
 from ..support.jit import bind
 from ..support.limits import MAX_BATCH_CELLS
-from ..support.meter import METER, Meter
+from ..support.meter import METER, Meter, note_use
 from ..support.threads import in_background
 from . import dynamics, spaces, stepping
+from .draws import mix
 from .dynamics import DAY, DECIDED, KEY, PATIENTS, REFERRALS, Batch
 from .observation import observe, write_masks
 from .records import finished_day
@@ -50,6 +51,9 @@ class Simulator:
     """
 
     meter: Meter | None = None
+    # Set while it plays a scored episode. Each copy then gets a future of its own.
+    hides_future = False
+    _copies = 0
 
     def __init__(
         self,
@@ -103,6 +107,7 @@ class Simulator:
         return self._features, x, out["y"], out["referrals"]
 
     def __getstate__(self) -> dict[str, Any]:
+        self._copies += self.hides_future
         local = ("_constants", "_legal", "_precheck", "_step", "_observe")
         return {name: value for name, value in vars(self).items() if name not in local}
 
@@ -110,6 +115,15 @@ class Simulator:
         vars(self).update(state)
         self.batch = Batch(*(np.array(array) for array in self.batch))
         self._bind()
+        if self.hides_future:
+            note_use("model")
+            self.redraw_future(mix(~self.batch.clock[0, KEY], -self._copies))
+
+    def redraw_future(self, key: int) -> None:
+        """Keep what agency 0 shows, and draw anew its arrivals and its patients' last visits."""
+        self.hides_future, self.batch.clock[0, KEY] = False, key
+        self.batch.patients[..., TOTAL] = self.batch.referrals[..., TOTAL] = 0
+        dynamics.start(*self._constants, self.batch, 0, False)
 
     def fork(self, diversion: str, logged: bool = False) -> "Simulator":
         """An independent copy that will meet the same patients."""

@@ -1,0 +1,53 @@
+"""Wrappers that change the problem itself, which a score of the plain problem would ignore."""
+
+from collections.abc import Collection
+from typing import Any
+
+import gymnasium as gym
+
+from ..errors import InputError, warn_user
+from .stack import wrapper_classes
+
+# These only rescale rewards or shape them, which leaves the best policy as it is.
+_HARMLESS = ("NormalizeReward", "ScaleReward", "PotentialShaping", "WorkloadShaping")
+_LIBRARIES = ("gymnasium", "stable_baselines3", "sb3_contrib", "minari", "hrsp_gym")
+_STEPS = {"step", "step_async", "step_wait"}
+
+
+def _is_from_a_library(kind: type) -> bool:
+    return kind.__module__.partition(".")[0] in _LIBRARIES
+
+
+def _changes(kind: type) -> str | None:
+    """Return "rewards" or "actions"; "steps" if it may change either; or None."""
+    if _is_from_a_library(kind) and kind.__name__ in _HARMLESS:
+        return None
+    known = " ".join(base.__name__ for base in kind.__mro__ if _is_from_a_library(base))
+    if "Reward" in known or "DisparityCharge" in known:
+        return "rewards"
+    if "Action" in known or "MaxAndSkip" in known:
+        return "actions"
+    own = (vars(base) for base in kind.__mro__ if not _is_from_a_library(base))
+    return "steps" if any(_STEPS & names.keys() for names in own) else None
+
+
+def check_problem_is_plain(env: gym.Env[Any, Any], played_through: Collection[str]) -> None:
+    """Refuse wrappers that scoring would leave out.
+
+    `played_through` names the wrappers that some model acts behind. Those are part of the model,
+    but the costs are still the plain problem's.
+    """
+    for kind in wrapper_classes(env):
+        name, changes = kind.__name__, _changes(kind)
+        if changes == "rewards" or (changes and name not in played_through):
+            what = "may change rewards or actions" if changes == "steps" else f"changes {changes}"
+            raise InputError(
+                f"{name} {what}, and scores are of the plain problem, so it would be ignored. To "
+                "score the plain problem, pass the instance in place of the environment, and a "
+                "model that needs its wrappers as wrappers.adapt(model, env)."
+            )
+        if changes == "steps":
+            warn_user(
+                f"{name} has a step of its own. Scores are the plain problem's costs, so they "
+                "leave out any change that it makes to the rewards."
+            )
