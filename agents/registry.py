@@ -22,7 +22,7 @@ class Algorithm(NamedTuple):
     problems: tuple[str, ...]
     # What its agents act on. None if that depends on the settings' `observation`.
     uses: Uses | None
-    # Which of "imitate", "group_size", "start_from", "extended" and "beam_width" it takes.
+    # Which it takes of the settings that not every algorithm has.
     options: tuple[str, ...] = ()
     least_envs: int = 1
     needs_sequential: bool = False
@@ -35,23 +35,28 @@ class Algorithm(NamedTuple):
 
 
 _STOCK = "sb3.learner:SB3Learner", ALL_PROBLEMS, SINGLE_OR_TEAM, None
-_ON_POLICY = "imitate", "group_size", "extended"
-_VALUE = "start_from", "extended", "beam_width"
+_ENV = "observation", "sequential", "shaping", "reward_scale"
+_MINIBATCHES = "batch_size", "epochs"
+_A2C = *_ENV, "trace_decay", "entropy", "imitate", "imitation_steps", "group_size", "extended"
+_TD = *_MINIBATCHES, "trace_decay", "warm_up_days", "start_from"
+_VALUE = *_TD, "extended", "beam_width"
 ALGORITHMS = {
-    "maskable-ppo": Algorithm(*_STOCK, _ON_POLICY),
-    "ppo": Algorithm(*_STOCK, _ON_POLICY),
-    "a2c": Algorithm(*_STOCK, _ON_POLICY),
-    "dqn": Algorithm(*_STOCK, needs_sequential=True),
+    "maskable-ppo": Algorithm(*_STOCK, (*_A2C, *_MINIBATCHES)),
+    "ppo": Algorithm(*_STOCK, (*_A2C, *_MINIBATCHES)),
+    "a2c": Algorithm(*_STOCK, _A2C),
+    "dqn": Algorithm(*_STOCK, (*_ENV, *_MINIBATCHES), needs_sequential=True),
     "value": Algorithm("legacy.value_learner:FirstValueLearner", SINGLE, SINGLE, "model", _VALUE),
     "value-v2": Algorithm("value.learner:ValueLearner", SINGLE, SINGLE, "model", _VALUE, 2),
     "afterstate": Algorithm(
         "afterstate.learner:AfterstateLearner",
         SINGLE_OR_WINDOWS,
         SINGLE,
-        "observation",
-        ("start_from", "beam_width"),
+        "model",
+        (*_TD, "beam_width"),
         2,
         after_windows=SINGLE_OR_WINDOWS,
     ),
-    "team": Algorithm("legacy.team_learner:TeamLearner", TEAM, SINGLE_OR_TEAM, "model", _VALUE[:2]),
+    "team": Algorithm(
+        "legacy.team_learner:TeamLearner", TEAM, SINGLE_OR_TEAM, "model", (*_TD, "extended")
+    ),
 }

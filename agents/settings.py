@@ -9,6 +9,8 @@ from pydantic import Field, PlainValidator
 from hrsp_gym.baselines.registry import BASELINES
 from hrsp_gym.envs.groups import check_groups
 from hrsp_gym.errors import InputError, check_choice
+from hrsp_gym.evaluation.divisions import Uses
+from hrsp_gym.features.learner_views import HAND_MADE
 from hrsp_gym.instances import InstanceGenerator, TeamGenerator, load_instance
 from hrsp_gym.instances.problems import problem_of
 from hrsp_gym.support.files import FORMAT_VERSION, PathLike, check_version
@@ -47,12 +49,12 @@ class TrainSettings:
         seed: For the weights and the episodes.
         envs: Environments side by side.
         rollout_steps: Of each environment between updates.
-        batch_size: Of a gradient step.
+        batch_size: Of a gradient step. A2C has neither this nor `epochs`.
         epochs: Passes over a rollout; for DQN, "value-v2" and "afterstate", gradient steps.
         learning_rate: At the start.
         final_learning_rate: If set, the rate falls linearly to it.
-        trace_decay: λ, of GAE or TD(λ).
-        entropy: The weight of the entropy bonus.
+        trace_decay: λ, of GAE or TD(λ). DQN has none.
+        entropy: The weight of the entropy bonus, for PPO and A2C.
         discount: For learning only; by default the instance's.
         observation: As in `HRSPVecEnv`; "cells" trains a `StructuredPolicy`. This and the next five
             are not for "value" or "team".
@@ -80,7 +82,8 @@ class TrainSettings:
         group_size: For PPO and A2C: as in `HRSPVecEnv`. Above 1 they use `SharedBaselineBuffer`.
 
     Raises:
-        InputError: If a field is missing, unknown or out of range.
+        InputError: If a field is missing, unknown or out of range, or if it is set and the
+            algorithm has no use for it.
     """
 
     algorithm: str = "maskable-ppo"
@@ -128,12 +131,12 @@ class TrainSettings:
     def __post_init__(self) -> None:
         check_choice("algorithm", self.algorithm, ALGORITHMS)
         row = ALGORITHMS[self.algorithm]
-        chosen = {name: getattr(self, name) for name in ("imitate", "start_from", "extended")}
-        chosen["group_size"] = self.group_size > 1
-        for option, used in chosen.items():
-            if used and option not in row.options:
+        for option, default in _not_taken(self.algorithm).items():
+            if getattr(self, option) != default:
                 takers = (name for name, other in ALGORITHMS.items() if option in other.options)
-                raise ValueError(f"{option} works with {', '.join(takers)}")
+                raise ValueError(
+                    f"{option} works with {', '.join(takers)}, and {self.algorithm} would ignore it"
+                )
         check_groups(self.envs, self.group_size)
         if self.imitate is not None:
             check_choice("policy to imitate", self.imitate, set(BASELINES) - {"myopic-paper"})
@@ -190,6 +193,20 @@ class TrainSettings:
         return dataclasses.replace(changed, stage_steps=tuple(scaled))
 
 
+def _not_taken(algorithm: str) -> dict[str, Any]:
+    """Return the settings that only other algorithms take, with their defaults."""
+    special = {option for row in ALGORITHMS.values() for option in row.options}
+    others = special - set(ALGORITHMS[algorithm].options)
+    return {f.name: f.default for f in dataclasses.fields(TrainSettings) if f.name in others}
+
+
+def stored_settings(fields: dict[str, Any]) -> TrainSettings:
+    """Return the settings in a run's files, which may hold some that its algorithm ignored."""
+    algorithm = fields.get("algorithm", TrainSettings.algorithm)
+    check_choice("algorithm", algorithm, ALGORITHMS)
+    return TrainSettings(**fields | _not_taken(algorithm))
+
+
 def _problem_of_stage(stage: InstanceGenerator | TeamGenerator) -> str:
     return "team" if isinstance(stage, TeamGenerator) else "windows" if stage.windows else "single"
 
@@ -199,6 +216,14 @@ def problem_of_run(settings: TrainSettings) -> str:
     if settings.stages:
         return _problem_of_stage(settings.stages[0])
     return problem_of(load_instance(settings.instance))
+
+
+def uses_of(settings: TrainSettings) -> Uses:
+    """Return what a run is given, which is the first half of its division in the suite."""
+    if settings.imitate:
+        return "model"
+    by_hand = settings.shaping or settings.observation in HAND_MADE
+    return ALGORITHMS[settings.algorithm].uses or ("features" if by_hand else "observation")
 
 
 def curriculum_of(settings: TrainSettings) -> Curriculum:

@@ -11,9 +11,11 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
-from hrsp_gym.errors import InputError
+from hrsp_gym.errors import InputError, check_options
 from hrsp_gym.features.learner_views import LAST_OF_DAY
 from hrsp_gym.support.arrays import Array
+
+from .policy_options import STOCK_NETWORK, check_policy_options, make_optimizer
 
 
 class _ChoiceNetwork(BaseFeaturesExtractor):
@@ -77,7 +79,8 @@ class SharedPolicy(MaskableActorCriticPolicy):
             64}`.
 
     Raises:
-        InputError: For other observations.
+        InputError: For other observations, or an option such as `net_arch` that describes another
+            network.
     """
 
     def __init__(
@@ -89,15 +92,20 @@ class SharedPolicy(MaskableActorCriticPolicy):
     ) -> None:
         if "choices" not in getattr(observation_space, "spaces", ()):
             raise InputError("SharedPolicy needs an environment wrapped in CompactFeatures")
+        width = '{"features_extractor_kwargs": {"hidden": 128}}'
+        check_policy_options("SharedPolicy", options, STOCK_NETWORK, width)
+        check_options(options.get("features_extractor_kwargs") or (), ["hidden"])
         options["features_extractor_class"] = _ChoiceNetwork
         super().__init__(observation_space, action_space, lr_schedule, **options)
 
     def _build(self, lr_schedule: Schedule) -> None:
         self.mlp_extractor = _Split()  # type: ignore[assignment]
         self.action_net = self.value_net = nn.Identity()  # type: ignore[assignment]
-        self.optimizer = self.optimizer_class(
-            self.parameters(), **{"lr": lr_schedule(1), **self.optimizer_kwargs}
-        )
+        self.optimizer = make_optimizer(self, lr_schedule(1))
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        stock = super()._get_constructor_parameters()
+        return {name: value for name, value in stock.items() if name not in STOCK_NETWORK}
 
 
 class DailyDiscountBuffer(MaskableDictRolloutBuffer):

@@ -19,11 +19,15 @@ def _axes(moments: Tensor) -> Tensor:
 class Soap(torch.optim.Optimizer):
     """Its state is plain tensors, so that a checkpoint needs no pickle."""
 
-    def __init__(self, parameters: Iterable[Tensor], lr: float = 1e-3) -> None:
-        super().__init__(parameters, {"lr": lr})
+    def __init__(
+        self, parameters: Iterable[Tensor], lr: float = 1e-3, weight_decay: float = 0.0
+    ) -> None:
+        super().__init__(parameters, {"lr": lr, "weight_decay": weight_decay})
 
     def _direction(self, gradient: Tensor, state: dict[str, Tensor]) -> Tensor:
-        if not state:
+        # A saved model may bring the state of another optimizer.
+        if "mean" not in state:
+            state.clear()
             state |= {name: torch.zeros_like(gradient) for name in ("mean", "square")}
             state["step"] = torch.zeros(())
             if gradient.ndim == 2:
@@ -45,4 +49,6 @@ class Soap(torch.optim.Optimizer):
             for group in self.param_groups:
                 for weights in (one for one in group["params"] if one.grad is not None):
                     direction = self._direction(weights.grad, self.state[weights])
+                    if decay := group.get("weight_decay"):
+                        weights.mul_(1 - group["lr"] * decay)
                     weights.add_(direction, alpha=-group["lr"])

@@ -1,31 +1,48 @@
 """From an agent's files to a policy."""
 
 import dataclasses
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from hrsp_gym.errors import InputError, check_options
+from hrsp_gym.errors import InputError, check_options, warn_user
+from hrsp_gym.instances import Instance
 from hrsp_gym.instances.problems import check_problem, problem_of
 from hrsp_gym.policy import Policy
 from hrsp_gym.process.setting import setting_of
 from hrsp_gym.support.files import PathLike, read_document
+from hrsp_gym.support.meter import note_use
 
 from .registry import ALGORITHMS
-from .settings import TrainSettings
-from .weights import AGENT, AGENT_NAMES, WEIGHTS, agent_folder, read_agent
+from .settings import problem_of_run, stored_settings, uses_of
+from .training_range import outside
+from .weights import AGENT, AGENT_NAMES, WEIGHTS, agent_folder, read_agent, read_settings
 
 __all__ = ["AGENT_NAMES", "agent_maker", "load_agent"]
 
 
 def _problems(folder: Path) -> tuple[str, ...]:
+    """Return the kinds of problem that the agent may act on, if its weights fit."""
     with read_document(folder / AGENT, "agent") as record:
-        row = ALGORITHMS[TrainSettings(**record["settings"]).algorithm]
+        row = ALGORITHMS[stored_settings(record["settings"]).algorithm]
         return row.after_windows if record.get("windows") else row.problems
+
+
+def _warn_outside_range(name: PathLike, instance: Instance) -> None:
+    with read_document(agent_folder(name) / AGENT, "agent") as record:
+        phrases = outside(record.get("trained_range", {}), instance)
+    if phrases:
+        warn_user(
+            f"the agent {name} was not trained on such an instance, and may do worse than "
+            f"rejecting everyone: the {'; the '.join(phrases)}"
+        )
 
 
 def load_agent(name_or_path: PathLike, env: Any, **options: Any) -> Policy:
     """Open a shipped agent or a training run. No pickle is read.
+
+    It warns if the instance lies outside the range that the agent was trained on.
 
     Args:
         name_or_path: One of `AGENT_NAMES`, or the folder of a run.
@@ -61,6 +78,8 @@ def load_agent(name_or_path: PathLike, env: Any, **options: Any) -> Policy:
     check_problem(
         str(name_or_path), problems, setting.instance, advice[problem_of(setting.instance)]
     )
+    if (uses := uses_of(settings)) in ("features", "model"):
+        note_use("model" if uses == "model" else "features")
     settings, learner = dataclasses.replace(settings, **options), row.learner()
     # Building a network draws initial weights, which must not move the caller's generator.
     with torch.random.fork_rng(devices=[]):
@@ -70,12 +89,19 @@ def load_agent(name_or_path: PathLike, env: Any, **options: Any) -> Policy:
     except RuntimeError:
         path = agent_folder(name_or_path) / WEIGHTS
         raise InputError(f"{path}: these weights do not fit this instance's spaces") from None
+    _warn_outside_range(name_or_path, setting.instance)
     with one_thread():
         policy: Policy = learner.policy_of(network, settings, setting)
     return policy
 
 
 def agent_maker(name_or_path: PathLike) -> tuple[Any, tuple[str, ...], Path]:
-    """The fields of a `Maker`, for the resolver of names."""
+    """Return the fields of a `Maker`, for the resolver of names."""
     folder = agent_folder(name_or_path).resolve()
-    return partial(load_agent, name_or_path), _problems(folder), folder
+    settings, problems = read_settings(folder)[0], _problems(folder)
+    if ALGORITHMS[settings.algorithm].uses is None and len(problems) > 1:
+        # The inputs of a stable-baselines3 network differ between one nurse and a team. The
+        # instance's file may be gone, and then only the weights can tell.
+        with suppress(InputError):
+            problems = (problem_of_run(settings),)
+    return partial(load_agent, name_or_path), problems, folder

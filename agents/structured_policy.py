@@ -22,9 +22,19 @@ from hrsp_gym.process.spaces import (
 )
 from hrsp_gym.support.arrays import Array
 
+from .policy_options import STOCK_NETWORK, check_policy_options, make_optimizer
 from .soap import Soap
 from .structured_network import Lists, Reading, StructuredNetwork
 from .structured_windows import WindowReading
+
+_IGNORED = (*STOCK_NETWORK, "features_extractor_kwargs")
+
+
+def _is_default_of_a2c(options: dict[str, Any]) -> bool:
+    """A2C writes RMSprop into the options of a user who has chosen no optimizer."""
+    given = options.get("optimizer_kwargs") or {}
+    stock = {"alpha": 0.99, "eps": given.get("eps"), "weight_decay": 0}
+    return options.get("optimizer_class") is torch.optim.RMSprop and given == stock
 
 
 class StructuredPolicy(MaskableActorCriticPolicy):
@@ -44,11 +54,13 @@ class StructuredPolicy(MaskableActorCriticPolicy):
         lr_schedule: From the remaining share of training to the learning rate.
         hidden: The width of the network's layers.
         extended: A critic that adds up the coming days, footprints that start out fading, and the
-            optimizer SOAP. It learns faster. Weights load only into a policy with the same choice.
+            optimizer SOAP, also under A2C, unless `optimizer_class` names another. It learns
+            faster. Weights load only into a policy with the same choice.
         **options: Other `policy_kwargs`, such as `optimizer_kwargs`.
 
     Raises:
-        InputError: For other spaces, normalised observations, or a GPU.
+        InputError: For other spaces, normalised observations, a GPU, `torch.jit.trace`, or an
+            option such as `net_arch` that describes another network.
 
     Examples:
         >>> import gymnasium as gym
@@ -79,8 +91,11 @@ class StructuredPolicy(MaskableActorCriticPolicy):
             raise InputError('StructuredPolicy decides whole days, with diversion="optimal"')
         if options.pop("use_sde", False):
             raise InputError("use_sde is for continuous actions")
+        check_policy_options("StructuredPolicy", options, _IGNORED, '{"hidden": 64}')
         if extended:
             check_count("hidden", hidden, least=3)
+            if _is_default_of_a2c(options):
+                del options["optimizer_class"], options["optimizer_kwargs"]
             options.setdefault("optimizer_class", Soap)
         self._hidden, self._extended = hidden, extended
         self._windows = "windows" in parts or bool(instance and instance.windows)
@@ -88,13 +103,12 @@ class StructuredPolicy(MaskableActorCriticPolicy):
 
     def _build(self, lr_schedule: Schedule) -> None:
         self.network = StructuredNetwork(self._hidden, self._extended, self._windows)
-        self.optimizer = self.optimizer_class(
-            self.parameters(), **{"lr": lr_schedule(1), **self.optimizer_kwargs}
-        )
+        self.optimizer = make_optimizer(self, lr_schedule(1))
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
-        own = {"hidden": self._hidden, "extended": self._extended}
-        return super()._get_constructor_parameters() | own
+        stock = super()._get_constructor_parameters()
+        taken = {name: value for name, value in stock.items() if name not in _IGNORED}
+        return taken | {"hidden": self._hidden, "extended": self._extended}
 
     def on_instance(self, instance: Instance) -> Self:
         """The same weights, for the plain environment of any instance.
@@ -115,6 +129,11 @@ class StructuredPolicy(MaskableActorCriticPolicy):
     def _read(self, observations: Any) -> Reading | WindowReading:
         if self.device.type != "cpu":
             raise InputError('StructuredPolicy runs on the CPU; pass device="cpu"')
+        if torch.jit.is_tracing():  # type: ignore[attr-defined, no-untyped-call]
+            raise InputError(
+                "StructuredPolicy cannot be traced: it lists the patients in NumPy, so a trace "
+                "would keep those of its example"
+            )
         seen = {name: part.numpy() for name, part in observations.items()}
         if "cells" in seen:
             agency, place = np.nonzero(seen["cells"][..., cells.COUNT])

@@ -7,7 +7,7 @@ from typing import Any
 from hrsp_gym.errors import InputError, require_extra, unknown
 from hrsp_gym.support.files import PathLike, atomic, read_bytes, read_document, write_document
 
-from .settings import TrainSettings
+from .settings import TrainSettings, stored_settings
 
 AGENT, WEIGHTS = "agent.json", "weights.safetensors"
 AGENT_NAMES = (
@@ -59,7 +59,7 @@ def agent_folder(source: PathLike) -> Path:
 def read_settings(folder: Path) -> tuple[TrainSettings, str]:
     """Those of an agent's training, and the checksum of its weights."""
     with read_document(folder / AGENT, "agent") as record:
-        return TrainSettings(**record["settings"]), record["weights_sha256"]
+        return stored_settings(record["settings"]), record["weights_sha256"]
 
 
 def read_agent(source: PathLike) -> tuple[TrainSettings, dict[str, Any]]:

@@ -17,7 +17,7 @@ from hrsp_gym.support.seeds import Purpose
 from hrsp_gym.support.tables import format_csv
 from hrsp_gym.support.validation import plain
 
-from ..settings import TrainSettings
+from ..settings import TrainSettings, stored_settings
 from .ladder import Ladder, frozen_tests
 from .results import ONLY, Study, plot
 from .runs import Design, Factory, run
@@ -62,7 +62,7 @@ def _claim(folder: Path, design: Design, resume: bool) -> None:
         with read_document(folder / "design.json", "study-design") as earlier:
             if isinstance(earlier["learner"], dict):
                 # Settings that came with a later release have their defaults.
-                earlier["learner"] = plain(TrainSettings(**earlier["learner"]))
+                earlier["learner"] = plain(stored_settings(earlier["learner"]))
             if changed := [name for name in body if earlier[name] != body[name]]:
                 raise InputError(f"this study was started with other {', '.join(changed)}")
     elif folder.exists() and (not folder.is_dir() or any(folder.iterdir())):

@@ -23,6 +23,7 @@ from hrsp_gym.process.setting import Setting
 from hrsp_gym.process.simulator import Simulator
 from hrsp_gym.process.spaces import Referral, factor_sizes
 from hrsp_gym.support.arrays import Array, Observation
+from hrsp_gym.support.meter import note_use
 from hrsp_gym.support.seeds import Purpose, episode_seeds
 
 _AGENCIES = 256
@@ -167,6 +168,7 @@ def imitate(
         or hasattr(network, "lstm_actor")
     ):
         raise InputError("imitate needs an actor-critic model that has an environment and no LSTM")
+    note_use("model")
     stack = read_stack(env)
     _check_actions_pass(stack)
     guide = _Teacher(teacher, stack.setting, len(factor_sizes(stack.action_space)), smoothing, seed)

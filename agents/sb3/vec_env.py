@@ -14,7 +14,7 @@ from hrsp_gym.envs.crowding import warn_if_crowded
 from hrsp_gym.envs.groups import check_groups, shared_seeds
 from hrsp_gym.errors import InputError, check_choice, check_count, check_options
 from hrsp_gym.features.cells import most_cells
-from hrsp_gym.features.learner_views import VIEWS, make_view
+from hrsp_gym.features.learner_views import HAND_MADE, VIEWS, make_view
 from hrsp_gym.features.views import first_of
 from hrsp_gym.features.workload import shaped_cost
 from hrsp_gym.instances import Instance, InstanceLike, load_instance
@@ -24,6 +24,7 @@ from hrsp_gym.process.setting import Setting, setting_of
 from hrsp_gym.process.simulator import Simulator, episode_key
 from hrsp_gym.process.state import COST_PARTS, checked_state
 from hrsp_gym.support.arrays import Array, Observation
+from hrsp_gym.support.meter import note_use
 from hrsp_gym.support.threads import threads_for
 from hrsp_gym.wrappers import Curriculum, ScaleReward, WorkloadShaping
 from hrsp_gym.wrappers.curriculum import check_stage, draw_instance
@@ -129,6 +130,8 @@ class HRSPVecEnv(VecEnv):
             )
         if not 0 < reward_scale < np.inf:
             raise InputError(f"reward_scale must be a positive number, not {reward_scale!r}")
+        if shaping or observation in HAND_MADE:
+            note_use("features")
         self._rng, self.curriculum, self.stage = np.random.default_rng(0), curriculum, 0
         first = draw_instance(curriculum, 0, self._rng) if curriculum else load_instance(instance)
         self.diversion, self.sequential, self.max_days = diversion, sequential, max_days
@@ -167,8 +170,11 @@ class HRSPVecEnv(VecEnv):
         pairs = zip(self._simulators, self._plain, strict=True)
         return [(s.instance, spaces.one_of(plain, i)) for s, plain in pairs for i in range(s.size)]
 
-    def _restart(self, cohort: int, which: Array) -> Observation:
-        """Begin new episodes, and return the cohort's plain observations."""
+    def _restart(self, cohort: int, which: Array, options: Sequence[Any] = ()) -> Observation:
+        """Begin new episodes, and return the cohort's plain observations.
+
+        `options` has the reset options of every environment, or is empty.
+        """
         envs = self._members[cohort]
         if self.curriculum:
             self._simulators[cohort] = self._simulator(
@@ -176,11 +182,10 @@ class HRSPVecEnv(VecEnv):
             )
         simulator = self._simulators[cohort]
         for i in np.flatnonzero(which):
-            options = self._options[envs[i]]
-            check_options(options, ["state"], "reset option")
-            state = checked_state(simulator.instance, options["state"]) if options else None
+            given = options[envs[i]] if options else {}
+            check_options(given, ["state"], "reset option")
+            state = checked_state(simulator.instance, given["state"]) if given else None
             simulator.reset(int(i), episode_key(self._generators[envs[i]]), state)
-            self._options[envs[i]] = {}
         plain, idle = simulator.observe(), np.zeros((len(COST_PARTS), len(envs)))
         infos = self._infos(simulator.instance, plain, idle, idle[0] > 0)
         for i in np.flatnonzero(which):
@@ -212,9 +217,29 @@ class HRSPVecEnv(VecEnv):
             self._rng = np.random.default_rng([self._seeds[0], 1])
         self._reset_seeds()
         self._plain = [
-            self._restart(g, np.ones(len(envs), bool)) for g, envs in enumerate(self._members)
+            self._restart(g, np.ones(len(envs), bool), self._options)
+            for g, envs in enumerate(self._members)
         ]
+        self._reset_options()
         return self._observations()
+
+    def _reset_some(
+        self, envs: list[int], seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> list[tuple[Any, dict[str, Any]]]:
+        """Return what `reset` of each of these environments would."""
+        if self.curriculum or self.group_size > 1:
+            raise InputError(
+                "under a curriculum, and in groups, environments begin their episodes together; "
+                "call reset() for all"
+            )
+        if not self._plain:
+            self._plain = [self._restart(0, np.ones(self.num_envs, bool))]
+        for i in envs if seed is not None else ():
+            self._generators[i] = np.random.default_rng(seed)
+        which = np.isin(np.arange(self.num_envs), envs)
+        self._plain = [self._restart(0, which, [options or {}] * self.num_envs)]
+        observations = self._observations()
+        return [(first_of(observations, i), self.reset_infos[i]) for i in envs]
 
     def step_async(self, actions: Array) -> None:
         if not self._plain:
@@ -284,17 +309,23 @@ class HRSPVecEnv(VecEnv):
         indices: VecEnvIndices = None,
         **method_kwargs: Any,
     ) -> list[Any]:
-        """Call a method once, and answer for each environment as a single one would."""
-        if method_name == "plain_state":
-            result = self._plain_states()
-        elif method_name == "show_wrappers":
-            result = method_args[0](self._as_single())
-        else:
-            result = getattr(self, method_name)(*method_args, **method_kwargs)
-        return [
-            result[i] if method_name in ("action_masks", "plain_state") else result
-            for i in self._get_indices(indices)
-        ]
+        """Answer for each environment as a single one would.
+
+        "reset" and "action_masks" serve any `indices`. Other methods act on the whole batch, so
+        they are refused for a part of it.
+        """
+        envs = [range(self.num_envs)[i] for i in self._get_indices(indices)]
+        if method_name == "reset":
+            return self._reset_some(envs, *method_args, **method_kwargs)
+        if method_name in ("action_masks", "plain_state"):
+            each = self.action_masks() if method_name == "action_masks" else self._plain_states()
+            return [each[i] for i in envs]
+        if method_name == "show_wrappers":
+            return [method_args[0](self._as_single())] * len(envs)
+        method = getattr(self, method_name)
+        if method_name == "step" or len(set(envs)) < self.num_envs:
+            raise InputError(f"{method_name} acts on all environments at once; call it directly")
+        return [method(*method_args, **method_kwargs)] * len(envs)
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         if attr_name == "instance":

@@ -19,6 +19,7 @@ from ..curricula.scoring import stage_gap
 from ..registry import ALGORITHMS
 from ..settings import TrainSettings, curriculum_of
 from ..threads import one_thread
+from ..training_range import range_of_run
 from ..weights import save_agent
 from .checkpoint import best_weights, read_checkpoint, restore, save_checkpoint, snapshot
 from .run_folder import CHECKPOINT, LOGS, claim, discard_progress
@@ -59,6 +60,7 @@ def train(
     """
     out, schedule = Path(folder), _schedule(settings)
     run, checkpoint = claim(settings, out, resume), out / CHECKPOINT
+    run["trained_range"] = range_of_run(settings)
     record: dict[str, Any] = {"steps": 0, "stage": 0, "seconds": 0.0, "seeds": [], "curve": []}
     record["stage"] = max(len(settings.stages) - 1, 0) if settings.mixed else 0
     judged = range(record["stage"] + 1) if settings.mixed else [-1]

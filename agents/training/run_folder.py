@@ -12,7 +12,7 @@ from hrsp_gym.support.files import read_document, write_document
 from hrsp_gym.support.validation import plain
 
 from ..registry import ALGORITHMS
-from ..settings import TrainSettings, problem_of_run
+from ..settings import TrainSettings, problem_of_run, stored_settings
 from ..versions import versions
 from ..weights import AGENT
 
@@ -32,7 +32,7 @@ def claim(settings: TrainSettings, folder: Path, resume: bool) -> dict[str, Any]
     path = folder / "run.json"
     if resume and path.exists():
         with read_document(path, "run") as earlier:
-            stored = TrainSettings(**earlier["settings"])
+            stored = stored_settings(earlier["settings"])
             changed = [
                 name for name, value in vars(settings).items() if getattr(stored, name) != value
             ]

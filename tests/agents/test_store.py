@@ -1,11 +1,14 @@
+import dataclasses
 import json
 import shutil
+import warnings
 
 import pytest
 
 from cases import FIXTURES, TOWN
-from hrsp_gym import InputError
-from hrsp_gym.agents import AGENT_NAMES, TrainSettings, load_agent
+from hrsp_gym import InputError, load_instance
+from hrsp_gym.agents import AGENT_NAMES, TrainSettings, load_agent, train
+from hrsp_gym.agents.settings import stored_settings
 from hrsp_gym.agents.weights import SHIPPED
 from hrsp_gym.baselines import evaluate
 
@@ -44,3 +47,48 @@ def test_damaged_agents_and_pickles_are_refused(tmp_path):
         load_agent(tmp_path / "model.zip", "tiny")
     with pytest.raises(InputError, match="Did you mean 'generalist'"):
         load_agent("generalst", "tiny")
+
+
+def changed(name, **fields):
+    return dataclasses.replace(load_instance(name), **fields)
+
+
+@pytest.mark.parametrize(
+    ("name", "instance", "what"),
+    [
+        ("windows-generalist", FIXTURES / "cases" / "heavy-windows.toml", "shifts is 5 "),
+        ("windows-generalist", changed("windows", costs={"travel": 10}), "travel price"),
+        ("team", changed("team", demand={"daily_hours": 80}), "demand as a share"),
+        ("structured-v2", "tiny", "regular shift is 3.5 "),
+    ],
+)
+def test_an_agent_warns_outside_its_training_range(name, instance, what):
+    with pytest.warns(UserWarning, match=f"not trained on such an instance.*{what}"):
+        load_agent(name, instance)
+    with warnings.catch_warnings(action="error"):
+        load_agent(name, "base" if name == "structured-v2" else name.partition("-")[0])
+
+
+def test_a_new_run_stores_its_range(tmp_path):
+    short = {"steps": 8, "envs": 2, "checkpoints": 1, "selection_episodes": 2}
+    train(TrainSettings(algorithm="value", instance="tiny", **short), tmp_path)
+    with pytest.warns(UserWarning, match=r"regular shift is 8 \(trained on 3.5\)"):
+        load_agent(tmp_path, "base")
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"algorithm": "a2c", "batch_size": 8},
+        {"algorithm": "dqn", "entropy": 0.1},
+        {"algorithm": "ppo", "beam_width": 2},
+        {"algorithm": "value", "shaping": False},
+        {"algorithm": "afterstate", "observation": "plain"},
+        {"algorithm": "team", "beam_width": 2},
+    ],
+)
+def test_a_setting_that_would_be_ignored_is_refused_but_a_stored_one_opens(fields):
+    algorithm, option = fields["algorithm"], list(fields)[1]
+    with pytest.raises(InputError, match=f"{option} works with .* {algorithm} would ignore it"):
+        TrainSettings(**fields)
+    assert stored_settings(fields) == TrainSettings(algorithm=algorithm)
