@@ -19,8 +19,9 @@ from hrsp_gym.instances.problems import DAILY_IDS, PROBLEMS, check_problem, prob
 from hrsp_gym.policy import Policy
 from hrsp_gym.process.setting import Setting, setting_of
 from hrsp_gym.support.files import PathLike
+from hrsp_gym.support.meter import note_use
 
-from .registry import BASELINES
+from .registry import BASELINES, RULES
 
 # What counts as a name, and not as a policy itself.
 NAME_TYPES = (str, os.PathLike)
@@ -68,6 +69,8 @@ def _baseline(name: str, env: Setting, **options: Any) -> Policy:
     check_problem(name, BASELINES[name], env.instance)
     build = BASELINES[name][problem_of(env.instance)]
     check_options(options, list(inspect.signature(build).parameters)[1:])
+    if name not in RULES:
+        note_use("model")
     return build(env, **options)
 
 

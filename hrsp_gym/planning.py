@@ -11,6 +11,7 @@ from .process.simulator import Simulator, episode_key
 from .process.spaces import one_of, whole_numbers
 from .process.state import Day, State, checked_state
 from .support.arrays import Array, Observation
+from .support.meter import note_use
 
 __all__ = ["apply_decision", "observe", "sample_next"]
 
@@ -21,6 +22,7 @@ def _scratch(instance: Instance, diversion: str, thread: int) -> Simulator:
 
 
 def _load(instance: Instance, state: State, key: int = 0, diversion: str = "optimal") -> Simulator:
+    note_use("model")
     simulator = _scratch(instance, diversion, get_ident())
     simulator.reset(0, key, state)
     return simulator

@@ -1,5 +1,6 @@
 """hrsp leaderboard"""
 
+import sys
 from dataclasses import replace
 from functools import reduce
 from pathlib import Path
@@ -8,18 +9,12 @@ from typing import Annotated
 from typer import Argument, Option
 
 from hrsp_gym.agents.suite import SuiteResult, restate
-from hrsp_gym.agents.suite.restating import version_or_first
-from hrsp_gym.baselines.suite.tracks import FOLDER, tracks_of
+from hrsp_gym.agents.suite.restating import as_quick, load_checked, our_results, version_or_first
 from hrsp_gym.errors import InputError, check_options
 from hrsp_gym.evaluation.suite_result import beside_ours
 from hrsp_gym.support.files import check_new
 
 from . import options as o
-
-
-def _ours(version: int) -> SuiteResult:
-    tracks_of(version)
-    return SuiteResult.load(FOLDER / f"v{version}" / "leaderboard.json")
 
 
 def run(
@@ -48,13 +43,17 @@ def run(
     if overview and against:
         raise InputError("--overview has no column for --against; leave one out")
     check_new(out, overwrite)
-    theirs = list(map(SuiteResult.load, results or []))
+    theirs = list(map(load_checked, results or []))
     if suite is not None:
         theirs = [restate(one, suite) for one in theirs]
     version = theirs[0].suite_version if theirs else version_or_first(suite)
-    result = reduce(SuiteResult.merged, theirs) if theirs else _ours(version)
+    found = [*theirs, our_results(version)] if ours else theirs
+    if len({one.quick for one in found}) > 1:
+        print("hrsp: one result is quick, so all are cut to its five episodes.", file=sys.stderr)
+        found = list(map(as_quick, found))
+    result = reduce(SuiteResult.merged, found[: len(theirs) or 1])
     if theirs and ours:
-        result = beside_ours(result, _ours(version))
+        result = beside_ours(result, found[-1])
     if track != "all":
         check_options(o.split(track), result.tracks, "track")
         result = replace(result, tracks={name: result.tracks[name] for name in o.split(track)})

@@ -5,9 +5,9 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from hrsp_gym.agents.suite import SuiteResult
-from hrsp_gym.agents.suite.verify import verify
-from hrsp_gym.support.tables import format_table
+from hrsp_gym.agents.suite.restating import load_checked
+from hrsp_gym.agents.suite.verify import limits_of, verify
+from hrsp_gym.support.tables import format_table, paragraph
 
 from . import options as o
 
@@ -21,7 +21,12 @@ def run(
             "[default: all, if they are ours]"
         ),
     ] = "",
-    sample: Annotated[int, Option(help="Replays for each policy and track, drawn at random.")] = 2,
+    sample: Annotated[
+        int,
+        Option(
+            help="Replays for each policy and track, drawn at random; at least one for each seed."
+        ),
+    ] = 2,
     tolerance: Annotated[
         float,
         Option(min=0, help="Points by which a score may differ, as on another kind of processor."),
@@ -30,12 +35,9 @@ def run(
     scheduler: o.Scheduler = None,
 ) -> None:
     """Check a result of the suite: its references, and a replay of a sample of it."""
-    stored, named = SuiteResult.load(result), o.named_policies(policies)
+    stored, named = load_checked(result), o.named_policies(policies)
     rows = verify(stored, named, sample, tolerance, o.runner(workers, scheduler))
     print(format_table(rows, keys=3))
-    if left := {n for t in stored.tracks.values() for n in t.policies} - {
-        r["policy"] for r in rows
-    }:
-        print(f"Not checked: {', '.join(map(repr, sorted(left)))}")
+    print(*map(paragraph, limits_of(stored, rows)), sep="\n")
     if any(row["verdict"] != "agrees" for row in rows):
         raise Exit(1)

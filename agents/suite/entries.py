@@ -13,13 +13,14 @@ from typing import Any, NamedTuple, get_args
 from hrsp_gym.adapters.kinds import is_a, name_of
 from hrsp_gym.adapters.policy import as_policy
 from hrsp_gym.baselines.names import NAME_TYPES, call_factory, imported, make_policies, resolve
-from hrsp_gym.baselines.registry import BASELINES
+from hrsp_gym.baselines.registry import BASELINES, RULES
 from hrsp_gym.baselines.scorer import Scorer, outcome_of
 from hrsp_gym.baselines.scoring import by_name
 from hrsp_gym.baselines.suite import tracks
-from hrsp_gym.errors import InputError
+from hrsp_gym.errors import InputError, with_doubts
 from hrsp_gym.evaluation.divisions import Seen, Uses
 from hrsp_gym.evaluation.episodes import Outcome
+from hrsp_gym.features.learner_views import FeatureView
 from hrsp_gym.instances import Instance
 from hrsp_gym.instances.instance import has_digest
 from hrsp_gym.instances.problems import PROBLEMS, problem_of
@@ -29,13 +30,11 @@ from hrsp_gym.support.meter import metered
 from hrsp_gym.support.seeds import RANDOM_TURN, seeded_globals
 from hrsp_gym.support.validation import NonNegative, Seed, validated
 
-from ..registry import ALGORITHMS
-from ..settings import TrainSettings
+from ..settings import stored_settings, uses_of
 from ..weights import AGENT, AGENT_NAMES, agent_folder
 from .trainer import Trainer
 
-_RULES = ("accept-all", "reject-all", "random")
-_UNTUNED = (*_RULES, "myopic", "myopic-paper")
+_UNTUNED = (*RULES, "myopic", "myopic-paper")
 _DECLARED = ("uses", "seen", "training_steps", "training_seconds")
 
 
@@ -51,11 +50,12 @@ class Provenance:
 
 
 class Turn(NamedTuple):
-    """One training seed on one instance, and the days and seconds that making its policy took."""
+    """One training seed on one instance, and what making its policy took."""
 
     outcome: Outcome
     days: float
     seconds: float
+    uses: list[str]
 
 
 @dataclass(frozen=True)
@@ -74,12 +74,12 @@ class Entrant:
 
     def _loop(self, instance: Instance, episodes: int) -> Turn:
         seed = tracks.seed_of(instance)
-        scorer = Scorer(instance, episodes=episodes, seed=seed)
         with seeded_globals(seed % 2**32), metered() as meter:
+            scorer = Scorer(instance, episodes=episodes, seed=seed)
             self.function(scorer)
         # With the model, the days may be those of planning while it plays.
         plans = (self.provenance.uses, self.provenance.seen) == ("model", "zero-shot")
-        return Turn(outcome_of(scorer), 0 if plans else meter.days, meter.seconds)
+        return Turn(outcome_of(scorer), 0 if plans else meter.days, meter.seconds, meter.uses)
 
     def turns(
         self, instance: Instance, episodes: int, deterministic: bool, seed: int | None
@@ -101,29 +101,26 @@ class Entrant:
                 "such as lambda instance: adapt(model, env, instance)"
             )
         making = meter.days / len(policies), meter.seconds / len(policies)
-        return [
-            Turn(tracks.played(instance, p, episodes, deterministic), *making) for p in policies
-        ]
+        # A model that was trained elsewhere may show by its observations what it was given.
+        by_hand = any(isinstance(getattr(p, "view", None), FeatureView) for p in policies)
+        with metered() as playing:
+            outcomes = [tracks.played(instance, p, episodes, deterministic) for p in policies]
+        uses = [*meter.uses, *playing.uses, *(["features"] if by_hand else [])]
+        return [Turn(outcome, *making, uses) for outcome in outcomes]
 
 
 def _by_name(name: Any, instance: Instance) -> Any:
-    return make_policies({"": name}, instance)[""]
-
-
-def _uses(settings: TrainSettings) -> Uses:
-    if settings.imitate:
-        return "model"
-    by_hand = settings.shaping or settings.observation in ("features", "compact")
-    return ALGORITHMS[settings.algorithm].uses or ("features" if by_hand else "observation")
+    # The suite tests agents outside their training range on purpose, so that is no warning here.
+    return with_doubts(lambda: make_policies({"": name}, instance)[""])[0]
 
 
 def _run(folder: Path) -> tuple[Provenance, tuple[str, ...]]:
     """And the `trained_on` of its `Entrant`."""
     with read_document(folder / AGENT, "agent") as body:
-        settings, checksum = TrainSettings(**body["settings"]), str(body["weights_sha256"])
+        settings, checksum = stored_settings(body["settings"]), str(body["weights_sha256"])
         cost = {"training_steps": int(body["steps"]), "training_seconds": float(body["seconds"])}
         trained_on: tuple[str, ...] = () if settings.stages else (str(body["instance_digest"]),)
-    facts: dict[str, Any] = {"fingerprint": checksum, "uses": _uses(settings)}
+    facts: dict[str, Any] = {"fingerprint": checksum, "uses": uses_of(settings)}
     if settings.start_from in AGENT_NAMES:
         earlier, instances = _run(agent_folder(settings.start_from))
         cost = {part: own + getattr(earlier, part) for part, own in cost.items()}
@@ -194,7 +191,7 @@ def _sources(given: Any) -> list[Entrant]:
             return [Entrant(make, own, own.fingerprint, maker.problems, trained_on=trained_on)]
         own = Provenance(
             fingerprint=str(given),
-            uses="observation" if given in _RULES else "model",
+            uses="observation" if given in RULES else "model",
             seen="zero-shot" if given in _UNTUNED else "per-instance",
         )
         return [Entrant(make, own, given, maker.problems)]
@@ -214,6 +211,7 @@ class Entry:
         takes = {source.takes for source in self._sources}
         self.is_loop = "scorer" in takes
         self.is_run = all(source.trained_on is not None for source in self._sources)
+        self.is_named = self.is_run or self.baseline is not None
         self.training_seeds = list(range(seeds)) if "trainer" in takes else []
         if self.training_seeds and len(self._sources) > 1:
             raise InputError(f"{name} must be one factory: the suite calls it with each seed")

@@ -1,12 +1,16 @@
-"""The suite's versions: which one a call gets, and results from one in another."""
+"""Results against the frozen suite: checking them, and restating them in another form of it."""
 
-import dataclasses
 import sys
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
 
 from hrsp_gym.baselines.suite.references import blank_result
-from hrsp_gym.baselines.suite.tracks import LATEST, tracks_of
+from hrsp_gym.baselines.suite.tracks import EPISODES, FOLDER, LATEST, QUICK_EPISODES, tracks_of
 from hrsp_gym.errors import InputError
 from hrsp_gym.evaluation.suite_result import SuiteResult, TrackResult, rescored
+from hrsp_gym.support.files import PathLike
 
 
 def version_or_first(version: int | None) -> int:
@@ -20,19 +24,68 @@ def version_or_first(version: int | None) -> int:
     return version
 
 
+def _difference(stored: TrackResult, frozen: TrackResult) -> str | None:
+    """Say how a track's instances or references differ from the suite's, if they do."""
+    if missing := [name for name in frozen.instances if name not in stored.instances]:
+        return f"it lacks {', '.join(missing)}"
+    if stored.instances != frozen.instances:
+        return "it has other instances, or another order"
+    if stored.references != frozen.references:
+        return "it names other baselines"
+    if stored.reference_costs == frozen.reference_costs:
+        return None
+    rows = zip(frozen.instances, stored.reference_costs, frozen.reference_costs, strict=False)
+    return "the reference costs differ" + next((f" on {n}" for n, a, b in rows if a != b), "")
+
+
 def checked_tracks(result: SuiteResult) -> dict[str, TrackResult]:
-    """Its tracks, once their instances and references have proved to be the suite's."""
-    tracks = tracks_of(result.suite_version)
-    for name, own in result.tracks.items():
-        blank = dataclasses.replace(own, policies={})
-        if name not in tracks or blank != blank_result(
-            tracks[name], result.suite_version, result.episodes
-        ):
+    """Return its tracks, once its episodes, instances and references prove to be the suite's."""
+    version, tracks = result.suite_version, tracks_of(result.suite_version)
+    episodes = QUICK_EPISODES if result.quick else EPISODES
+    if result.episodes != episodes:
+        raise InputError(
+            f"the result is marked as {'quick' if result.quick else 'full'}, which means "
+            f"{episodes} episodes, and it has {result.episodes}"
+        )
+    for name, stored in result.tracks.items():
+        cause: str | None = "there is no such track"
+        if name in tracks:
+            cause = _difference(stored, blank_result(tracks[name], version, episodes))
+        if cause:
             raise InputError(
-                f"the instances or references of {name} are not those of suite "
-                f"{result.suite_version}"
+                f"the instances or references of {name} are not those of suite {version}: {cause}"
             )
     return result.tracks
+
+
+def load_checked(path: PathLike) -> SuiteResult:
+    """Read a result, and refuse it unless it is of the frozen suite."""
+    result = SuiteResult.load(path)
+    try:
+        checked_tracks(result)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return result
+
+
+def our_results(version: int) -> SuiteResult:
+    """Return the results of our own baselines and agents, which ship."""
+    tracks_of(version)
+    return SuiteResult.load(FOLDER / f"v{version}" / "leaderboard.json")
+
+
+def as_quick(result: SuiteResult) -> SuiteResult:
+    """Return the result that a quick run would have given: that of the first five episodes."""
+
+    def first(costs: Any) -> Any:
+        return np.array(costs)[..., :QUICK_EPISODES].tolist()
+
+    tracks = {}
+    for name, track in result.tracks.items():
+        blank = replace(track, reference_costs=first(track.reference_costs), policies={})
+        policies = {n: replace(own, costs=first(own.costs)) for n, own in track.policies.items()}
+        tracks[name] = rescored(blank, policies)
+    return replace(result, episodes=QUICK_EPISODES, quick=True, tracks=tracks)
 
 
 def restate(result: SuiteResult, version: int = LATEST) -> SuiteResult:
@@ -60,4 +113,4 @@ def restate(result: SuiteResult, version: int = LATEST) -> SuiteResult:
         name: rescored(blank_result(tracks[name], version, result.episodes), own.policies)
         for name, own in checked_tracks(result).items()
     }
-    return dataclasses.replace(result, suite_version=version, tracks=found)
+    return replace(result, suite_version=version, tracks=found)

@@ -16,7 +16,7 @@ from hrsp_gym.support.parallel import Runner
 
 from ..versions import versions
 from .entries import Entry, entries_of
-from .restating import version_or_first
+from .restating import load_checked, version_or_first
 from .tasks import Task, same_costs, standing_of, stored_costs, tasks_of
 
 # By track, the tasks of each entry that plays it.
@@ -74,7 +74,8 @@ def _excuse(task: Task, replayed: Any, runner: Runner) -> None:
     if task.seed is None or same_costs(
         runner.map(Task.play, [(task,)], "checking")[0]["costs"], replayed
     ):
-        raise _other_policy(task, f"its costs on {task.name} now differ: the policy has changed")
+        cause = "the policy has changed, or it is a network and this is another processor"
+        raise _other_policy(task, f"its costs on {task.name} now differ: {cause}")
     warnings.warn(
         f"the training of {task.entry.name} is not repeatable, so its stored results are kept "
         "unchecked. Seed it with trainer.seed.",
@@ -158,7 +159,7 @@ def run_suite(
         raise InputError("resume needs out, the file of the run")
     check_new(out, resume)
     if out and Path(out).exists():
-        result = SuiteResult.load(out).merged(result)
+        result = load_checked(out).merged(result)
     if partial and partial.exists():
         if not resume:
             raise InputError(

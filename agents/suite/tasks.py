@@ -9,7 +9,7 @@ from hrsp_gym.baselines.suite import tracks as suite
 from hrsp_gym.baselines.suite.references import tuning_cost
 from hrsp_gym.errors import InputError, RoutingLimitError
 from hrsp_gym.evaluation import Protocol
-from hrsp_gym.evaluation.divisions import BUDGET_DAYS, BUDGET_SECONDS
+from hrsp_gym.evaluation.divisions import BUDGET_DAYS, BUDGET_SECONDS, widest
 from hrsp_gym.evaluation.suite_result import Standing, standing
 from hrsp_gym.instances import Instance
 
@@ -51,6 +51,7 @@ class Task(NamedTuple):
             "costs": [suite.costs_of(turn.outcome) for turn in turns],
             "seconds": float(seconds / (self.episodes * Protocol().days)),
             "making": [[turn.days, turn.seconds] for turn in turns],
+            "uses": sorted({use for turn in turns for use in turn.uses}),
         }
 
 
@@ -74,10 +75,15 @@ def same_costs(found: Any, stored: Any) -> bool:
 
 
 def division_of(entry: Entry, track: suite.Track, records: list[Record]) -> dict[str, Any]:
-    """The fields of its `Standing` that say what it has seen, and at what cost."""
+    """Return the fields of its `Standing` that say what it has used and seen, and at what cost."""
     days, seconds = np.array([one for r in records for one in r.get("making", [(0, 0)])]).T
     seen, is_counted = entry.seen_on(track, days.any()), days.any() or entry.training_seeds
-    facts: dict[str, Any] = {"seen": seen}
+    # Progress from before format 4 does not record what was used.
+    used = {use for record in records for use in record.get("uses", ["instance"])}
+    uses = entry.provenance.uses if entry.is_named else widest(entry.provenance.uses, used)
+    is_checked = entry.is_named or (entry.training_seeds and "instance" not in used)
+    own_word = uses in ("observation", "features") and not is_checked
+    facts: dict[str, Any] = {"uses": uses, "own_word": own_word, "seen": seen}
     if entry.baseline:
         if not (tuning := tuning_cost(entry.baseline, track)):
             return facts
@@ -95,6 +101,15 @@ def division_of(entry: Entry, track: suite.Track, records: list[Record]) -> dict
 
 def _warn(entry: Entry, track: str, own: Standing) -> None:
     causes = []
+    if own.uses != entry.provenance.uses:
+        given = {
+            "features": "the compact features or shaped rewards",
+            "model": "a baseline, an agent or a simulator that has the model",
+        }
+        causes.append(
+            f'declares "{entry.provenance.uses}", but used {given[own.uses]}, so it ranks under '
+            f'"{own.uses}"'
+        )
     if own.may_have_trained:
         causes.append(
             f"claims zero-shot, but took {own.per_instance_days or 0:,} days and "

@@ -6,8 +6,8 @@ import gymnasium as gym
 
 from hrsp_gym.envs.by_id import options_for
 from hrsp_gym.evaluation.divisions import BUDGET_DAYS, BUDGET_SECONDS
-from hrsp_gym.instances import InstanceLike, load_instance
-from hrsp_gym.support.meter import METER
+from hrsp_gym.instances import Instance, InstanceLike, load_instance
+from hrsp_gym.support.meter import METER, counting_on
 
 
 class Trainer:
@@ -22,7 +22,6 @@ class Trainer:
         seed: The training seed. Pass it to your algorithm, so that its result can be replayed.
 
     Attributes:
-        instance: The problem.
         seed: As given. The suite's begin at 0.
         budget_days: The most days to simulate. A row that passes it is marked.
         budget_seconds: Likewise, for the factory's time.
@@ -35,8 +34,15 @@ class Trainer:
     budget_days, budget_seconds = BUDGET_DAYS, BUDGET_SECONDS
 
     def __init__(self, instance: InstanceLike = "base", seed: int = 0) -> None:
-        self.instance, self.seed = load_instance(instance), seed
+        self._instance, self.seed = load_instance(instance), seed
         self._meter = METER.get()
+
+    @property
+    def instance(self) -> Instance:
+        """The problem. Once a factory has read it, its division is marked as its own word."""
+        if self._meter:
+            self._meter.note("instance")
+        return self._instance
 
     def make(self, id: str = "HRSP-v0", **options: Any) -> gym.Env[Any, Any]:
         """An environment on the instance. Its patients are never those of the scored episodes.
@@ -52,7 +58,8 @@ class Trainer:
         Raises:
             InputError: If the id or an option asks for another instance.
         """
-        spec, options = options_for(self.instance, id, options, "Trainer")
-        env: Any = gym.make(spec, **options)
-        env.unwrapped.simulator.meter = self._meter
+        spec, options = options_for(self._instance, id, options, "Trainer")
+        with counting_on(self._meter):
+            env: Any = gym.make(spec, **options)
+        env.unwrapped.meter = env.unwrapped.simulator.meter = self._meter
         return env  # type: ignore[no-any-return]

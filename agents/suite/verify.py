@@ -8,36 +8,50 @@ import numpy as np
 
 from hrsp_gym.baselines.registry import BASELINES
 from hrsp_gym.baselines.suite import tracks as suite
+from hrsp_gym.baselines.suite.references import UNREPRODUCIBLE
 from hrsp_gym.errors import InputError, check_count, check_options
-from hrsp_gym.evaluation.suite_result import Standing, SuiteResult, TrackResult
+from hrsp_gym.evaluation.suite_result import Standing, SuiteResult
 from hrsp_gym.support.parallel import Runner
 
 from ..weights import AGENT_NAMES
 from .entries import Entry
-from .restating import checked_tracks
+from .restating import as_quick, checked_tracks, our_results
 from .tasks import Record, Task, division_of, same_costs, stored_costs, tasks_of
 
 # A replay may simulate so many times the mean days that a result states.
 _DAYS_MARGIN = 2
+# How far apart the manual's replays of our networks were, on two kinds of processor.
+NETWORK_POINTS = 1
 
 
 def _sample(
     name: str, given: Any, track: suite.Track, own: Standing, episodes: int, size: int
 ) -> list[Task]:
-    """Nobody can know beforehand which are drawn."""
-    entry = Entry(name, given, len(own.costs))
-    tasks = tasks_of(entry, track, episodes, own.deterministic)
-    return random.SystemRandom().sample(tasks, min(size, len(tasks)))
+    """Draw replays that cover every training seed. Nobody can know beforehand which they are."""
+    tasks = tasks_of(Entry(name, given, len(own.costs)), track, episodes, own.deterministic)
+    random.SystemRandom().shuffle(tasks)
+    one_of_each = list({task.seed: task for task in tasks}.values())
+    others = [task for task in tasks if task not in one_of_each]
+    return [*one_of_each, *others][: max(size, len(one_of_each))]
+
+
+def _has_our_seeds(name: str, own: Standing, track: str, result: SuiteResult) -> bool:
+    """Whether the seeds after the first have the costs of our own stored result."""
+    ours = our_results(suite.LATEST)
+    policies = (as_quick(ours) if result.quick else ours).tracks[track].policies
+    return name in policies and own.costs[1:] == policies[name].costs[1 : len(own.costs)]
 
 
 def _faults(task: Task, record: Record, track: suite.Track, own: Standing) -> list[str]:
     """Where what the result says of the entry is not what the replay shows."""
     entry, faults = task.entry, []
-    if own.uses not in ("undeclared", entry.provenance.uses):
-        faults.append(f"it uses: {entry.provenance.uses}")
+    found = division_of(entry, track, [record])
+    if own.uses not in ("undeclared", found["uses"]):
+        faults.append(f"it uses: {found['uses']}")
+    elif own.uses != "undeclared" and found["own_word"] and not own.own_word:
+        faults.append("its division is its own word")
     if own.seen == "undeclared":
         return faults
-    found = division_of(entry, track, [record])
     # A run may simulate only some of a track's instances.
     if found["seen"] != own.seen and not (entry.is_run and own.seen == "per-instance"):
         faults.append(f"it has seen: {found['seen']}")
@@ -48,17 +62,20 @@ def _faults(task: Task, record: Record, track: suite.Track, own: Standing) -> li
 
 
 def _row(
-    task: Task, record: Record, track: suite.Track, result: TrackResult, tolerance: float
+    task: Task, record: Record, track: suite.Track, whole: SuiteResult, tolerance: float
 ) -> dict[str, Any]:
-    own, found = result.policies[task.entry.name], record["costs"]
+    result, name = whole.tracks[track.name], task.entry.name
+    own, found = result.policies[name], record["costs"]
     stored, faults = stored_costs(task, own, result.instances), _faults(task, record, track, own)
     reference = np.mean(result.reference_costs[result.instances.index(task.name)])
-    apart = None
-    if task.entry.name in AGENT_NAMES:
-        # Only its first seed ships.
-        stored = stored[: len(found)]
+    apart, seeds = None, f"{len(found)} of {len(own.costs)}"
+    if task.seed is not None:
+        seeds = f"seed {task.seed}"
+    # Only the first seed of an agent ships.
+    if len(found) == 1 < len(stored) and _has_our_seeds(name, own, track.name, whole):
+        stored = stored[:1]
     if len(found) != len(stored):
-        faults.append(f"{len(found)} of its {len(stored)} seeds were given")
+        faults.append(f"only {len(found)} of its {len(stored)} seeds can be replayed")
     else:
         apart = 100 * float(np.abs(np.subtract(found, stored).mean(axis=1)).max() / reference)
         if not same_costs(found, stored) and not 0 < apart <= tolerance:
@@ -67,7 +84,7 @@ def _row(
         "track": track.name,
         "policy": task.entry.name,
         "instance": task.name,
-        "seeds": f"{len(found)} of {len(own.costs)}",
+        "seeds": seeds,
         "points apart": apart,
         "verdict": "; ".join(faults) or "agrees",
     }
@@ -76,14 +93,12 @@ def _row(
 def verify(
     result: SuiteResult, policies: Mapping[str, Any], size: int, tolerance: float, runner: Runner
 ) -> list[dict[str, Any]]:
-    """A row for each of `size` replays of each policy and track.
+    """A row for each of `size` replays of each policy and track, or one for each seed.
 
     Only `policies` are run, or else the baselines and shipped agents: never what a file names.
     """
     check_count("sample", size)
     tracks, ours = suite.tracks_of(result.suite_version), (*BASELINES, *AGENT_NAMES)
-    if result.episodes != (suite.QUICK_EPISODES if result.quick else suite.EPISODES):
-        raise InputError(f"the suite has no runs of {result.episodes} episodes that are so marked")
     names = [name for own in checked_tracks(result).values() for name in own.policies]
     check_options(policies, names, "policy of the result")
     if not policies and (unknown := [name for name in names if name not in ours]):
@@ -100,6 +115,39 @@ def verify(
         raise InputError("the result has no policy")
     records = runner.map(Task.play, [(task,) for _, task in plan], "replaying")
     return [
-        _row(task, record, track, result.tracks[track.name], tolerance)
+        _row(task, record, track, result, tolerance)
         for (track, task), record in zip(plan, records, strict=True)
     ]
+
+
+def limits_of(result: SuiteResult, rows: list[dict[str, Any]]) -> list[str]:
+    """Return sentences that say what these replays leave unchecked."""
+    notes, replayed = [], {row["policy"] for row in rows}
+    names = {name for track in result.tracks.values() for name in track.policies}
+    if left := sorted(names - replayed):
+        notes.append(f"Not checked: {', '.join(map(repr, left))}")
+    notes.append(
+        "Only the instances above were replayed. The costs on the others were not checked, nor "
+        "were the times and the steps of training."
+    )
+    if any(
+        row["verdict"] == "agrees" and row["seeds"].startswith("1 of ") and row["seeds"] != "1 of 1"
+        for row in rows
+    ):
+        notes.append(
+            "Only the first seed of a shipped agent was replayed. Its other seeds equal our stored "
+            "results."
+        )
+    for (track, instance), episodes in UNREPRODUCIBLE.items():
+        if track in result.tracks:
+            listed = ", ".join(str(n) for n in episodes if n <= result.episodes)
+            notes.append(
+                f"alp-load does not reproduce the stored reference costs of episodes {listed} of "
+                f"{instance}. The stored costs define the score."
+            )
+    if any("its costs differ" in row["verdict"] for row in rows):
+        notes.append(
+            "A network may break near ties differently on another processor. That moves its score "
+            f"on one instance by up to about {NETWORK_POINTS} points, which --tolerance can allow."
+        )
+    return notes

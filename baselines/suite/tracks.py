@@ -10,6 +10,7 @@ from hrsp_gym.evaluation import Protocol
 from hrsp_gym.evaluation.episodes import Outcome, play, start_states
 from hrsp_gym.instances import Instance, InstanceGenerator, TeamGenerator, load_instance
 from hrsp_gym.policy import Policy
+from hrsp_gym.support.meter import counting_on
 from hrsp_gym.support.seeds import Purpose, episode_seeds
 
 from ..names import make_policy
@@ -131,7 +132,10 @@ def played(
     """By the paper's protocol."""
     protocol = Protocol(episodes=episodes, seed=seed_of(instance))
     seeds = episode_seeds(Purpose.EVALUATION, protocol.seed, episodes)
-    start = start_states(instance, seeds, make_policy("myopic", instance), protocol.warm_up_days)
+    # The warm-up is the suite's own use of the model, and not the entry's.
+    with counting_on(None):
+        myopic = make_policy("myopic", instance)
+        start = start_states(instance, seeds, myopic, protocol.warm_up_days)
     return play(start, policy, protocol.days, deterministic=deterministic)[1]
 
 

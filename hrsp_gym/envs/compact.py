@@ -16,6 +16,7 @@ from ..process.setting import Setting
 from ..process.spaces import MASK, as_batch
 from ..process.state import COST_PARTS
 from ..support.arrays import Array, Observation
+from ..support.meter import note_use
 from . import EPISODE_DAYS
 from .autoreset import AutoresetMode
 from .groups import group_enclosing_vector
@@ -66,6 +67,7 @@ class HRSPCompactEnv(HRSPSequentialEnv):
     ) -> None:
         group_enclosing_vector(misspelt.pop("group_size", None))
         check_arguments(self, misspelt, _OPTIONS)
+        note_use("features")
         self._view = compact_view(load_instance(instance), masks, max_wait_days)
         self.compact = self._view.days
         super().__init__(instance, max_days, render_mode, masks)
@@ -141,6 +143,7 @@ class HRSPCompactVectorEnv(HRSPVectorEnv):
         more = "autoreset_mode", "threads", "max_episode_steps", "group_size"
         check_arguments(self, misspelt, (*_OPTIONS, *more))
         check_count("max_days", max_days)
+        note_use("features")
         # Gymnasium takes -1 for no limit.
         self._most_steps = None if max_episode_steps == -1 else max_episode_steps
         if self._most_steps is not None:

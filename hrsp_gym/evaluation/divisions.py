@@ -1,5 +1,6 @@
 """The suite's divisions, and the rows of its tables. Nothing is ranked across divisions."""
 
+from collections.abc import Collection
 from itertools import product
 from typing import Any, Literal, get_args
 
@@ -10,6 +11,33 @@ DIVISIONS: tuple[Division, ...] = tuple(product(get_args(Uses), get_args(Seen)))
 DECLARED = tuple(division for division in DIVISIONS if "undeclared" not in division)
 # For training or tuning on one test instance, with one seed.
 BUDGET_DAYS, BUDGET_SECONDS = 2_000_000, 1800
+# The fingerprints of `structured-v2`, `windows` and `windows-generalist` as they ship, and of the
+# three seeds in our leaderboards. Files before format 4 list them under `observation`.
+_MISLABELLED = (
+    "e8a969ab2c3e6902d3dd",
+    "5312484756f40f8730b5",
+    "baa755ff3cbfed4a9555",
+    "d9b07cd2d64ccb0119c5",
+    "89866e4a042e88d17d52",
+)
+# Those of `accept-all`, `reject-all` and `random`.
+_RULES = ("997ea25126f6e34cc199", "0b62bd26de57e331295c", "6aaf49b88ba5217c2aee")
+
+
+def widest(declared: Uses, used: Collection[str]) -> Uses:
+    """Return the narrowest division that covers both what was declared and what was used."""
+    order: tuple[Uses, ...] = ("undeclared", "model", "features")
+    return next((uses for uses in order if uses == declared or uses in used), declared)
+
+
+def relabelled(name: str, record: dict[str, Any]) -> dict[str, Any]:
+    """Return the record of a `Standing` from before format 4, when nothing checked `uses`."""
+    is_ours = record["fingerprint"] in _MISLABELLED
+    uses = record["uses"]
+    if uses == "observation" and (is_ours or name in ("structured-v2", "windows-generalist")):
+        uses = "model"
+    own_word = uses in ("observation", "features") and record["fingerprint"] not in _RULES
+    return record | {"uses": uses, "own_word": own_word}
 
 
 def by_division(track: Any) -> dict[Division, list[str]]:
@@ -26,6 +54,7 @@ def by_division(track: Any) -> dict[Division, list[str]]:
 def label_of(name: str, own: Any) -> str:
     """A policy's name, and what must be known to read its `Standing`."""
     marks = {
+        "division by its own word": own.own_word,
         "stochastic": not own.deterministic,
         "over budget": own.over_budget,
         "may have trained": own.may_have_trained,

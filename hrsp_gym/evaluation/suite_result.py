@@ -14,7 +14,7 @@ from ..support.files import PathLike, document
 from ..support.tables import format_table, paragraph
 from ..support.validation import Count, NonNegative, Number, Seed, record_of, validated
 from . import aggregates
-from .divisions import Seen, Uses, best_row, by_division, label_of, policy_rows
+from .divisions import Seen, Uses, best_row, by_division, label_of, policy_rows, relabelled
 from .stored import Stored
 
 _STYLES = {"text": "simple", "markdown": "pipe", "latex": "latex_booktabs"}
@@ -31,9 +31,10 @@ class Standing:
         score_high: The upper end.
         mean: The plain mean.
         worst: The lowest of the instances' means over the seeds.
-        uses: "observation": the plain one, the instance's constants and the true reward.
-            "features": hand-made ones, or shaped rewards. "model": the router, the distributions or
-            the simulator. Or "undeclared".
+        uses: What it was given. "observation" is what `HRSP-v0` returns, plain or as cells, with
+            the mask and the true reward. "features" adds the compact features or shaped rewards.
+            "model" adds arrival rates, distributions, the router or the simulator, or a teacher
+            that had them. It may also be "undeclared".
         training_steps: Of one seed before it met the tests, with those of the agent that it started
             from. None if not known, or for a baseline.
         training_seconds: Likewise.
@@ -48,6 +49,7 @@ class Standing:
         per_instance_seconds: Likewise.
         over_budget: Whether either ever passed the budget of a `Trainer`.
         may_have_trained: Whether it claims zero-shot, although it took long or simulated days.
+        own_word: Whether `uses` is the entrant's own word, which the suite could not check.
     """
 
     score: Number
@@ -67,6 +69,7 @@ class Standing:
     per_instance_seconds: NonNegative | None = None
     over_budget: bool = False
     may_have_trained: bool = False
+    own_word: bool = False
 
 
 def standing(costs: Any, reference: Any, **facts: Any) -> Standing:
@@ -192,6 +195,10 @@ class SuiteResult(Stored):
 
     @classmethod
     def _from_record(cls, body: dict[str, Any]) -> "SuiteResult":
+        for track in body["tracks"].values():
+            for name, record in track["policies"].items():
+                if "own_word" not in record:
+                    track["policies"][name] = relabelled(name, record)
         stored = cls(**body)
         # Format version 1 has intervals that are too narrow over training seeds.
         tracks = {label: rescored(track, track.policies) for label, track in stored.tracks.items()}

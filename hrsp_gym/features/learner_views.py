@@ -155,6 +155,8 @@ VIEWS = {
     "compact": CompactView,
     "cells": CellView,
 }
+# Those that forecast or route, which puts a learner into the suite's division `features`.
+HAND_MADE = ("features", "compact")
 
 
 def make_view(

@@ -16,7 +16,7 @@ from .limits import MAX_FILE_BYTES
 PathLike: TypeAlias = str | os.PathLike[str]
 FORMAT_VERSION = 1
 # Kinds of document that have moved on. All their earlier versions are still read.
-_VERSIONS = {"evaluation": 4, "reproduction-row": 4, "suite": 3, "study": 2}
+_VERSIONS = {"evaluation": 4, "reproduction-row": 4, "suite": 4, "study": 2}
 
 
 def cache_dir() -> Path:
@@ -82,7 +82,12 @@ def version_of(kind: str) -> int:
 
 
 def check_version(version: object, source: object, kind: str = "") -> None:
-    if type(version) is not int or not 1 <= version <= version_of(kind):
+    if type(version) is not int or version < 1:
+        raise InputError(
+            f"{source}: format_version must be a whole number from 1, without quotes, "
+            f"not {version!r}"
+        )
+    if version > version_of(kind):
         raise InputError(
             f"{source}: format_version is {version!r}, and this release reads up to "
             f"{version_of(kind)}. If the file comes from a later release, upgrade hrsp-gym."

@@ -13,6 +13,7 @@ from ..instances import load_instance
 from ..process.setting import Setting, setting_of
 from ..process.spaces import MASK, as_batch
 from ..support.arrays import Array, Observation
+from ..support.meter import note_use
 
 Env = gym.Env[Any, Any]
 Step = tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]
@@ -112,6 +113,7 @@ class CompactFeatures(ViewWrapper):
             "max_nurses": max_nurses,
             "max_windows": max_windows,
         }
+        note_use("features", env)
         super().__init__(env, FeatureView(plain_setting(env, self), **limits), **limits)
 
 

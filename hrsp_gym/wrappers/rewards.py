@@ -12,6 +12,7 @@ from ..features.workload import shaped_cost
 from ..process.setting import setting_of
 from ..process.state import COST_PARTS
 from ..support.arrays import Observation
+from ..support.meter import note_use
 from .observations import Env, Step, plain_setting
 
 
@@ -47,6 +48,7 @@ class PotentialShaping(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruc
         gym.utils.RecordConstructorArgs.__init__(self, potential=potential, _disable_deepcopy=True)
         gym.Wrapper.__init__(self, env)
         plain_setting(env, self)
+        note_use("features", env)
         self._potential, self._before = potential, 0.0
 
     def reset(
@@ -83,6 +85,7 @@ class WorkloadShaping(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruct
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.Wrapper.__init__(self, env)
         plain_setting(env, self)
+        note_use("features", env)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

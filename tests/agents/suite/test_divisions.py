@@ -196,9 +196,9 @@ def test_claims_are_held_against_what_the_factory_does(short_suite, monkeypatch)
     ("name", "track", "division"),
     [
         ("generalist-v2", "paper", ("model", "zero-shot")),
-        ("structured-v2", "sizes", ("observation", "zero-shot")),
-        ("windows-generalist", "windows", ("observation", "zero-shot")),
-        ("windows", "windows", ("observation", "undeclared")),
+        ("structured-v2", "sizes", ("model", "zero-shot")),
+        ("windows-generalist", "windows", ("model", "zero-shot")),
+        ("windows", "windows", ("model", "undeclared")),
         # These were trained on `base`, which is a test of `paper`. The second imitated the ALP.
         ("value", "paper", ("model", "undeclared")),
         ("ppo", "towns", ("model", "zero-shot")),
