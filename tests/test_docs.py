@@ -40,7 +40,11 @@ def run(tmp_path, monkeypatch, capsys):
 )
 def test_snippets_run(page, run):
     # The README's second run takes five minutes; the leaderboard has its result.
-    assert run("\n".join(snippets(page)).replace("learn(1_100_000)", "learn(8192)"))
+    printed = run("\n".join(snippets(page)).replace("learn(1_100_000)", "learn(8192)"))
+    assert printed
+    if page.name == "README.md":
+        # Its first claim is that the stock agent passes the ALP, so the interval lies above 0.
+        assert float(re.search(r"^\S+ +\S+ ± \S+ +\S+ \((\S+) to", printed, re.M)[1]) > 0, printed
 
 
 @pytest.mark.parametrize(
