@@ -1,1 +1,1 @@
-"""The agent `structured-v2`, which learns the value of afterstates from `x` and `y` alone."""
+"""The agent `structured-v2`, which learns the value of afterstates, given the distributions."""
