@@ -37,7 +37,7 @@ class Algorithm(NamedTuple):
 _STOCK = "sb3.learner:SB3Learner", ALL_PROBLEMS, SINGLE_OR_TEAM, None
 _ENV = "observation", "sequential", "shaping", "reward_scale"
 _MINIBATCHES = "batch_size", "epochs"
-_A2C = *_ENV, "trace_decay", "entropy", "imitate", "imitation_steps", "group_size", "extended"
+_A2C = *_ENV, "trace_decay", "entropy", "imitate", "group_size", "extended"
 _TD = *_MINIBATCHES, "trace_decay", "warm_up_days", "start_from"
 _VALUE = *_TD, "extended", "beam_width"
 ALGORITHMS = {

@@ -28,7 +28,7 @@ def changed(spans, allowed=None, **more):
         ([(0, 0.05), (1, 4)], None, r"windows\[0\] can never be reached"),
         ([(0, 4), (7.5, 8)], None, r"windows\[1\] can never be reached"),
         ([(n / 2, n / 2 + 0.5) for n in range(9)], None, "windows: may have at most 8"),
-        ([(0, 4)], [], "windows: needs 1 or more"),
+        ([(0, 4)], [], "windows is empty"),
         ([(0, 4)], [2], r"services\[0\].windows must lie from 1 to 1"),
         ([(0, 4)], [0], r"windows\[0\]: must be greater"),
         ([], [1], r"services\[0\].windows is set, but the instance has no windows"),

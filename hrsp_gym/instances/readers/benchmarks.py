@@ -164,23 +164,27 @@ def read_solomon(source: Source, speed: Any = None) -> dict[str, Any]:
     }
 
 
-def check_not_tsptw(source: Source) -> None:
-    """Refuse the two layouts of the benchmarks for the travelling salesman with time windows."""
+def check_benchmark_layout(source: Source, shape: str) -> None:
+    """Refuse the files of benchmarks with time windows that another reader would misread."""
     try:
         text = read_text(source.path, source.encoding)
     except InputError:
         return
-    rows = [line.split() for line in text.splitlines() if line.strip()[:1] not in ("", "#")]
-    count = int(rows[0][0]) if rows and len(rows[0]) == 1 and rows[0][0].isdecimal() else 0
-    if 1 < count < len(rows) and list(map(len, rows[1:])) == [count] * count + [2] * count:
+    lines = [line for line in text.splitlines() if line.strip()[:1] not in ("", "#")]
+    count = int(lines[0]) if lines and re.fullmatch(r"\s*\d{1,4}\s*", lines[0]) else 0
+    if count > 1 and [len(line.split()) for line in lines[1:]] == [count] * count + [2] * count:
         raise InputError(
             f"{source.path}: this is a TSPTW file, with a count, a matrix and a time window for "
             f"each place. Windows belong to the agency here, not to places. Keep only the {count} "
             'rows of the matrix, and pass shape="matrix" with its unit.'
-        ) from None
-    if "CUST NO." in text and "VEHICLE" not in text:
+        )
+    # Its headings hold spaces, so they do not line up with the columns.
+    has_customers = re.search(r"CUST NO\. +XCOORD", text)
+    if has_customers and "VEHICLE" not in text:
         raise InputError(
             f"{source.path}: this is a TSPTW file, which lacks the VEHICLE block of a Solomon "
             "file. Windows belong to the agency here, not to places. Save its coordinates as a "
             'table with the columns x and y, and pass shape="coordinates".'
-        ) from None
+        )
+    if has_customers and shape != "solomon":
+        raise InputError(f'{source.path}: this is a Solomon file; pass shape="solomon"')

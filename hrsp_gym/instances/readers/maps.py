@@ -8,7 +8,7 @@ from ...errors import InputError, check_choice, check_options
 from ...support.files import PathLike, read_bytes
 from ...support.text import read_text
 from ..area import Area
-from .benchmarks import check_not_tsptw, read_solomon, read_vrplib
+from .benchmarks import check_benchmark_layout, read_solomon, read_vrplib
 from .coordinates import read_coordinates
 from .documents import read_geojson, read_hhcrsp
 from .matrix import read_matrix
@@ -74,11 +74,8 @@ def read_area(path: PathLike, /, shape: str = "coordinates", **options: Any) -> 
     reader = _reader(source, shape)
     known = [*list(inspect.signature(reader).parameters)[1:], "encoding", "sheet"]
     check_options(options, known, f"option for {shape}")
-    try:
-        fields = reader(source, **options)
-    except InputError:
-        check_not_tsptw(source)
-        raise
+    check_benchmark_layout(source, shape)
+    fields = reader(source, **options)
     unused = fields.pop("unused")
     try:
         area = Area(**fields)

@@ -102,7 +102,7 @@ def test_a_users_module_from_the_command_to_the_leaderboard(short_suite, hrsp):
     assert (
         r"a\_\&\$b" in hrsp("leaderboard a.json --style latex") and Image.open("a.png").width > 500
     )
-    assert "do not compare" in hrsp("leaderboard a.json --ours", status=2)
+    assert "different references" in hrsp("leaderboard a.json --ours", status=2)
     hrsp(f"{line} alp=myopic --out c.json")
     assert "another name" in hrsp("leaderboard b.json c.json", status=2)
     for wrong, cause in {

@@ -77,6 +77,12 @@ def test_a_tsptw_file_is_called_so(text, shape, tmp_path):
         read_area(tmp_path / "file", shape, **({} if shape == "matrix" else {"speed": 30}))
 
 
+def test_a_solomon_file_is_no_table(tmp_path):
+    (tmp_path / "file").write_text(SOLOMON)
+    with pytest.raises(InputError, match='shape="solomon"'):
+        read_area(tmp_path / "file", speed=30)
+
+
 def test_a_symmetric_map_has_no_line_on_asymmetry():
     assert "differ" not in summary(load_instance("base"))
 
