@@ -10,7 +10,6 @@ from hrsp_gym.instances.problems import (
     SINGLE_OR_TEAM,
     SINGLE_OR_WINDOWS,
     TEAM,
-    WINDOWS,
 )
 
 
@@ -27,7 +26,7 @@ class Algorithm(NamedTuple):
     least_envs: int = 1
     needs_sequential: bool = False
     # In place of `problems`, for an agent that was trained with windows.
-    after_windows: tuple[str, ...] = WINDOWS
+    after_windows: tuple[str, ...] = ("windows", "team-windows")
 
     def learner(self) -> Any:
         module, name = self.path.split(":")

@@ -12,7 +12,7 @@ from hrsp_gym.errors import InputError, check_choice
 from hrsp_gym.evaluation.divisions import Uses
 from hrsp_gym.features.learner_views import HAND_MADE
 from hrsp_gym.instances import InstanceGenerator, TeamGenerator, load_instance
-from hrsp_gym.instances.problems import problem_of
+from hrsp_gym.instances.problems import kind_with, problem_of
 from hrsp_gym.support.files import FORMAT_VERSION, PathLike, check_version
 from hrsp_gym.support.text import read_toml
 from hrsp_gym.support.validation import Count, NonNegative, Number, Positive, Seed, validated
@@ -208,7 +208,7 @@ def stored_settings(fields: dict[str, Any]) -> TrainSettings:
 
 
 def _problem_of_stage(stage: InstanceGenerator | TeamGenerator) -> str:
-    return "team" if isinstance(stage, TeamGenerator) else "windows" if stage.windows else "single"
+    return kind_with(isinstance(stage, TeamGenerator), stage.windows)
 
 
 def problem_of_run(settings: TrainSettings) -> str:

@@ -69,15 +69,9 @@ def load_agent(name_or_path: PathLike, env: Any, **options: Any) -> Policy:
 
     row, setting = ALGORITHMS[settings.algorithm], setting_of(env)
     check_options(options, {"beam_width"} & set(row.options))
-    advice = {
-        "single": "",
-        "team": "there is the agent 'team'",
-        "windows": "there is the agent 'windows'",
-    }
-    problems = _problems(agent_folder(name_or_path))
-    check_problem(
-        str(name_or_path), problems, setting.instance, advice[problem_of(setting.instance)]
-    )
+    advice = {"team": "there is the agent 'team'", "windows": "there is the agent 'windows'"}
+    problems, kind = _problems(agent_folder(name_or_path)), problem_of(setting.instance)
+    check_problem(str(name_or_path), problems, setting.instance, advice.get(kind, ""))
     if (uses := uses_of(settings)) in ("features", "model"):
         note_use("model" if uses == "model" else "features")
     settings, learner = dataclasses.replace(settings, **options), row.learner()

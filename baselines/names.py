@@ -15,7 +15,7 @@ import gymnasium as gym
 from hrsp_gym.adapters.policy import as_policy
 from hrsp_gym.errors import InputError, check_options, unknown
 from hrsp_gym.instances import Instance
-from hrsp_gym.instances.problems import DAILY_IDS, PROBLEMS, check_problem, problem_of
+from hrsp_gym.instances.problems import PROBLEMS, check_problem, problem_of
 from hrsp_gym.policy import Policy
 from hrsp_gym.process.setting import Setting, setting_of
 from hrsp_gym.support.files import PathLike
@@ -56,7 +56,7 @@ def call_factory(factory: Any, instance: Any) -> Any:
     """`factory` is a function or its address. It gets an environment if it asks for `env`."""
     factory = imported(*factory) if isinstance(factory, tuple) else factory
     if next(iter(inspect.signature(factory).parameters), None) == "env":
-        return factory(gym.make(DAILY_IDS[problem_of(instance)], instance=instance))
+        return factory(gym.make("HRSP-v0", instance=instance))
     return factory(instance)
 
 
@@ -111,9 +111,9 @@ def make_policy(name: PathLike, env: Any, **options: Any) -> Policy:
     """Make a policy by its name. A baseline whose settings do not ship is tuned once, and cached.
 
     Args:
-        name: One of `POLICY_NAMES`, or for a team of `TEAM_POLICY_NAMES`; with windows "alp",
-            "alp-load", "myopic", "sb", "random", "reject-all" or "rollout". Or, as in the commands,
-            a shipped agent, the folder of a run, or a factory as "module:function".
+        name: "alp", "alp-load", "myopic", "rollout", "random", "accept-all" or "reject-all", which
+            serve every agency; or another of `POLICY_NAMES` or `TEAM_POLICY_NAMES`. Or, as in the
+            commands, a shipped agent, the folder of a run, or a factory as "module:function".
         env: The environment to act in (single, vector, `VecEnv` or PettingZoo), or an instance.
         **options: For "alp" and "alp-paper": `epsilon` or `parameters`, which skip tuning;
             `ties` ("accept" or "reject"); `decision_solver` ("compiled" or "mip"). For "sb":

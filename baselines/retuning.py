@@ -1,33 +1,38 @@
 """Regenerate the tuned settings that ship with the package, and measure what that costs."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from hrsp_gym.instances import Instance, instance_names, load_instance
+from hrsp_gym.instances.problems import problem_of
+from hrsp_gym.process.setting import Setting
 from hrsp_gym.process.spaces import x_shape
 from hrsp_gym.support.files import write_document
 from hrsp_gym.support.meter import metered
 from hrsp_gym.support.parallel import Runner
 
-from .alp.parameters import ALPParameters
+from .alp.pooled import tune_pooled
+from .alp.staffing import UPDATES, appoint
+from .alp.tuning import alp_entry, alp_from
+from .alp_load.tuning import load_entry
 from .names import make_policy
+from .registry import BASELINES
+from .scenario_based.tuning import sb_entry
 from .suite.references import TUNING, candidates, read_tuning
 from .suite.tracks import LATEST, SUITES, TRACKS, Track, played
-from .teams.load_tuning import tune_team
-from .teams.pooled import tune_pooled
-from .teams.staffing import UPDATES, appoint
-from .tuning.store import (
-    TUNERS,
-    WINDOW_TUNERS,
-    Entry,
-    alp_from,
-    read_entries,
-    usual_tuner,
-    write_entries,
-)
+from .tuning.store import Entry, read_entries, write_entries
 
-TUNED = (*TUNERS, "alp-pooled")
+# Each takes an instance, and whether to halve the field quickly in place of the full race.
+TUNERS: dict[str, Callable[[Instance, bool | None], Entry]] = {
+    "alp": alp_entry,
+    "alp-paper": partial(alp_entry, name="alp-paper"),
+    "sb": sb_entry,
+    "alp-load": lambda instance, _: load_entry(instance),
+    "alp-pooled": lambda instance, _: tune_pooled(instance),
+}
 
 
 def _drawn() -> list[Instance]:
@@ -38,35 +43,30 @@ def _drawn() -> list[Instance]:
 
 def shipped_instances(policy: str) -> list[Instance]:
     """Those whose settings ship."""
-    few = ("tiny", *TRACKS["paper"].named, *TRACKS["teams"].named)
-    names = few if policy == "alp-load" else instance_names()
     named = {name: load_instance(name) for name in instance_names()}
-    own = [named[name] for name in names if not named[name].windows]
-    promised = [one for one in named.values() if one.windows and policy in WINDOW_TUNERS]
-    return [*own, *promised, *(_drawn() if policy != "alp-paper" else ())]
+    if policy == "alp-load":
+        few = ("tiny", *TRACKS["paper"].named)
+        named = {n: one for n, one in named.items() if n in few or problem_of(one) != "single"}
+    found = [*named.values(), *(_drawn() if policy != "alp-paper" else ())]
+    return [one for one in found if problem_of(one) in BASELINES[policy]]
 
 
 def tune_afresh(policy: str, instance: Instance) -> dict[str, Entry]:
-    """A team has one entry for each problem that Algorithm EC.2 poses to a nurse."""
-    if policy == "alp-pooled":
-        return {instance.digest: tune_pooled(instance)} if instance.nurses else {}
-    if policy == "alp-load" and instance.nurses:
-        return {instance.digest: tune_team(instance)}
-    if instance.windows:
-        return {instance.digest: usual_tuner(policy, instance)} if policy in WINDOW_TUNERS else {}
-    if not instance.nurses and instance in _drawn():
-        return {instance.digest: usual_tuner(policy, instance)}
-    if not instance.nurses:
-        return {instance.digest: TUNERS[policy](instance, False)}
+    """For `alp`, a team has one entry for each problem that Algorithm EC.2 poses to a nurse."""
+    if problem_of(instance) not in BASELINES[policy]:
+        return {}
+    if policy != "alp" or not instance.nurses:
+        quick = None if instance.windows or instance in _drawn() else False
+        return {instance.digest: TUNERS[policy](instance, quick)}
     entries: dict[str, Entry] = {}
 
-    def tuner(own: Instance) -> tuple[ALPParameters, str]:
+    def tuner(own: Instance) -> Any:
         if own.digest not in entries:
-            entries[own.digest] = usual_tuner(policy, own)
-        return alp_from(own, entries[own.digest])
+            entries[own.digest] = alp_entry(own)
+        return alp_from(Setting(own), entries[own.digest])
 
-    # The suite's teams meet only the default update.
-    for update in UPDATES[: 1 if instance in _drawn() else None] if policy == "alp" else ():
+    # The suite's teams meet only the default update, and so does a team with windows.
+    for update in UPDATES[: 1 if instance.windows or instance in _drawn() else None]:
         appoint(instance, update, tuner)
     return entries
 

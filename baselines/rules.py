@@ -1,25 +1,39 @@
 """The simple rules."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from hrsp_gym.errors import check_count
-from hrsp_gym.instances.problems import SINGLE_OR_WINDOWS
+from hrsp_gym.instances.problems import ALL_PROBLEMS
 from hrsp_gym.policy import Policy
-from hrsp_gym.process.spaces import Referral, booking_masks
+from hrsp_gym.process.spaces import booking_masks, choices
 from hrsp_gym.support.arrays import Array, Observation
 
 
 class AcceptAll(Policy):
-    """Books every first visit for today."""
+    """Books every first visit for today, and spreads the patients over the calendars.
+
+    Each goes to the legal calendar with the fewest patients so far, or on a tie to the first.
+    """
+
+    problems = ALL_PROBLEMS
 
     def decide(self, observations: Observation) -> Array:
-        return observations["referrals"][..., Referral.PRESENT].astype(np.int64)
+        x, days = observations["x"], choices(self.instance) - 1
+        patients = x.reshape(len(x), -1, math.prod(x.shape[-4:])).sum(axis=2)
+        legal = booking_masks(self.instance, observations["referrals"])[..., 1::days]
+        actions = self._blank_actions(observations)
+        for n in np.flatnonzero(legal.any(axis=(0, 2))):
+            calendar = np.where(legal[:, n], patients, np.inf).argmin(axis=1)
+            actions[:, n] = (calendar * days + 1) * legal[:, n].any(axis=1)
+            patients[np.arange(len(x)), calendar] += actions[:, n] > 0
+        return actions
 
 
 class RejectAll(Policy):
-    problems = SINGLE_OR_WINDOWS
+    problems = ALL_PROBLEMS
 
     def decide(self, observations: Observation) -> Array:
         return self._blank_actions(observations)
@@ -28,7 +42,7 @@ class RejectAll(Policy):
 class RandomChoice(Policy):
     """Each legal choice is equally likely, whatever `deterministic` says."""
 
-    problems = SINGLE_OR_WINDOWS
+    problems = ALL_PROBLEMS
 
     def __init__(self, env: Any, seed: int = 0) -> None:
         super().__init__(env)

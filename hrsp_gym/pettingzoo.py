@@ -9,8 +9,8 @@ from .envs import EPISODE_DAYS
 from .envs.base import RENDER_MODES
 from .envs.team import HRSPTeamEnv
 from .errors import InputError, check_count, check_options, require_extra
-from .process.bids import awarded, bid_masks, nurse_names
-from .process.spaces import choices, whole_numbers
+from .process.bids import awarded, bid_count, bid_masks, nurse_names
+from .process.spaces import whole_numbers
 from .support.arrays import Observation
 
 require_extra("pettingzoo", "pettingzoo")
@@ -41,13 +41,13 @@ class _Team(ParallelEnv):  # type: ignore[misc]
         self.possible_agents = nurse_names(self.instance)
         self.agents: list[str] = []
         boxes: Any = team.observation_space
-        self._days, self._rows = choices(self.instance) - 1, self.instance.max_referrals
+        bids, self._rows = bid_count(self.instance), self.instance.max_referrals
         own = gym.spaces.Box(0, boxes["x"].high[0], dtype=np.int16)
         self.observation_spaces = {
             a: gym.spaces.Dict({**boxes, "x": own}) for a in self.possible_agents
         }
         self.action_spaces = {
-            a: gym.spaces.MultiDiscrete([self._days + 1] * self._rows) for a in self.possible_agents
+            a: gym.spaces.MultiDiscrete([bids + 1] * self._rows) for a in self.possible_agents
         }
 
     def observation_space(self, agent: str) -> gym.Space[Any]:
@@ -111,8 +111,8 @@ def parallel_env(
 ) -> Any:
     """A team in which each nurse is an agent, and all act at once.
 
-    A nurse sees her own `x` and all referrals, and bids a day, or 0, for each. Of the bidders
-    who cover a referral, the first gets it. All get the team's reward.
+    A nurse sees her own `x` and all referrals, and bids 0 or a day t for each, or with windows
+    s·W + t. Of the bidders who cover a referral, the first gets it. All get the team's reward.
 
     Args:
         instance: A team's instance, by name, path or as an `Instance`. Or a `Scorer`, which

@@ -52,7 +52,7 @@ def apply_decision(
     Args:
         instance: Of any kind.
         state: A `State`, an (x, y) pair or an observation.
-        action: As `HRSP-v0` takes it, or else `HRSPTeam-v0` or `HRSPWindows-v0`.
+        action: As `HRSP-v0` takes it.
         diversion: "agent" if the action also says what to divert.
 
     Returns:

@@ -49,8 +49,8 @@ class Policy(ABC):
 
     Attributes:
         instance: The problem that the policy is for.
-        problems: The kinds that the class supports, of "single" (the default), "team" and
-            "windows". `x` and the choices are then those of `HRSPTeam-v0` or `HRSPWindows-v0`.
+        problems: The kinds that the class supports, of "single" (the default), "team", "windows"
+            and "team-windows". `x` and the choices are those of `HRSP-v0` on such an instance.
 
     Raises:
         InputError: If the instance is of another kind.

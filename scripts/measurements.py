@@ -18,9 +18,9 @@ import gymnasium as gym
 import numpy as np
 
 from hrsp_gym.baselines.alp.policy import choice_costs
+from hrsp_gym.baselines.alp.tuning import tune, tuned_alp
 from hrsp_gym.baselines.names import make_policy
-from hrsp_gym.baselines.tuning.alp import tune
-from hrsp_gym.baselines.tuning.store import TUNERS, tuned_alp
+from hrsp_gym.baselines.retuning import TUNERS
 from hrsp_gym.evaluation.episodes import start_states
 from hrsp_gym.instances import (
     Area,
@@ -32,7 +32,6 @@ from hrsp_gym.instances import (
     load_instance,
 )
 from hrsp_gym.instances.named import circular_spec
-from hrsp_gym.instances.problems import DAILY_IDS, problem_of
 from hrsp_gym.process.spaces import one_of
 from hrsp_gym.support.threads import usable_cores
 
@@ -134,7 +133,7 @@ def step_rate(
             problem, demand=Demand(rates=(demand * problem.arrival_rate).tolist())
         )
     make = partial(gym.make_vec, num_envs=envs) if envs else gym.make
-    env = make(DAILY_IDS[problem_of(problem)], instance=problem)
+    env = make("HRSP-v0", instance=problem)
     return _rate(env, _actions(env, accepted), seconds)
 
 
@@ -195,7 +194,7 @@ def _decisions(count: int) -> Iterator[Row]:
             count * repeats
         )
 
-    costs = choice_costs(base, *tuned_alp(base))
+    costs = choice_costs(base, tuned_alp(base).parameters, tuned_alp(base).ties)
     decision_mip(base, states[0]["x"], states[0]["y"], costs)
     began = time.perf_counter()
     solving = sum(decision_mip(base, s["x"], s["y"], costs).solver_seconds for s in states) / count

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from hrsp_gym.baselines.retuning import TUNED, retune, shipped_instances
+from hrsp_gym.baselines.retuning import TUNERS, retune, shipped_instances
 from hrsp_gym.errors import check_options
 from hrsp_gym.instances import load_instance
 
@@ -17,12 +17,12 @@ def run(
         "runs/tuned"
     ),
     instances: Annotated[str, Option(help="Names or files.  [default: all that ship]")] = "",
-    policies: Annotated[str, Option(help="Which to tune.")] = ",".join(TUNED),
+    policies: Annotated[str, Option(help="Which to tune.")] = ",".join(TUNERS),
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
 ) -> None:
     """Regenerate the tuned settings that ship with the package."""
-    check_options(o.split(policies), TUNED, "policy")
+    check_options(o.split(policies), TUNERS, "policy")
     chosen = [load_instance(name) for name in o.split(instances)]
     for policy in o.split(policies):
         retune(policy, chosen or shipped_instances(policy), out, o.runner(workers, scheduler))

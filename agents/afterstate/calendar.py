@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hrsp_gym.process.observation import clear
+from hrsp_gym.process.occupied import COUNT, DONE, DUE, REGION, SERVICE, WINDOW
 from hrsp_gym.support.arrays import Array
 from hrsp_gym.support.jit import hot, inlined, inner, kernel
 from hrsp_gym.support.sums import sum_of_products
@@ -20,8 +22,7 @@ PLACES, LEVELS = 24, 8
 ANCHORS = PLACES + 4 * LEVELS
 HOURS, VISITS, VARIANCE, TRIPS = range(ANCHORS, ANCHORS + 4)
 SUMS = ANCHORS + 4
-# Columns of a cell, and of a footprint; rows of a day's layer after those of its inputs.
-DUE, SERVICE, REGION, DONE, COUNT, WINDOW = range(6)
+# Columns of a footprint, and the rows of a day's layer that follow those of its inputs.
 CHANCE, STRENGTH, REST = range(3)
 BIAS, OUTPUT, LINEAR = range(INPUTS, INPUTS + 3)
 # Single precision throughout, so that a row fits a few vector registers.
@@ -54,11 +55,6 @@ def layout_at(stacked: Layout, span: int) -> Layout:
     """From one whose `cover` and `windows` have a first axis of spans."""
     footprints, patterns, hours, trips, later, cover, windows = stacked
     return Layout(footprints, patterns, hours, trips, later, cover[span], windows[span])
-
-
-@inlined
-def weights_at(stacked: Weights, span: int) -> Weights:
-    return Weights(stacked.anchors[span], stacked.mixing[span], stacked.layers[span])
 
 
 @hot
@@ -104,9 +100,7 @@ def add_patients(
 
 @inner
 def lay_out(layout: Layout, cells: Array, sums: Array) -> None:
-    flat = sums.reshape(-1)
-    for n in range(len(flat)):
-        flat[n] = 0
+    clear(sums.reshape(-1))
     for n in range(len(cells)):
         c = cells[n]
         if has_window(layout, c[WINDOW]):

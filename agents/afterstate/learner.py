@@ -13,8 +13,9 @@ from hrsp_gym.process.simulator import Simulator
 
 from ..replay import Replay, ReplayLearner
 from ..settings import TrainSettings
+from ..trunk import scaled
 from .constants import constants_of
-from .network import AfterstateNetwork, Afterstates, Estimates, scaled
+from .network import AfterstateNetwork, Afterstates, Estimates
 from .policy import AfterstatePolicy
 from .rollouts import play_days, targets_of, visited_and_stayed
 

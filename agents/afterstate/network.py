@@ -15,6 +15,7 @@ from hrsp_gym.process.spaces import window_spans
 from hrsp_gym.support.arrays import Array
 from hrsp_gym.support.limits import MAX_DAYS_AHEAD
 
+from ..trunk import Trunk, scaled
 from . import constants as c
 from .calendar import (
     ANCHORS,
@@ -101,22 +102,11 @@ class _Read(torch.autograd.Function):
         return None, torch.from_numpy(anchors), *map(torch.from_numpy, covers)
 
 
-def scaled(layer: nn.Linear, factor: float = 0.0) -> nn.Linear:
-    with torch.no_grad():
-        for weights in layer.parameters():
-            weights.mul_(factor)
-    return layer
-
-
-class AfterstateNetwork(nn.Module):
+class AfterstateNetwork(Trunk):
     """It runs once for an instance. What it writes is small enough for a kernel to search with."""
 
     def __init__(self, windows: bool = False) -> None:
-        super().__init__()
-        self.whole, self.types = nn.Linear(c.WHOLE, _HIDDEN), nn.Linear(c.TYPE, _HIDDEN)
-        self.each_type, self.all_types = nn.Linear(_HIDDEN, _HIDDEN), nn.Linear(_HIDDEN, _HIDDEN)
-        self.days, self.context = nn.Linear(c.DAY, _HIDDEN), nn.Linear(_HIDDEN, 2 * _HIDDEN)
-        self.each_day = nn.Linear(_HIDDEN, _HIDDEN)
+        super().__init__(c.WHOLE, c.TYPE, c.DAY, _HIDDEN)
         self.coming = scaled(nn.Linear(_HIDDEN, (INPUTS + 2) * UNITS + INPUTS), 0.3)
         self.today = scaled(nn.Linear(_HIDDEN, (INPUTS + 2) * UNITS + INPUTS), 0.3)
         self.overall = scaled(nn.Linear(_HIDDEN, 2 * UNITS + 6 + _MAP_HIDDEN))
@@ -185,9 +175,7 @@ class AfterstateNetwork(nn.Module):
         whole = self.whole(stacked("whole"))
         if self.span:
             whole = whole + self.span(stacked("span"))
-        types = silu(self.each_type(silu(whole[:, None] + self.types(stacked("types")))))
-        whole = whole + (types * stacked("shares")[..., None]).sum(dim=1)
-        whole = whole + silu(self.all_types(whole))
+        whole, days = self.encode(whole, *map(stacked, ("types", "shares", "days")))
         gains, others, for_map = self.overall(whole).split([2 * UNITS, 6, _MAP_HIDDEN], dim=1)
         longest, visit, trip, spacing, dear = stacked("scales").T
 
@@ -216,9 +204,6 @@ class AfterstateNetwork(nn.Module):
         mixing = torch.stack([torch.stack(row, dim=1) for row in fixed], dim=1)
         mixing = mixing + torch.tensor([-0.5, 1, 0, 0, 0, 0])[:, None] * travel[:, None]
 
-        scale, shift = self.context(whole)[:, None].chunk(2, dim=-1)
-        days = silu(self.days(stacked("days")) * (1 + scale / 2) + shift)
-        days = days + silu(self.each_day(days))
         own = torch.cat([self.today(days[:, :1]), self.coming(days[:, 1:])], dim=1)
         weights, output, linear = torch.split(own, [(INPUTS + 1) * UNITS, UNITS, INPUTS], dim=2)
         # Where diversions are dear, some units must weigh a hundred times more than elsewhere.

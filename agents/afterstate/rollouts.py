@@ -4,16 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hrsp_gym.baselines.lookahead.rollouts import Trace, explore, traced
 from hrsp_gym.instances import Instance
-from hrsp_gym.process.dynamics import COST
+from hrsp_gym.process.occupied import COUNT, DONE, DUE, SERVICE, Occupied
 from hrsp_gym.process.simulator import Simulator
 from hrsp_gym.process.spaces import Referral, choices
-from hrsp_gym.support.arrays import Array
+from hrsp_gym.support.arrays import Array, Observation
 
-from .calendar import BIAS, COUNT, DAYS, DONE, DUE, INPUTS, LINEAR, OUTPUT, SERVICE, Weights
+from .calendar import BIAS, DAYS, INPUTS, LINEAR, OUTPUT, Weights
 from .constants import LATER_SHARE
-from .policy import AfterstatePolicy, cells_of
-from .search import COMING, COMMON, TODAY
+from .policy import AfterstatePolicy
+from .search import COMING, COMMON, TODAY, Found
 
 # The share of days on which an agency takes a plan of its beam that is not the best.
 _EXPLORATION = 0.25
@@ -26,29 +27,23 @@ class Played(NamedTuple):
     morning_numbers: Array  # of each
     afterstates: Array  # cells, by number
     bounds: Array  # (T, B, 2) of each afterstate's
-    costs: Array  # (T, B)
     rejections: Array  # (T, B) their part of the costs
-    scores: Array  # (T + 1, B, ·) from `search`
-    inputs: Array  # (T + 1, B, spans, 2, DAYS + 1, INPUTS) from `search`
+    trace: Trace
 
 
 def play_days(
     simulator: Simulator, policy: AfterstatePolicy, days: int, rng: np.random.Generator
 ) -> Played:
-    size, seen = simulator.size, simulator.observe()
-    shape = days + 1, size
-    ranks = (rng.random(shape) < _EXPLORATION) * rng.integers(1, policy.beam_width, shape)
-    inputs = np.empty((*shape, len(policy.layout.windows), 2, DAYS + 1, INPUTS), np.float32)
-    found, decided = [], []
-    for day in range(days + 1):
-        cells, starts = cells_of(seen["x"])
-        action, score = policy.search(cells, starts, seen["referrals"], ranks[day], inputs[day])
-        found.append((cells, np.diff(starts), score))
-        if day < days:
-            offered = seen["referrals"][..., : Referral.REGION + 1].astype(np.int16)
-            decided.append((offered, action, simulator.step(action, seen)[COST]))
-    mornings, counts, scores = (np.concatenate(part) for part in zip(*found, strict=True))
-    referrals, actions, costs = (np.concatenate(part) for part in zip(*decided, strict=True))
+    size, seen, offered = simulator.size, list[Occupied](), []
+
+    def watch(observations: Observation, found: Found) -> None:
+        seen.append(found.booked)
+        offered.append(observations["referrals"][..., : Referral.REGION + 1].astype(np.int16))
+
+    trace = explore(simulator, policy, days, _EXPLORATION, rng, watch)
+    mornings = np.concatenate([cells for cells, _ in seen])
+    counts = np.concatenate([np.diff(starts) for _, starts in seen])
+    referrals, actions = np.concatenate(offered[:-1]), np.concatenate(trace.actions[:-1])
     present, service, region = np.moveaxis(referrals, 2, 0)
     rejections = (simulator.instance.rejection_cost[service] * present * (actions == 0)).sum(axis=1)
 
@@ -64,10 +59,8 @@ def play_days(
         numbers,
         np.concatenate([mornings, new.astype(np.int16)])[order[: ends[-1]]],
         np.column_stack([ends[:-1], ends[1:]]).reshape(days, size, 2),
-        costs.reshape(days, size),
         rejections.reshape(days, size),
-        scores.reshape(*shape, -1),
-        inputs,
+        trace,
     )
 
 
@@ -75,7 +68,7 @@ def visited_and_stayed(instance: Instance, played: Played) -> tuple[Array, Array
     """(K, J) patients who had visit j + 1, and those of them who were there the next morning."""
     types, visits = instance.survival[:, 1:].shape
     due = played.afterstates[played.afterstates[:, DUE] == 0]
-    later = played.mornings[played.morning_numbers >= played.costs.shape[1]]
+    later = played.mornings[played.morning_numbers >= played.bounds.shape[1]]
     pattern = instance.care_pattern_days[later[:, SERVICE]]
     back = later[(later[:, DONE] > 0) & (later[:, DUE] == pattern - 1)]
 
@@ -86,14 +79,14 @@ def visited_and_stayed(instance: Instance, played: Played) -> tuple[Array, Array
     return counted(due, due[:, DONE]), counted(back, back[:, DONE] - 1)
 
 
-def _luck_of_discharges(weights: Weights, inputs: Array, discount: float) -> Array:
+def _discharge_term(weights: Weights, inputs: Array, mornings: Array, discount: float) -> Array:
     """(T, B) what the night's surprises did to the value, to first order: a control variate.
 
     An afterstate's calendar expects the next morning's, so their difference is near 0 in the mean.
     """
-    shape, layers, empty = inputs[1:, :, 0, 0, 0].shape, weights.layers[1:], weights.mixing[:, 5]
-    expected = inputs[:-1, :, 1, 1:].reshape(-1, DAYS, INPUTS).swapaxes(0, 1)
-    met = inputs[1:, :, 0].reshape(-1, DAYS + 1, INPUTS).swapaxes(0, 1)
+    shape, layers, empty = inputs[1:].shape[:2], weights.layers[1:], weights.mixing[:, 5]
+    expected = inputs[:-1, :, 1:].reshape(-1, DAYS, INPUTS).swapaxes(0, 1)
+    met = mornings[1:].reshape(-1, DAYS + 1, INPUTS).swapaxes(0, 1)
     change = met[:-1] - expected
     # Overnight one day leaves the last row, in which it counted no cover of the map.
     left = LATER_SHARE * (met[-2] - empty)
@@ -113,13 +106,11 @@ def targets_of(played: Played, weights: Weights, discount: float, decay: float) 
 
     Only the differences between a day's agencies count, and all meet the same referrals in it.
     """
-    scores = played.scores
+    _, scores, inputs, mornings, _, costs = played.trace
     errors = discount * scores[1:, :, COMMON] - scores[:-1, :, COMING]
     # What tomorrow really cost, beyond what the network said.
-    errors[:-1] += discount * (played.costs - scores[:-1, :, TODAY])[1:]
-    for span, own in enumerate(zip(*weights, strict=True)):
-        errors -= _luck_of_discharges(Weights(*own), played.inputs[:, :, span], discount)
-    errors -= errors.mean(axis=1, keepdims=True)
-    for day in reversed(range(len(errors) - 1)):
-        errors[day] += discount * decay * errors[day + 1]
-    return np.stack([played.costs - played.rejections, scores[:-1, :, COMING] + errors])
+    errors[:-1] += discount * (costs - scores[:-1, :, TODAY])[1:]
+    for span, part in enumerate(map(Weights._make, zip(*weights, strict=True))):
+        errors -= _discharge_term(part, inputs[:, :, span], mornings[:, :, span], discount)
+    coming = scores[:-1, :, COMING] + traced(errors, discount, decay)
+    return np.stack([costs - played.rejections, coming])

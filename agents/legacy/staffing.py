@@ -7,7 +7,6 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from hrsp_gym.baselines import make_policy
 from hrsp_gym.baselines.tuning.halving import Trials
 from hrsp_gym.features.shares import Roster, Shares, everyone, shares_of, trimmed
 from hrsp_gym.features.workload import hour_price
@@ -15,7 +14,7 @@ from hrsp_gym.instances import Instance
 from hrsp_gym.instances.quantities import quantities_of
 from hrsp_gym.policy import Policy
 from hrsp_gym.process.staff import staff_of
-from hrsp_gym.process.teams.territories import own_instances
+from hrsp_gym.process.territories import own_instances
 from hrsp_gym.support.arrays import Array
 
 PLACE_FEATURES = 20
@@ -98,7 +97,7 @@ class StaffingNetwork(nn.Module):
         gone = sorted(set(paid) - set(roster), key=lambda m: self.cost(team, (*roster, m)))
         if not gone:
             return roster
-        trials = Trials(team, 8, 80, make_policy("myopic", team))
+        trials = Trials(team, 8, 80)
         cost = cache(lambda roster: trials.costs([policy_with(roster)], 1).mean())
         for m in gone[:_SECOND_CHANCES]:
             roster = min(roster, tuple(sorted((*roster, m))), key=cost)

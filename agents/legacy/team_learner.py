@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 import torch
 
-from hrsp_gym.baselines.lookahead.auction import BEST, CHOSEN, RIVALS, TODAY
-from hrsp_gym.baselines.lookahead.returns import lambda_returns
-from hrsp_gym.baselines.lookahead.team import AuctionPolicy, random_choices
+from hrsp_gym.baselines.lookahead.planner import BEST, CHOSEN, CHOSEN_TODAY, RIVALS, Found
+from hrsp_gym.baselines.lookahead.rollouts import explore, lambda_returns
 from hrsp_gym.baselines.lookahead.value import PRICE, UNIT
-from hrsp_gym.baselines.teams.policies import TeamMyopic
+from hrsp_gym.baselines.myopic import Myopic
 from hrsp_gym.evaluation.episodes import play
 from hrsp_gym.features.shares import everyone
 from hrsp_gym.features.workload import booking_costs, hour_price
@@ -63,7 +62,7 @@ class TeamLearner(FirstValueLearner):
         roster = tuple(m for m in everyone(team) if self._rng.random() > _ABSENCE) or (0,)
         simulator = self._started(team, max(_GROUP_NURSES // len(roster), 4))
         if self.settings.warm_up_days and self._rng.random() < 0.5:
-            simulator = play(simulator, TeamMyopic(team), self.settings.warm_up_days)[0]
+            simulator = play(simulator, Myopic(team), self.settings.warm_up_days)[0]
         return _TeamCohort(
             simulator, int(self._rng.integers(4, 12)), self.network.lineup(team, roster)
         )
@@ -71,26 +70,29 @@ class TeamLearner(FirstValueLearner):
     def _rollout(self, cohort: Cohort) -> TrainingBatch:
         assert isinstance(cohort, _TeamCohort)
         simulator, lineup = cohort.simulator, cohort.lineup
-        policy = AuctionPolicy(lineup.team, self.network.bidders(lineup), rounds=1)
-        days, observations = self.settings.rollout_steps or 32, simulator.observe()
-        inputs, scores, gains, warmed_up = [], [], [], simulator.days[0] >= days
-        for day in range(days + 1):
-            forced = random_choices(simulator, _EXPLORATION, self._rng)
-            actions, score, seen = policy.search(observations, forced, True)
-            scores.append(score[:, lineup.employed])
-            if day < days:
-                inputs.append(seen[:, lineup.employed])
-                gains.append(_gains(lineup, observations, actions, score[..., TODAY]))
-                simulator.step(actions, observations)
+        policy, days = (
+            self.network.bidding(lineup.team, lineup, 1),
+            self.settings.rollout_steps or 32,
+        )
+        gains, warmed_up = [], simulator.days[0] >= days
+
+        def watch(observations: Observation, found: Found) -> None:
+            gains.append(
+                _gains(lineup, observations, found.actions, found.scores[..., CHOSEN_TODAY])
+            )
+
+        trace = explore(simulator, policy, days, _EXPLORATION, self._rng, watch)
         if warmed_up:
-            self._remember(lineup, np.mean(gains, axis=0) / full_gains(lineup.team))
-        best, chosen, rivals = (np.array(scores)[..., column] for column in (BEST, CHOSEN, RIVALS))
+            self._remember(lineup, np.mean(gains[:-1], axis=0) / full_gains(lineup.team))
+        best, chosen, rivals = (
+            trace.scores[:, :, lineup.employed, c] for c in (BEST, CHOSEN, RIVALS)
+        )
         targets = lambda_returns(best - _RIVALS_SHARE * rivals, chosen, *self._trace(lineup.team))
         targets /= lineup.scales[lineup.employed, UNIT]
         self.steps += targets.size
         return TrainingBatch(
             lambda rows: self.network.values(lineup, rows),
-            torch.from_numpy(np.concatenate(inputs)),
+            torch.from_numpy(np.concatenate(trace.inputs[:-1, :, lineup.employed])),
             torch.from_numpy(targets.reshape(-1, targets.shape[2]).T).float(),
         )
 

@@ -6,19 +6,19 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from hrsp_gym.baselines.lookahead.auction import Bidders
-from hrsp_gym.baselines.lookahead.policy import scales_of
-from hrsp_gym.baselines.lookahead.team import AuctionPolicy
-from hrsp_gym.baselines.lookahead.value import INPUTS, Tables
+from hrsp_gym.baselines.lookahead.day_plans import DayValue
+from hrsp_gym.baselines.lookahead.neighbours import Neighbours
+from hrsp_gym.baselines.lookahead.policy import ValuePolicy, scales_of
+from hrsp_gym.baselines.lookahead.value import BIAS, INPUTS, PRICE, Tables
+from hrsp_gym.features.forecast import stacked_forecasts
 from hrsp_gym.features.outlook import Forecast
 from hrsp_gym.features.shares import Roster, everyone, neighbours, own_problem, shares_of
-from hrsp_gym.features.team_forecast import stacked_forecasts
 from hrsp_gym.instances import Instance
 from hrsp_gym.process.setting import setting_of
 from hrsp_gym.support.arrays import Array
 
+from ..trunk import scaled
 from ..value.inputs import descriptions
-from ..value.network import zeroed
 from .staffing import PLACE_FEATURES, StaffingNetwork, places_of
 from .value_network import ValueNetwork, pooled
 
@@ -44,15 +44,15 @@ class TeamNetwork(ValueNetwork):
     def __init__(self) -> None:
         super().__init__(extended=True)
         hidden = self.day_layer.in_features
-        self.place = zeroed(nn.Linear(PLACE_FEATURES, hidden))
-        self.context = zeroed(nn.Linear(hidden, self.units))
+        self.place = scaled(nn.Linear(PLACE_FEATURES, hidden))
+        self.context = scaled(nn.Linear(hidden, self.units))
         self.staffing = StaffingNetwork()
 
     def lineup(self, team: Instance, roster: Roster) -> Lineup:
         shares = shares_of(team, roster or everyone(team))
         own = [own_problem(team, shares, m, _SPILL) for m in everyone(team)]
         prices = list(map(self.price, own))
-        forecast = stacked_forecasts(own, prices)
+        forecast = stacked_forecasts(tuple(own))
         return Lineup(
             team,
             np.isin(everyone(team), roster),
@@ -76,17 +76,21 @@ class TeamNetwork(ValueNetwork):
         return pooled(weights, days, head, inputs)
 
     @torch.no_grad()
-    def bidders(self, lineup: Lineup) -> Bidders:
+    def bidding(self, env: Any, lineup: Lineup, rounds: int = 2) -> ValuePolicy:
+        """Return the policy in which the lineup's nurses hold an auction."""
         days, head, context = (part.numpy() for part in self._team_layers(lineup, slice(None)))
-        tables = Tables(days, head, lineup.scales)
-        return Bidders(lineup.forecast, tables, context, lineup.neighbours, lineup.employed)
+        value = DayValue(lineup.forecast, Tables(days, head, lineup.scales))
+        roster = tuple(np.flatnonzero(lineup.employed).tolist())
+        policy = ValuePolicy(env, value, lineup.scales[:, PRICE].tolist(), 1, roster, rounds)
+        policy.neighbours = Neighbours(
+            lineup.neighbours, context, days[:, :, BIAS].copy(), days[:0, 0]
+        )
+        return policy
 
-    def policy(self, env: Any) -> AuctionPolicy:
-        """With the roster that it finds best."""
+    def policy(self, env: Any) -> ValuePolicy:
+        """Return the policy with the roster that it finds best."""
         team = setting_of(env).instance
-
-        def bidders(roster: Roster) -> Bidders:
-            return self.bidders(self.lineup(team, roster))
-
-        roster = self.staffing.roster(team, lambda roster: AuctionPolicy(team, bidders(roster), 1))
-        return AuctionPolicy(env, bidders(roster))
+        best = self.staffing.roster(
+            team, lambda some: self.bidding(team, self.lineup(team, some), 1)
+        )
+        return self.bidding(env, self.lineup(team, best))

@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
-from hrsp_gym.baselines.lookahead.policy import ValuePolicy
-from hrsp_gym.baselines.lookahead.returns import explore
+from hrsp_gym.baselines.lookahead.planner import BEST, CHOSEN
+from hrsp_gym.baselines.lookahead.policy import policy_with
+from hrsp_gym.baselines.lookahead.rollouts import BEAM_WIDTH, EXPLORATION, explore, lambda_returns
+from hrsp_gym.baselines.lookahead.value import UNIT
 from hrsp_gym.baselines.myopic.policy import Myopic
 from hrsp_gym.evaluation.episodes import play
 from hrsp_gym.policy import Policy
@@ -46,7 +48,7 @@ class FirstValueLearner(SimulatingLearner):
 
     @staticmethod
     def policy_of(network: Any, settings: TrainSettings, env: Setting) -> Policy:
-        return ValuePolicy(env, network.tables(env.instance), settings.beam_width)
+        return policy_with(env, network.tables(env.instance), settings.beam_width)
 
     def _new_cohort(self) -> Cohort:
         simulator, days = self._started(self._draw(), self._size), self.settings.warm_up_days
@@ -60,7 +62,11 @@ class FirstValueLearner(SimulatingLearner):
     def _rollout(self, cohort: Cohort) -> TrainingBatch:
         instance, days = cohort.simulator.instance, self.settings.rollout_steps or 32
         tables = self.network.tables(instance)
-        inputs, targets = explore(cohort.simulator, tables, days, *self._trace(instance), self._rng)
+        policy = policy_with(instance, tables, BEAM_WIDTH)
+        trace = explore(cohort.simulator, policy, days, EXPLORATION, self._rng)
+        inputs, scores = np.concatenate(trace.inputs[:-1, :, 0]), trace.scores[:, :, 0]
+        returns = lambda_returns(scores[..., BEST], scores[..., CHOSEN], *self._trace(instance))
+        targets = returns.ravel() / tables.scales[UNIT]
         self.steps += len(targets)
         values = partial(self.network, instance)
         return TrainingBatch(values, torch.from_numpy(inputs), torch.from_numpy(targets).float())

@@ -11,8 +11,8 @@ from hrsp_gym.features.forecast import SUMMARY_FEATURES
 from hrsp_gym.features.workload import hour_price, scarcity_price
 from hrsp_gym.instances import Instance
 
+from ..trunk import scaled
 from ..value.inputs import DAY_FEATURES, descriptions
-from ..value.network import zeroed
 
 # A network that is not `extended` reads only so many of the inputs.
 _FIRST_INPUTS = 5
@@ -42,8 +42,8 @@ class ValueNetwork(nn.Module):
         self.day_layer = nn.Linear(hidden, (_FIRST_INPUTS + 2) * units)
         self.head_bias = nn.Linear(hidden, 2 * units)
         self.head = nn.Parameter(torch.randn(units, units) / units**0.5)
-        self.unseen = zeroed(nn.Linear(hidden, units)) if extended else None
-        self.gain = zeroed(nn.Linear(hidden, units)) if extended else None
+        self.unseen = scaled(nn.Linear(hidden, units)) if extended else None
+        self.gain = scaled(nn.Linear(hidden, units)) if extended else None
         self.spare = nn.Parameter(torch.zeros(hidden)) if extended else None
         with torch.no_grad():
             self.day_layer.weight *= 0.3

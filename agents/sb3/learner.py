@@ -16,7 +16,7 @@ from stable_baselines3.common.vec_env import VecMonitor
 from hrsp_gym.adapters.policy import AdaptedPolicy, view_stack
 from hrsp_gym.features.learner_views import VIEWS
 from hrsp_gym.features.views import View
-from hrsp_gym.instances import Instance, InstanceGenerator, TeamGenerator
+from hrsp_gym.instances import Instance, TeamGenerator
 from hrsp_gym.policy import Policy
 from hrsp_gym.process.setting import Setting
 from hrsp_gym.process.spaces import best_choices, factor_sizes
@@ -163,9 +163,7 @@ class SB3Learner(Learner):
         if settings.stages:
             staged = {"curriculum": curriculum_of(settings), "max_wait_days": _GENERATED_WAIT_DAYS}
         teams = [stage.nurses[1] for stage in settings.stages if isinstance(stage, TeamGenerator)]
-        windows = [
-            s.windows[1] for s in settings.stages if isinstance(s, InstanceGenerator) and s.windows
-        ]
+        windows = [stage.windows[1] for stage in settings.stages if stage.windows]
         if windows:
             staged["max_windows"] = max(windows)
         if teams:

@@ -28,7 +28,7 @@ def claim(settings: TrainSettings, folder: Path, resume: bool) -> dict[str, Any]
         "settings": plain(settings),
         "instance_digest": instance.digest,
         "versions": versions("sb3-contrib"),
-    } | ({"windows": True} if problem == "windows" else {})
+    } | ({"windows": True} if problem in ("windows", "team-windows") else {})
     path = folder / "run.json"
     if resume and path.exists():
         with read_document(path, "run") as earlier:

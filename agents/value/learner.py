@@ -6,8 +6,9 @@ import torch
 from torch import Tensor
 
 from hrsp_gym.baselines.lookahead.control_variates import controlled_best
-from hrsp_gym.baselines.lookahead.policy import ValuePolicy
-from hrsp_gym.baselines.lookahead.returns import lambda_returns, trace_of
+from hrsp_gym.baselines.lookahead.planner import CHOSEN
+from hrsp_gym.baselines.lookahead.policy import policy_with
+from hrsp_gym.baselines.lookahead.rollouts import BEAM_WIDTH, EXPLORATION, explore, lambda_returns
 from hrsp_gym.baselines.lookahead.value import UNIT
 from hrsp_gym.baselines.myopic.policy import Myopic
 from hrsp_gym.evaluation.episodes import play
@@ -61,7 +62,7 @@ class ValueLearner(ReplayLearner):
 
     @staticmethod
     def policy_of(network: Any, settings: TrainSettings, env: Setting) -> Policy:
-        return ValuePolicy(env, network.tables(env.instance), settings.beam_width)
+        return policy_with(env, network.tables(env.instance), settings.beam_width)
 
     def _warmed_up(self, simulator: Simulator, days: int) -> Simulator:
         return play(simulator, Myopic(simulator.instance), days)[0]
@@ -70,10 +71,14 @@ class ValueLearner(ReplayLearner):
         instance = simulator.instance
         tables = self.network.tables(instance, cautious=False)
         discount, decay = self._trace(instance)
-        trace = trace_of(simulator, tables, self._days, self._rng)
-        best = controlled_best(instance, tables, trace, discount)
-        targets = lambda_returns(best, trace.chosen, discount, decay) / tables.scales[UNIT]
-        inputs = torch.from_numpy(trace.inputs[:-1])
+        policy = policy_with(instance, tables, BEAM_WIDTH)
+        trace = explore(simulator, policy, self._days, EXPLORATION, self._rng)
+        best, chosen = (
+            controlled_best(instance, tables, trace, discount),
+            trace.scores[:, :, 0, CHOSEN],
+        )
+        targets = lambda_returns(best, chosen, discount, decay) / tables.scales[UNIT]
+        inputs = torch.from_numpy(trace.inputs[:-1, :, 0])
         return ReplayEntry(facts_of(instance), inputs, torch.from_numpy(targets).float())
 
     def _loss(self, drawn: list[ReplayEntry], days: list[Tensor]) -> Tensor:

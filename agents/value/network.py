@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import silu
 
 from hrsp_gym.baselines.lookahead.policy import scales_of
 from hrsp_gym.baselines.lookahead.value import (
@@ -22,6 +21,7 @@ from hrsp_gym.baselines.lookahead.value import (
 from hrsp_gym.features.workload import scarcity_price
 from hrsp_gym.instances import Instance
 
+from ..trunk import Trunk, scaled
 from .inputs import DAY_FACTS, DEAR, TYPE_FACTS, WHOLE_FACTS, Facts, facts_of, stacked, wave_hours
 
 # With the linear one they are 32, which fill the processor's vectors.
@@ -58,12 +58,6 @@ class Pooling(torch.autograd.Function):
         return sums * pool, (sums * weights).sum(dim=2, keepdim=True), None
 
 
-def zeroed(layer: nn.Linear) -> nn.Linear:
-    for weights in layer.parameters():
-        nn.init.zeros_(weights)
-    return layer
-
-
 def margin_hours(instance: Instance) -> float:
     """Training sees few of the rare days that make a dear diversion, and so underrates the risk.
 
@@ -77,7 +71,7 @@ def _with_ones(inputs: Tensor) -> Tensor:
     return nn.functional.pad(inputs.transpose(0, 1), (0, 1), value=1.0).contiguous()
 
 
-class ValueNetworkV2(nn.Module):
+class ValueNetworkV2(Trunk):
     """Writes each coming day's layer from a description of that day and of each service type.
 
     One unit is linear in the discounted hours booked, so a single number sets the price of an hour.
@@ -85,13 +79,9 @@ class ValueNetworkV2(nn.Module):
     """
 
     def __init__(self) -> None:
-        super().__init__()
-        self.whole, self.types = nn.Linear(WHOLE_FACTS, _HIDDEN), nn.Linear(TYPE_FACTS, _HIDDEN)
-        self.each_type, self.all_types = nn.Linear(_HIDDEN, _HIDDEN), nn.Linear(_HIDDEN, _HIDDEN)
-        self.days, self.context = nn.Linear(DAY_FACTS, _HIDDEN), nn.Linear(_HIDDEN, 2 * _HIDDEN)
-        self.each_day = nn.Linear(_HIDDEN, _HIDDEN)
+        super().__init__(WHOLE_FACTS, TYPE_FACTS, DAY_FACTS, _HIDDEN)
         self.day_layer = nn.Linear(_HIDDEN, (FINE_INPUTS + 2) * _UNITS)
-        self.gain, self.linear = zeroed(nn.Linear(_HIDDEN, _UNITS)), zeroed(nn.Linear(_HIDDEN, 1))
+        self.gain, self.linear = scaled(nn.Linear(_HIDDEN, _UNITS)), scaled(nn.Linear(_HIDDEN, 1))
         self.head = nn.Parameter(torch.randn(_UNITS, _UNITS) / _UNITS**0.5)
         self.head_ends = nn.Linear(_HIDDEN, 2 * _UNITS)
         self.noise = nn.Sequential(
@@ -107,13 +97,8 @@ class ValueNetworkV2(nn.Module):
             start[-1] = start[-1] / 6 - 0.03 * start[SLACK]
 
     def layers(self, facts: Facts) -> Layers:
-        whole = self.whole(facts.whole)
-        types = silu(self.each_type(silu(whole[:, None] + self.types(facts.types))))
-        whole = whole + (types * facts.shares[..., None]).sum(dim=1)
-        whole = whole + silu(self.all_types(whole))
-        scale, shift = self.context(whole)[:, None].chunk(2, dim=-1)
-        days = silu(self.days(facts.days) * (1 + scale / 2) + shift)
-        own = self.day_layer(days + silu(self.each_day(days))).unflatten(-1, (-1, _UNITS))
+        whole, days = self.encode(self.whole(facts.whole), facts.types, facts.shares, facts.days)
+        own = self.day_layer(days).unflatten(-1, (-1, _UNITS))
         weights, pool = own.split([FINE_INPUTS + 1, 1], dim=-2)
         # Where diversions are dear, some units must weigh a hundred times more than elsewhere.
         gain = (self.gain(whole).tanh() * (1 + facts.whole[:, DEAR, None])).exp()

@@ -1,23 +1,20 @@
-"""The basis functions, and the policy that a set of weights gives.
+"""The basis functions without windows.
 
 A coming day has six linear terms, the inputs of `lookahead`, and ten hinges. A hinge is the amount
 by which expected visits and travel, perhaps plus a standard deviation, pass a share of the shift.
 Weights are fitted at a few days, the knots, and interpolated between them.
 """
 
-from typing import Any, TypedDict
-
 import numpy as np
 
-from hrsp_gym.errors import InputError
-from hrsp_gym.features.forecast import outlook_days
-from hrsp_gym.features.workload import scarcity_price
+from hrsp_gym.features.forecast import stacked_forecasts
 from hrsp_gym.instances import Instance
-from hrsp_gym.process.setting import setting_of
 from hrsp_gym.support.arrays import Array
 
-from ..lookahead.policy import ValuePolicy, scales_of
-from ..lookahead.value import BIAS, DEVIATION, INPUTS, POOL, PRICE, SLACK, UNIT, Tables
+from ..lookahead.control_variates import EXPECTED, discharge_term
+from ..lookahead.day_plans import DayValue
+from ..lookahead.policy import scales_of
+from ..lookahead.value import BIAS, DEVIATION, INPUTS, POOL, SLACK, TRAVEL_HOURS, Tables
 
 # The share of the longest shift at which a hinge begins, and its standard deviations.
 HINGES = (
@@ -30,25 +27,20 @@ _KNOTS = (1, 2, 3, 5, 8, 14, 26)
 LIFT = 64
 
 
-class Prices(TypedDict):
-    """The price of an hour and the `search_costs`, as they were when the suite was frozen.
-
-    Their last bits decided ties in the suite's stored episodes, so they ship with its weights.
-    """
-
-    hour: float
-    bookings: list[Any]
-
-
-def day_weights(instance: Instance, early: tuple[int, ...] = _KNOTS, days: int = 0) -> Array:
-    """(days, knots) each knot's part in each day, discounted. The last day is a knot too."""
-    ahead = np.arange(days or outlook_days(instance))
-    knots = [*(day for day in early if day < len(ahead) - 4), len(ahead) - 2, len(ahead) - 1]
+def day_weights(discount: float, days: int, early: tuple[int, ...]) -> Array:
+    """(days, knots) each knot's part in each day, discounted. The last two days are knots too."""
+    ahead = np.arange(days)
+    knots = [*(day for day in early if day < days - 4), days - 2, days - 1]
     parts = np.array([np.interp(ahead, knots, row, left=0) for row in np.eye(len(knots))]).T
-    return np.asarray(parts * instance.costs.discount ** ahead[:, None])
+    return np.asarray(parts * discount ** ahead[:, None])
 
 
-def terms_of(instance: Instance) -> Array:
+def diversion_slope(instance: Instance) -> float:
+    """Return a first guess at what an hour more costs in a full day, in rejected hours."""
+    return min(instance.costs.diversion / (instance.costs.rejection or 1), 20) / 3
+
+
+def _terms_of(instance: Instance) -> Array:
     """(INPUTS + 1, TERMS) from a day's inputs and a 1 to each term before its hinge, in hours."""
     terms = np.zeros((INPUTS + 1, TERMS), np.float32)
     terms[:INPUTS, :INPUTS], terms[BIAS, :INPUTS] = np.eye(INPUTS), LIFT
@@ -58,45 +50,45 @@ def terms_of(instance: Instance) -> Array:
     return terms
 
 
-def basis(instance: Instance, inputs: Array) -> Array:
-    """(B, knots × TERMS) from (B, days, INPUTS)."""
-    terms = terms_of(instance)
-    values = np.maximum(inputs @ terms[:INPUTS] + terms[BIAS], 0)
-    values[..., :INPUTS] -= LIFT
-    return np.asarray(day_weights(instance).T.astype(np.float32) @ values).reshape(len(inputs), -1)
+class DayBasis:
+    """For nurses with these problems of their own. Weights are (M, knots, terms), in hours.
 
+    Attributes:
+        first_weights: (terms,) for a fit to start from.
+        convex: (terms,) whether a term's weight must be at least 0.
+        one_hour: (terms,) the change in the weights that makes an hour of visits dearer by 1.
+    """
 
-def day_tables(terms: Array, weights: Array) -> tuple[Array, Array]:
-    """The `days` and the `head` of `Tables`, from `terms_of` and (..., days, TERMS) weights."""
-    days = np.empty((*weights.shape[:-1], INPUTS + 2, TERMS), np.float32)
-    days[..., :POOL, :], days[..., POOL, :] = terms[..., None, :, :], weights
-    return days, np.zeros((*weights.shape[:-2], TERMS + 2, TERMS), np.float32)
+    def __init__(self, agency: Instance, own: tuple[Instance, ...]) -> None:
+        self._own, self._forecast = own, stacked_forecasts(own)
+        self._terms = np.array(list(map(_terms_of, own)))
+        self.parts = day_weights(agency.costs.discount, self._forecast.inflow.shape[1], _KNOTS)
+        self.convex = np.arange(TERMS) >= INPUTS
+        self.first_weights, self.one_hour = np.zeros((2, TERMS))
+        # An hour past the shift costs a diversion, and one well within it half the usual price.
+        hinges = [INPUTS + HINGES.index(hinge) for hinge in ((0.72, 0), (0.94, 1))]
+        self.first_weights[[SLACK, *hinges]] = 1, 0.5, diversion_slope(agency)
+        # The slack counts half hours, and it counts travel too.
+        self.one_hour[[SLACK, TRAVEL_HOURS]] = -2, -1
 
+    def value(self, weights: Array, price: float) -> DayValue:
+        """Return what a search reads, with an hour at this price."""
+        days = np.empty((len(weights), len(self.parts), INPUTS + 2, TERMS), np.float32)
+        days[:, :, :POOL], days[:, :, POOL] = self._terms[:, None], self.parts @ weights
+        head = np.zeros((len(weights), TERMS + 2, TERMS), np.float32)
+        scales = np.array([scales_of(own, price) for own in self._own])
+        return DayValue(self._forecast, Tables(days, head, scales))
 
-def tables_of(instance: Instance, weights: Array) -> Tables:
-    """For (knots, TERMS) weights."""
-    parts = day_weights(instance)
-    if weights.shape != (parts.shape[1], TERMS):
-        raise InputError(f"these weights have shape {weights.shape}, and do not fit the instance")
-    days, head = day_tables(terms_of(instance), parts @ weights)
-    return Tables(days, head, scales_of(instance, scarcity_price(instance)))
+    def sample(self, m: int, weights: Array, inputs: Array, mornings: Array) -> tuple[Array, Array]:
+        """Return nurse m's basis functions along a trace, and its `discharge_term` in hours.
 
-
-def checked_weights(weights: Any) -> Array:
-    try:
-        return np.asarray_chkfinite(weights, float)
-    except (TypeError, ValueError):
-        raise InputError("weights must be a table of finite numbers") from None
-
-
-class LoadALP(ValuePolicy):
-    """Minimises rejections, today's exact cost, and this value of the coming days."""
-
-    def __init__(
-        self, env: Any, weights: Any, beam_width: int = 16, prices: Prices | None = None
-    ) -> None:
-        self.weights = checked_weights(weights)
-        super().__init__(env, tables_of(setting_of(env).instance, self.weights), beam_width)
-        if prices:
-            self.tables.scales[[UNIT, PRICE]] = prices["hour"]
-            self._forecast.booking_cost[:] = prices["bookings"]
+        The inputs are (T + 1, B, ...), and the functions (T + 1, B, knots × terms).
+        """
+        terms, parts = self._terms[m], self.parts.astype(np.float32)
+        values = (inputs.reshape(-1, INPUTS) @ terms[:INPUTS]).reshape(*inputs.shape[:3], TERMS)
+        values = np.maximum(values + terms[BIAS], 0, out=values)
+        active = (values[:-1] > 0) * (parts @ weights).astype(np.float32)
+        slope = (active.reshape(-1, TERMS) @ terms[EXPECTED].T).reshape(*active.shape[:3], -1)
+        values[..., :INPUTS] -= LIFT
+        discharges = discharge_term(slope, inputs[..., EXPECTED], mornings[..., EXPECTED])
+        return (parts.T @ values).reshape(*inputs.shape[:2], -1), discharges

@@ -16,11 +16,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from hrsp_gym.instances import Instance
+from hrsp_gym.instances.instance import without_windows
 from hrsp_gym.process.dynamics import PATIENTS
 from hrsp_gym.process.simulator import Simulator
 from hrsp_gym.process.spaces import calendar_count, choices, legal_choices
 from hrsp_gym.process.staff import staff_of
-from hrsp_gym.process.teams.territories import own_cells, own_instances
+from hrsp_gym.process.territories import calendar_grid, own_cells, own_instances, territories
 from hrsp_gym.routing import DONE, DUE, REGION, TOTAL, TYPE, check, model_of, workspace
 from hrsp_gym.support.arrays import Array
 
@@ -36,12 +37,15 @@ class Path(NamedTuple):
     weights: Array  # (days,) of each day's cost
 
 
-def _patients(start: Simulator, i: int, m: int) -> Array:
-    count = start.batch.clock[i, PATIENTS + m]
-    booked = start.batch.patients[i * start.nurses + m, :count].astype(np.int64)
+def _patients(start: Simulator, i: int, calendar: int) -> Array:
+    """Return one calendar's rows of `Path.patients`, as the problem without windows counts them."""
+    agency, count = start.instance, start.batch.clock[i, PATIENTS + calendar]
+    booked = start.batch.patients[i * calendar_count(agency) + calendar, :count].astype(np.int64)
+    nurse = calendar // calendar_grid(agency)[1]
+    hers, relaxed = territories(agency)[nurse], territories(without_windows(agency))[nurse]
+    cells = relaxed.local[hers.services[booked[:, TYPE]], hers.regions[booked[:, REGION]]]
     left = booked[:, TOTAL] - booked[:, DONE]
-    nurse = np.full(count, 0 if start.instance.windows else m)
-    return np.column_stack([booked[:, TYPE], booked[:, REGION], left, booked[:, DUE], nurse])
+    return np.column_stack([cells, left, booked[:, DUE], np.full(count, nurse)])
 
 
 def sample_paths(start: Simulator, weights: Array) -> list[Path]:
@@ -54,7 +58,9 @@ def sample_paths(start: Simulator, weights: Array) -> list[Path]:
             simulator.advance(i)
     paths = []
     for i, rows in enumerate(arrivals):
-        patients = np.vstack([_patients(start, i, m) for m in range(start.nurses)])
+        patients = np.vstack(
+            [_patients(start, i, c) for c in range(calendar_count(start.instance))]
+        )
         paths.append(
             Path(
                 patients,

@@ -32,9 +32,9 @@ from hrsp_gym.support.tables import format_table, paragraph
 from hrsp_gym.support.validation import Measure, Number, validated
 
 from ..alp import epsilon_pieces
+from ..alp.tuning import tuned_alp
 from ..names import make_policies, make_policy
 from ..scoring import instance_and_policies
-from ..tuning.store import tuned_alp
 from .hindsight import best_schedule
 from .perfect_information import Path, choice_costs, path_bound, sample_paths
 from .surprises import charged, fit_penalty, guide_choices, with_surprises
@@ -112,7 +112,7 @@ class BoundReport(Stored):
 def penalty_prices(instance: Instance, penalty: str) -> Array:
     """(K, L) the price of a visit in the value function behind the penalty."""
     if penalty == "alp":
-        return np.asarray(tuned_alp(instance)[0].visit_price)
+        return np.asarray(tuned_alp(instance).parameters.visit_price)
     hours = np.broadcast_to(instance.visit_hours[:, None], instance.arrival_rate.shape)
     price = min(instance.costs.rejection, instance.costs.diversion) if penalty != "none" else 0
     return np.asarray(price * hours)

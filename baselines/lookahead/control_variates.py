@@ -6,12 +6,14 @@ no target, and it removes most of the variance.
 
 import numpy as np
 
+from hrsp_gym.features.shares import Shares
 from hrsp_gym.features.workload import booking_costs
 from hrsp_gym.instances import Instance
 from hrsp_gym.process.arrivals import expected_referrals, laplace_transform
 from hrsp_gym.support.arrays import Array
 
-from .returns import Trace
+from .planner import BEST, CHOSEN
+from .rollouts import Trace
 from .value import BIAS, FAR_VISITS, POOL, PRICE, SHORT_VISITS, SLACK, TRAVEL_HOURS, UNIT, Tables
 
 # The inputs that are expectations, which a night therefore leaves as they are in the mean.
@@ -82,15 +84,31 @@ def regression_of(terms: Array, errors: Array) -> Array:
     return np.asarray((own @ np.linalg.solve(grams, moments[..., None]))[..., 0].T)
 
 
+def share_terms(team: Instance, shares: Shares, referrals: Array) -> Array:
+    """(..., M, K + 1) surprises in each nurse's share of the referrals, and in their trips."""
+    types = len(team.services)
+    sums = np.zeros((*team.arrival_rate.shape, len(shares.load), types + 1))
+    sums[shares.kind, shares.region, shares.nurse, shares.kind] = shares.share
+    sums[shares.kind, shares.region, shares.nurse, types] = shares.share * shares.trip
+    return np.tensordot(referrals - expected_referrals(team), sums)
+
+
+def discharge_term(slope: Array, evenings: Array, mornings: Array) -> Array:
+    """(T, B) what the nights' discharges did to the value, to first order.
+
+    That is ∇V · (f' − E[f']) over the coming days, for (T + 1, B, days, ·) inputs f that are
+    expectations. An evening's day d + 1 is the expectation of the next morning's day d.
+    """
+    changes = mornings[1:, :, :-2] - evenings[:-1, :, 1:-1]
+    return np.asarray(np.einsum("tbdi,tbdi->tb", changes, slope[:, :, 1:-1]))
+
+
 def controlled_best(instance: Instance, tables: Tables, trace: Trace, discount: float) -> Array:
-    """The trace's `best`, less the control variates of the night before."""
-    evenings = trace.inputs[:-1, :, 1:-1]
-    slope = slopes(tables, trace.inputs[:-1])[:, :, 1:-1]
-    changes = ((trace.mornings[1:, :, :-2] - evenings) * slope).sum(axis=2)
-    best = trace.best.copy()
-    best[1:] -= changes[..., EXPECTED].sum(axis=-1) / discount
-    terms = arrival_terms(
-        instance, tables.scales[PRICE], slope[..., SLACK] / -2, trace.referrals[1:]
-    )
-    best[1:] -= regression_of(terms, best[1:] - trace.chosen[:-1] / discount)
+    """Return a lone nurse's best scores, less the control variates of the night before."""
+    inputs, mornings, scores = trace.inputs[:, :, 0], trace.mornings[:, :, 0], trace.scores[:, :, 0]
+    slope, best = slopes(tables, inputs[:-1]), scores[..., BEST].copy()
+    best[1:] -= discharge_term(*(a[..., EXPECTED] for a in (slope, inputs, mornings))) / discount
+    prices = slope[:, :, 1:-1, SLACK] / -2
+    terms = arrival_terms(instance, tables.scales[PRICE], prices, trace.referrals[1:])
+    best[1:] -= regression_of(terms, best[1:] - scores[:-1, :, CHOSEN] / discount)
     return best

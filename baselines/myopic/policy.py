@@ -1,26 +1,47 @@
 """The Myopic policy (the paper's Algorithm 1)."""
 
-from typing import Any
+from collections.abc import Collection
+from typing import Any, ClassVar
 
 import numpy as np
 
 from hrsp_gym.errors import InputError
+from hrsp_gym.instances.problems import ALL_PROBLEMS, SINGLE
 from hrsp_gym.policy import Policy
+from hrsp_gym.process.occupied import occupied
+from hrsp_gym.process.staff import staff_of
+from hrsp_gym.process.territories import calendar_grid
 from hrsp_gym.routing import NODES, check, model_of, workspace
 from hrsp_gym.support.arrays import Array, Observation
 
 from . import kernel as myopic
-from .calendar import new_calendar
+from .calendar import new_calendars, writable
 
 
 class Myopic(Policy):
-    """Ignores future referrals, and plans as if each patient needed the mean number of visits."""
+    """Ignores future referrals, and plans as if each patient needed the mean number of visits.
+
+    It chooses among all nurses, windows and days, and takes no notice of wages. A subclass may
+    pass another `rule` for the nurses' quotes.
+    """
+
+    problems: ClassVar[Collection[str]] = ALL_PROBLEMS
+
+    def __init__(self, env: Any, rule: Any = None) -> None:
+        super().__init__(env)
+        agency = self.instance
+        self._rule = rule or myopic.Insertion(np.ones(calendar_grid(agency)[0], bool))
+        self._calendars = new_calendars(agency)
+        homes = np.array([nurse.depot for nurse in agency.nurses] or [0])[self._rule.employed]
+        self._distance = agency.travel_hours[homes, 1:].min(axis=0, initial=1e9).round(9)
 
     def decide(self, observations: Observation) -> Array:
-        actions, model = self._blank_actions(observations), model_of(self.instance, routes=True)
+        staff = staff_of(self.instance, routes=not self.instance.windows)
+        known = staff, writable(self._calendars), self._rule, self._distance
+        state = occupied(observations["x"], staff.windows), observations["y"]
+        actions = self._blank_actions(observations)
         rows = np.zeros((self.instance.max_referrals, 3), np.int64)
-        calendar, x, y = new_calendar(self.instance), observations["x"], observations["y"]
-        check(myopic.decide(workspace(), model, calendar, rows, x, y, actions))
+        check(myopic.decide(workspace(), *known, *state, rows, actions))
         return actions
 
 
@@ -29,6 +50,8 @@ class PaperMyopic(Myopic):
 
     The paper does not say how its Myopic diverts; this rule was chosen to fit its tables.
     """
+
+    problems = SINGLE
 
     def __init__(self, env: Any) -> None:
         super().__init__(env)

@@ -19,10 +19,10 @@ from hrsp_gym.support.validation import record_of
 from ..alp import VARIANTS, acceptance_regions, epsilon_pieces
 from ..alp.column_generation import ColumnGeneration
 from ..alp.policy import ALPPolicy
+from ..alp.tuning import tuned_alp
 from ..myopic.policy import Myopic
 from ..names import make_policies
 from ..scoring import evaluate
-from ..tuning.store import tuned_alp
 
 POLICIES = ("alp-paper", "myopic-paper", "sb", "alp", "myopic")
 Result = dict[str, Any]
@@ -79,11 +79,12 @@ def _choice_counts(policy: Policy, protocol: Protocol) -> Array:
 def choices_row(name: str, protocol: Protocol) -> Result:
     instance = load_instance("illustration")
     policies = make_policies({policy: policy for policy in POLICIES[:3]}, instance)
+    best = tuned_alp(instance, "alp-paper")
     return {
         "counts": {
             label: _choice_counts(policy, protocol).tolist() for label, policy in policies.items()
         },
-        "regions": acceptance_regions(instance, *tuned_alp(instance, "alp-paper")).tolist(),
+        "regions": acceptance_regions(instance, best.parameters, best.ties).tolist(),
     }
 
 

@@ -1,23 +1,27 @@
 """Algorithm 2: the scenario-based policy."""
 
+from typing import NamedTuple
+
 from hrsp_gym.process.arrivals import Arrivals, draw_cell, draw_count
 from hrsp_gym.process.draws import mix, uniform
-from hrsp_gym.process.observation import list_referrals
+from hrsp_gym.process.observation import clear, list_referrals
+from hrsp_gym.process.occupied import Occupied
 from hrsp_gym.routing import INFINITY, OK, TOLERANCE, Model
-from hrsp_gym.support.arrays import Array, Record
+from hrsp_gym.support.arrays import Array
 from hrsp_gym.support.jit import inner, kernel
+from hrsp_gym.support.structs import part_of
 
-from ..myopic.calendar import Calendar, best_choice, book, cheapest_insertion, fill
+from ..myopic.calendar import Calendar
 
 
-@inner
-def _copy(source: Calendar, target: Calendar) -> None:
-    for day in range(len(source.length)):
-        target.length[day], target.stops[day] = source.length[day], source.stops[day]
-        for i in range(source.stops[day] + 2):
-            target.route[day, i] = source.route[day, i]
-        for region in range(source.detour.shape[1]):
-            target.detour[day, region] = source.detour[day, region]
+class Ballot(NamedTuple):
+    """The policy's settings, and the memory for one day's vote."""
+
+    scenarios: int
+    days: int  # that a scenario looks ahead
+    threshold: int
+    rows: Array  # (·, 4) each referral's type, region and day, and whether it is settled
+    votes: Array  # (N, choices)
 
 
 @kernel
@@ -33,25 +37,17 @@ def draw_future(arrivals: Arrivals, key: int, days: int, rows: Array, count: int
 
 
 @inner
-def _play(
-    rules: Record,
-    travel: Array,
-    calendar: Calendar,
-    rows: Array,
-    real: int,
-    count: int,
-    votes: Array,
-) -> None:
+def _play(model: Model, calendar: Calendar, rows: Array, real: int, votes: Array) -> None:
     """Settle the cheapest referral again and again, until the first `real` ones have voted."""
-    for n in range(count):
+    for n in range(len(rows)):
         rows[n, 3] = 0
     left = real
     while left > 0:
         least, chosen, choice = INFINITY, 0, 0
-        for n in range(count):
+        for n in range(len(rows)):
             if not rows[n, 3]:
-                cost, option = best_choice(
-                    rules, travel, calendar, rows[n, 2], rows[n, 0], rows[n, 1], least
+                cost, option = calendar.best_choice(
+                    model, rows[n, 2], rows[n, 0], rows[n, 1], least
                 )
                 if option >= 0:
                     least, chosen, choice = cost, n, option
@@ -62,8 +58,7 @@ def _play(
             votes[chosen, choice] += 1
             left -= 1
         if choice > 0 and left > 0:
-            day = rows[chosen, 2] + choice - 1
-            book(rules, travel, calendar, day, rows[chosen, 0], rows[chosen, 1])
+            calendar.book(model, rows[chosen, 2], choice, rows[chosen, 0], rows[chosen, 1])
 
 
 @inner
@@ -87,42 +82,33 @@ def decide(
     space: Array,
     model: Model,
     arrivals: Arrivals,
-    base: Calendar,
-    trial: Calendar,
-    rows: Array,
-    votes: Array,
-    x: Array,
+    calendars: tuple[Calendar, Calendar],
+    ballot: Ballot,
+    booked: Occupied,
     y: Array,
     keys: Array,
-    scenarios: int,
-    days: int,
-    threshold: int,
     actions: Array,
 ) -> int:
     """Scenarios stop early only when no further one could change any decision."""
-    w, rules = space[0], model.rules[0]
+    w, base, trial = space[0], part_of(calendars[0], 0), part_of(calendars[1], 0)
+    scenarios, days, threshold, rows, votes = ballot
     for i in range(len(y)):
         real = list_referrals(y[i], rows)
         if real == 0:
             continue
-        fill(w, model, base, x[i])
+        cells = booked.cells[booked.starts[i] : booked.starts[i + 1]]
+        base.routes.fill(w, model, base.planned, cells)
         if w.status != OK:
             return int(w.status)
-        for day in range(len(base.length)):
-            for region in range(rules.regions):
-                found = cheapest_insertion(model.travel, base.route[day], base.stops[day], region)
-                base.detour[day, region] = found[0]
-        for n in range(real):
-            for choice in range(votes.shape[1]):
-                votes[n, choice] = 0
+        clear(votes[:real].reshape(-1))
         for scenario in range(scenarios):
-            _copy(base, trial)
+            base.routes.copy_to(model, trial.routes)
             count = draw_future(arrivals, mix(keys[i], scenario), days, rows, real)
-            _play(rules, model.travel, trial, rows, real, count, votes)
+            _play(model, trial, rows[:count], real, votes)
             undecided = False
             for n in range(real):
-                own = votes[n, : rules.wait_target[rows[n, 0]] + 1]
-                actions[i, n] = verdict(own, threshold, scenarios - 1 - scenario)
+                last = votes.shape[1] - base.width + model.rules[0].wait_target[rows[n, 0]]
+                actions[i, n] = verdict(votes[n, :last], threshold, scenarios - 1 - scenario)
                 undecided |= actions[i, n] < 0
             if not undecided:
                 break

@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 
 from hrsp_gym.errors import InputError, check_count
+from hrsp_gym.instances.problems import SINGLE_OR_WINDOWS
 from hrsp_gym.policy import Policy
 from hrsp_gym.process.arrivals import arrivals_of
-from hrsp_gym.process.spaces import choices
+from hrsp_gym.process.occupied import occupied
+from hrsp_gym.process.spaces import calendar_count
 from hrsp_gym.routing import check, model_of, workspace
 from hrsp_gym.support.arrays import Array, Observation
 
-from ..myopic.calendar import new_calendar
+from ..myopic.calendar import new_calendars, writable
 from . import kernel
 
 SCENARIOS = 100
@@ -28,6 +30,8 @@ class ScenarioBased(Policy):
     The futures are drawn from `seed` and the observation, so equal states get equal actions.
     With `must_fit`, a future accepts no referral for which it would have to divert a visit.
     """
+
+    problems = SINGLE_OR_WINDOWS
 
     def __init__(
         self,
@@ -45,30 +49,16 @@ class ScenarioBased(Policy):
         if must_fit not in (False, True):
             raise InputError(f"must_fit must be True or False, not {must_fit!r}")
         self.must_fit, self._days = must_fit, max(self.instance.state_shape[0], 5)
-
-    def _keys(self, observations: Observation) -> Array:
-        pairs = zip(observations["x"], observations["y"], strict=True)
-        return np.array([scenario_key(self._seed, x, y) for x, y in pairs], np.int64)
+        self._calendars = new_calendars(self.instance, self._days, must_fit)
 
     def decide(self, observations: Observation) -> Array:
         instance, x, y = self.instance, observations["x"], observations["y"]
-        days, most = self._days, instance.max_referrals
-        actions = self._blank_actions(observations)
-        status = kernel.decide(
-            workspace(),
-            model_of(instance, routes=True),
-            arrivals_of(instance),
-            new_calendar(instance, days, self.must_fit),
-            new_calendar(instance, days, self.must_fit),
-            np.zeros((most * (days + 1), 4), np.int64),
-            np.zeros((most, choices(instance)), np.int64),
-            x,
-            y,
-            self._keys(observations),
-            self.scenarios,
-            days,
-            self.threshold,
-            actions,
-        )
-        check(status)
+        keys = np.array([scenario_key(self._seed, *one) for one in zip(x, y, strict=True)])
+        rows = np.zeros((instance.max_referrals * (self._days + 1), 4), np.int64)
+        votes = np.zeros((instance.max_referrals, self._sizes[0]), np.int64)
+        ballot = kernel.Ballot(self.scenarios, self._days, self.threshold, rows, votes)
+        known = model_of(instance, routes=not instance.windows), arrivals_of(instance)
+        calendars = writable(self._calendars), writable(self._calendars)
+        booked, actions = occupied(x, calendar_count(instance)), self._blank_actions(observations)
+        check(kernel.decide(workspace(), *known, calendars, ballot, booked, y, keys, actions))
         return actions

@@ -36,7 +36,7 @@ def best_baseline(instance: Instance, version: int) -> str:
     # So the tracks that version 2 has raced anew play the whole year, at its true costs.
     is_new = version > 1 and bool(instance.nurses or instance.windows)
     days = Protocol().days if is_new else 100
-    trials = Trials(instance, 8, days, make_policy("myopic", instance), shaped=not is_new)
+    trials = Trials(instance, 8, days, shaped=not is_new)
     return field[trials.halve(list(field), blocks=16)]
 
 

@@ -14,31 +14,36 @@ from hrsp_gym.evaluation.settings import Protocol
 from hrsp_gym.instances import Instance
 from hrsp_gym.policy import Policy
 from hrsp_gym.process.simulator import Simulator
+from hrsp_gym.routing import model_of
 from hrsp_gym.support.arrays import Array
 from hrsp_gym.support.progress import progress_bar
 from hrsp_gym.support.seeds import Purpose, episode_seeds
 
 from ..myopic import Myopic
-from ..windows.insertion import WindowsMyopic
 
 P = TypeVar("P", bound=Policy)
 _SETTLED_DAY = 30
 _PROBES = 9
+# Up to so many regions of a grid, days are quick enough for the full race.
+_SMALL_GRID = 32
+# Without a tour table, that also takes days of no more than so many stops.
+_FEW_VISITS = 20
+
+
+def is_slow(instance: Instance) -> bool:
+    """Whether one nurse's days take too long to simulate for the full race."""
+    model, regions = model_of(instance), instance.area.regions
+    visits = min(instance.shift.longest_hours / instance.visit_hours.min(), regions)
+    crowded = not len(model.table) and visits > _FEW_VISITS
+    return bool(instance.windows or model.rules["irregular"][0] or regions > _SMALL_GRID or crowded)
 
 
 class Trials:
     """Policies' costs on common blocks of tuning episodes. Nothing is simulated twice."""
 
-    def __init__(
-        self,
-        instance: Instance,
-        episodes: int,
-        days: int,
-        warm_up: Policy | None = None,
-        shaped: bool = True,
-    ) -> None:
+    def __init__(self, instance: Instance, episodes: int, days: int, shaped: bool = True) -> None:
         self._instance, self._episodes, self._shaped = instance, episodes, shaped
-        self._warm_up = warm_up or (WindowsMyopic if instance.windows else Myopic)(instance)
+        self._warm_up = Myopic(instance)
         year = instance.costs.discount ** np.arange(Protocol().days)
         self._weights = year[:days].copy()
         self._weights[_SETTLED_DAY:] += year[days:].sum() / (days - _SETTLED_DAY)

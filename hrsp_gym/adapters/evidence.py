@@ -8,8 +8,9 @@ import numpy as np
 from ..envs.compact import compact_view
 from ..errors import USE_SCORER, InputError, warn_doubt
 from ..instances import Instance
+from ..instances.problems import problem_of
 from ..process.setting import Setting
-from ..process.spaces import MASK, calendar_count, has_calendars
+from ..process.spaces import MASK, calendar_count
 from ..support.limits import MAX_DAYS_AHEAD
 from .kinds import is_a, name_of
 from .stack import ClosedError, Stack, read_stack
@@ -54,7 +55,7 @@ def guessed_setting(model: Any, setting: Setting) -> Setting:
     fits = instance.wait_target_days.max() <= days <= MAX_DAYS_AHEAD
     if fits and compact_view(instance, masks, days).observation_space == seen:
         return Setting(instance, sequential=True, masks=masks, compact=days)
-    chooses = not has_calendars(instance) and actions.shape == (
+    chooses = problem_of(instance) == "single" and actions.shape == (
         instance.max_referrals + instance.arrival_rate.size,
     )
     return Setting(instance, "agent" if chooses else "optimal", actions.shape == (), masks)

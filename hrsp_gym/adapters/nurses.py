@@ -9,9 +9,8 @@ import numpy as np
 from ..errors import USE_SCORER, InputError, check_options
 from ..instances import Instance
 from ..policy import Policy
-from ..process.bids import awarded, bid_masks, nurse_names, own_observations
-from ..process.spaces import choices
-from ..process.teams.territories import territories
+from ..process.bids import awarded, bid_count, bid_masks, nurse_names, own_bids
+from ..process.territories import territories
 from ..support.arrays import Array, Observation
 from .base import Adapter
 from .kinds import is_a
@@ -49,7 +48,7 @@ class NursePolicies(Adapter):
         check_options(models, names, "agent")
         if len(models) < len(names):
             raise InputError(f"every one of {names} needs a policy")
-        bids = gym.spaces.MultiDiscrete([choices(team)] * team.max_referrals)
+        bids = gym.spaces.MultiDiscrete([1 + bid_count(team)] * team.max_referrals)
         self._models: list[Policy | ModelCaller] = []
         for name, territory in zip(names, territories(team), strict=True):
             model = models[name]
@@ -87,11 +86,10 @@ class NursePolicies(Adapter):
         return super().predict(observation, state)
 
     def _own_bids(self, policy: Policy, nurse: int, observations: Observation) -> Array:
-        own, (agency, rows, places) = own_observations(self.instance, nurse, observations)
-        bids = self._blank_actions(observations)
-        days = policy.predict(mapped(np.copy, own), deterministic=self._deterministic)[0]
-        bids[agency, rows] = days[agency, places]
-        return bids
+        def decide(own: Observation) -> Any:
+            return policy.predict(mapped(np.copy, own), deterministic=self._deterministic)[0]
+
+        return own_bids(self.instance, nurse, decide, observations)
 
     def decide(self, observations: Observation) -> Array:
         size, bids = len(observations["y"]), []

@@ -11,7 +11,7 @@ from ..instances import Instance
 from ..policy import Policy
 from ..process.setting import Setting
 from ..process.spaces import Referral, bookings, cells_of, one_of, referral_features
-from ..process.teams.territories import own_cells
+from ..process.territories import own_cells
 from ..support.arrays import Array, Observation
 from .base import Adapter
 from .evidence import (
@@ -211,9 +211,9 @@ class AdaptedPolicy(Adapter):
         """Turn the batch into what HRSPSequential-v0 shows next on the same day."""
         rows, each = batch["referrals"], np.arange(len(choice))
         kind, region = cells_of(rows[:, 0])
-        nurse, day = bookings(self.instance, kind, region, choice)
-        x = batch["x"] if batch["x"].ndim == 6 else batch["x"][:, None]
-        x[each, nurse, day - 1, *own_cells(self.instance)[kind, region, nurse].T, 0] += day > 0
+        calendar, day = bookings(self.instance, kind, region, choice)
+        x, cells = batch["x"], own_cells(self.instance)[kind, region, calendar]
+        x.reshape(len(x), -1, *x.shape[-4:])[each, calendar, day - 1, *cells.T, 0] += day > 0
         batch["y"][each, kind, region] -= 1
         batch["referrals"] = np.concatenate([rows[:, 1:], 0 * rows[:, :1]], axis=1)
 

@@ -85,10 +85,6 @@ def bare_env(setting: Setting) -> BaseEnv:
         return HRSPCompactEnv(instance, 2**62, masks=masks, max_wait_days=compact)
     if sequential:
         return HRSPSequentialEnv(instance, max_days=2**62, masks=masks)
-    if instance.nurses:
-        return HRSPTeamEnv(instance, masks=masks)
-    if instance.windows:
-        return HRSPWindowsEnv(instance, masks=masks)
     return HRSPEnv(instance, diversion, masks=masks)
 
 

@@ -18,7 +18,6 @@ from ..errors import InputError, check_count, require_extra
 from ..evaluation.episodes import diversion_of, seeded
 from ..evaluation.protocol import policy_on
 from ..instances import Instance, InstanceLike, instance_names, load_instance
-from ..instances.problems import DAILY_IDS, problem_of
 from ..policy import Policy
 from ..support.files import FORMAT_VERSION, check_new
 from ..support.seeds import Purpose, episode_seeds
@@ -107,7 +106,7 @@ def _env(instance: InstanceLike, policy: Policy, days: int, flat: bool, sequenti
         env = gym.make("HRSPSequential-v0", steps, instance=stored, max_days=days)
     else:
         own: dict[str, Any] = {"diversion": "agent"} if diversion_of(policy) == "agent" else {}
-        env = gym.make(DAILY_IDS[problem_of(problem)], days, instance=stored, **own)
+        env = gym.make("HRSP-v0", days, instance=stored, **own)
     return FlatObservation(env) if flat else env
 
 

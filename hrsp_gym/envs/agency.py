@@ -7,23 +7,17 @@ import numpy as np
 
 from ..errors import check_options
 from ..instances import Instance, InstanceLike, load_instance
-from ..instances.problems import ALL_PROBLEMS, DAILY_IDS, check_problem, problem_of
 from ..process import spaces
 from ..process.simulator import Simulator, episode_key
 from ..process.state import Day, checked_state
-from ..process.teams.territories import Territory, own_x, territories
+from ..process.territories import Territory, own_x, territories
 from ..rendering.scene import Scene
 from ..support.arrays import Array, Observation
 from .base import BaseEnv
 from .crowding import warn_if_crowded
 
 
-def check_kind(instance: Instance, problems: tuple[str, ...]) -> None:
-    check_problem("this environment", problems, instance, f"use {DAILY_IDS[problem_of(instance)]}")
-
-
 class AgencyEnv(BaseEnv):
-    _problems: tuple[str, ...] = ALL_PROBLEMS
     # Whether `x` has an axis for nurses even if the instance lists none.
     _team = False
     # Whether a reset has moved it to another instance.
@@ -39,7 +33,6 @@ class AgencyEnv(BaseEnv):
         self._use(load_instance(instance))
 
     def _use(self, instance: Instance) -> None:
-        check_kind(instance, self._problems)
         self.simulator: Simulator = Simulator(
             instance, 1, self.diversion, self.sequential, logged=True, team=self._team
         )

@@ -11,7 +11,6 @@ from ..features.learner_views import CompactView
 from ..features.views import first_of
 from ..features.workload import shaped_cost
 from ..instances import Instance, InstanceLike, load_instance
-from ..instances.problems import ALL_PROBLEMS
 from ..process.setting import Setting
 from ..process.spaces import MASK, as_batch
 from ..process.state import COST_PARTS
@@ -124,7 +123,7 @@ class HRSPCompactVectorEnv(HRSPVectorEnv):
         InputError: If an argument is unknown or wrong.
     """
 
-    sequential, _problems = True, ALL_PROBLEMS
+    sequential = True
 
     def __init__(
         self,

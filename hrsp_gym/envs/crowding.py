@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..instances import Instance
-from ..process.teams.territories import own_instances
+from ..process.territories import own_instances
 from ..support.limits import MAX_STOPS
 
 # Of one day. Over a million days of training, the limit would then be met about once.

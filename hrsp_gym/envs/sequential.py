@@ -20,8 +20,7 @@ class HRSPSequentialEnv(AgencyEnv):
     The `Discrete` action decides row 0 of `referrals`; the day's last decision also ends the
     day. A day without referrals takes one step, whose action is ignored. `info["discount"]` is
     the factor for what follows the step: 1 within a day, and the instance's discount across a
-    night. With a team or with windows, `x` and the choices are those of `HRSPTeam-v0` or
-    `HRSPWindows-v0`.
+    night. With a team or with windows, `x` and the choices are as in `HRSP-v0`.
 
     Args:
         instance: A name, the path of a TOML file, or an `Instance`.

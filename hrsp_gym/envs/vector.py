@@ -12,16 +12,14 @@ from gymnasium.vector.utils import batch_space
 from ..errors import InputError, check_arguments, check_choice, check_count, check_options
 from ..features.views import first_of
 from ..instances import InstanceLike, load_instance
-from ..instances.problems import SINGLE
 from ..process import spaces
 from ..process.dynamics import COST
 from ..process.simulator import Simulator, episode_key
 from ..process.state import COST_PARTS, checked_state
-from ..process.teams.territories import Territory, territories
+from ..process.territories import Territory, territories
 from ..support.arrays import Array, Observation
 from ..support.threads import threads_for
 from . import EPISODE_DAYS
-from .agency import check_kind
 from .autoreset import AutoresetMode
 from .crowding import warn_if_crowded
 from .groups import check_groups, check_whole_groups, shared_seeds
@@ -75,7 +73,7 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
         max_episode_steps: When episodes are truncated, in days.
         autoreset_mode: Any of Gymnasium's three.
         copy: If false, all observations share one buffer.
-        threads: By default one for each 64 environments, up to the number of cores.
+        threads: By default one for each 64 calendars in all, up to the number of cores.
         render_mode: Must be None.
         masks: "info" or "observation" to have the flat int8 mask there, under "action_mask".
         group_size: So many neighbouring environments meet the same patients in every episode,
@@ -86,7 +84,6 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
     """
 
     sequential, compact = False, 0
-    _problems: tuple[str, ...] = SINGLE
     _team = False
 
     def __init__(
@@ -115,7 +112,6 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
         self.autoreset_mode = AutoresetMode(mode)
         self.metadata = {"autoreset_mode": self.autoreset_mode, "render_modes": []}
         self.instance, self.diversion = load_instance(instance), diversion
-        check_kind(self.instance, self._problems)
         threads = threads_for(num_envs * spaces.calendar_count(self.instance), threads)
         self.num_envs, self.max_episode_steps = num_envs, max_episode_steps
         self.masks, self.simulator = masks, self._simulator(threads)

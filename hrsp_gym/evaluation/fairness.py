@@ -8,7 +8,7 @@ import numpy as np
 
 from ..instances import Instance
 from ..process.spaces import Referral, action_sizes, bookings, cells_of
-from ..process.teams.territories import own_cells, team_shape
+from ..process.territories import calendars_shape, own_cells
 from ..support.arrays import Array, Observation, frozen
 from ..support.validation import Measure, Seed, validated
 
@@ -88,8 +88,8 @@ class Tally:
         self._instance = instance
         self._days: list[tuple[Array, Array]] = []
         self._decisions = np.zeros((3, *instance.arrival_rate.shape), np.int64)
-        nurses, _, types, regions, _ = team_shape(instance)
-        self._visits = np.zeros((nurses, types, regions, 2), np.int64)
+        calendars, _, types, regions, _ = calendars_shape(instance)
+        self._visits = np.zeros((calendars, types, regions, 2), np.int64)
 
     def add_decisions(self, observations: Observation, actions: Array) -> None:
         rows = observations["referrals"]

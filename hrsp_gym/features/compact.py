@@ -1,11 +1,12 @@
 """The compact features of the coming days and of each referral's choices."""
 
 import math
+from typing import NamedTuple
 
-from ..process.observation import clear
-from ..routing import OK, Model
+from ..routing import Model
 from ..support.arrays import Array, Record
-from ..support.jit import inner, kernel
+from ..support.jit import hot, inner
+from ..support.structs import part_of, with_methods
 from .outlook import (
     LOAD,
     TRAVEL,
@@ -14,7 +15,7 @@ from .outlook import (
     Forecast,
     added_travel,
     build,
-    cost_today,
+    pose_today,
     slack_of,
 )
 
@@ -23,6 +24,15 @@ DAY_FEATURES = 4
 # Columns of a choice: 10 single ones, 2 risks for each of 5 spans of days, the slack of 8 days.
 _RISKS, _SLACKS, CHOICE_FEATURES = 10, 20, 28
 LIMIT = 10.0
+
+
+class Choice(NamedTuple):
+    """For a referral, in a nurse's own indices. Day 0 rejects."""
+
+    kind: int
+    region: int
+    window: int
+    day: int
 
 
 @inner
@@ -66,76 +76,51 @@ def _describe(
 
 
 @inner
-def describe_days(rules: Record, outlook: Array, days: Array, weight: float) -> None:
-    """Move `days` towards this outlook's features by `weight`, which 1 replaces."""
-    for ahead in range(DAYS_SHOWN):
-        row, out = outlook[ahead], days[ahead]
-        spread = math.sqrt(max(row[VARIANCE], 0.0))
-        values = (row[LOAD] / rules.longest, slack_of(rules, row) / 2, spread, row[TRAVEL] * 1.0)
-        for f in range(DAY_FEATURES):
-            out[f] += weight * (clip(values[f]) - out[f])
-
-
-@inner
-def describe_choices(
-    model: Model,
-    forecast: Forecast,
-    price: float,
-    outlook: Array,
-    spare: float,
-    insertion: float,
-    cell: Array,
-    choices: Array,
+def blend_day(
+    rules: Record, out: Array, weight: float, load: float, variance: float, travel: float
 ) -> None:
-    """One referral's legal choices, given today's `spare` hours and her cost of `insertion`."""
-    rules, kind, region = model.rules[0], cell[0], cell[1]
-    hours = rules.visit_hours[kind]
-    for choice in range(rules.wait_target[kind] + 1):
-        out = choices[choice]
-        clear(out)
-        out[0], out[1], out[2], out[3] = 1.0, choice == 0, choice == 1, choice / 5
-        out[4] = forecast.booking_cost[kind, choice] / (price * hours)
-        out[5] = insertion / (price * hours) if choice == 1 else 0.0
-        out[8], out[9] = forecast.round_trip[region] / hours, hours * rules.mean_visits[kind] / 4
-        for ahead in range(CHOICE_FEATURES - _SLACKS):
-            out[_SLACKS + ahead] = (slack_of(rules, outlook[ahead]) if ahead else spare) / 2
-        if choice > 0:
-            _describe(model, forecast, outlook, choice - 1, kind, region, out)
-        for f in range(CHOICE_FEATURES):
-            out[f] = clip(out[f])
+    """Move a day's features towards these by `weight`, which 1 replaces."""
+    slack, spread = rules.longest - load - travel, math.sqrt(max(variance, 0.0))
+    for f, value in enumerate((load / rules.longest, slack / 2, spread, travel)):
+        out[f] += weight * (clip(value) - out[f])
 
 
-@kernel
-def write_features(
-    space: Array,
-    model: Model,
-    forecast: Forecast,
-    price: float,
-    outlook: Array,
-    today: Array,
-    x: Array,
-    y: Array,
-    days: Array,
-    choices: Array,
-) -> int:
-    """Fill `days` (B, DAYS_SHOWN, ·) and `choices` (B, rows, choices, ·), which start at 0."""
-    w, rules = space[0], model.rules[0]
-    for i in range(len(x)):
-        listed = build(model, forecast, x[i], outlook, today)
-        describe_days(rules, outlook, days[i], 1.0)
-        before = cost_today(w, model, today, listed)
-        if w.status != OK:
-            return int(w.status)
-        spare, n = rules.longest - w.total_hours - w.travel, 0
-        for cell in range(rules.types * rules.regions):
-            kind, region = divmod(cell, rules.regions)
-            for _ in range(min(y[i, kind, region], choices.shape[1] - n)):
-                today[listed, 0], today[listed, 1], today[listed, 2] = kind, region, 1
-                insertion = cost_today(w, model, today, listed + 1) - before
-                if w.status != OK:
-                    return int(w.status)
-                describe_choices(
-                    model, forecast, price, outlook, spare, insertion, today[listed], choices[i, n]
-                )
-                n += 1
-    return OK
+@with_methods
+class DayFeatures(NamedTuple):
+    """Describes a nurse without windows. `WindowFeatures` has the same methods."""
+
+    forecasts: Forecast  # stacked by nurse
+    outlook: Array
+    today: Array  # see `outlook.build`
+    listed: Array  # (1,) how many of its rows are in use
+
+    @inner
+    def describe_days(self, model: Model, m: int, x: Array, days: Array, weight: float) -> None:
+        """Lay out nurse m's (S, T, K, L, J) patients, and blend her coming days into `days`."""
+        self.listed[0] = build(model, part_of(self.forecasts, m), x[0], self.outlook, self.today)
+        for day in range(DAYS_SHOWN):
+            row = self.outlook[day]
+            load, variance, travel = row[LOAD] * 1.0, row[VARIANCE] * 1.0, row[TRAVEL] * 1.0
+            blend_day(model.rules[0], days[day], weight, load, variance, travel)
+
+    @hot
+    def pose_today(self, w: Record, model: Model) -> None:
+        """Begin today's routing problem with the patients who are due."""
+        pose_today(w, model, self.today[: self.listed[0]])
+
+    @hot
+    def consider_region(self, model: Model, region: int) -> None:
+        """Get ready to describe the choices for a referral from there."""
+
+    @inner
+    def describe_choice(
+        self, model: Model, m: int, choice: Choice, spare: float, out: Array
+    ) -> None:
+        """Add what a choice does to the coming days. Today has so many hours `spare`."""
+        for day in range(CHOICE_FEATURES - _SLACKS):
+            out[_SLACKS + day] = (slack_of(model.rules[0], self.outlook[day]) if day else spare) / 2
+        if choice.day:
+            forecast = part_of(self.forecasts, m)
+            _describe(
+                model, forecast, self.outlook, choice.day - 1, choice.kind, choice.region, out
+            )

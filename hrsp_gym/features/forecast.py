@@ -7,8 +7,9 @@ import numpy as np
 from ..instances import Instance
 from ..instances.quantities import quantities_of
 from ..support.arrays import Array, frozen
+from ..support.structs import stacked
 from .compact import DAYS_SHOWN, LIMIT
-from .outlook import STATS, Forecast
+from .outlook import Forecast
 from .travel_estimate import travel_zones
 from .workload import booking_costs, kept_share
 
@@ -51,14 +52,12 @@ def outlook_days(instance: Instance) -> int:
     return len(inflow_of(instance))
 
 
-def outlook_shape(instance: Instance) -> tuple[int, int]:
-    forecast = forecast_of(instance)
-    return len(forecast.inflow), STATS + len(forecast.prices)
-
-
-def visit_list(instance: Instance) -> Array:
-    """Room for today's (type, region, count) rows and for every referral."""
-    return np.zeros((instance.arrival_rate.size + instance.max_referrals + 1, 3), np.int64)
+@lru_cache(maxsize=128)
+def stacked_forecasts(own: tuple[Instance, ...]) -> Forecast:
+    """Return the nurses' side by side. All look equally far ahead."""
+    days = max(map(outlook_days, own))
+    forecasts = [forecast_of(one)._replace(inflow=inflow_of(one, days)) for one in own]
+    return stacked(forecasts)  # type: ignore[no-any-return]
 
 
 @lru_cache(maxsize=128)

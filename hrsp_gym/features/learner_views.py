@@ -10,18 +10,13 @@ from ..errors import InputError, check_count
 from ..instances import Instance
 from ..instances.problems import SINGLE_OR_WINDOWS
 from ..process.setting import Setting
-from ..process.staff import staff_of
-from ..routing import check, model_of, workspace
-from ..support.arrays import Array, Observation
+from ..support.arrays import Observation
 from ..support.limits import MAX_STATE_CELLS
 from . import cells
 from . import compact as features
-from .forecast import SUMMARY_FEATURES, forecast_of, outlook_shape, summary_of, visit_list
-from .outlook import STATS
-from .team_features import NURSE_FEATURES, team_constants, write_team_features
+from .agency_features import choice_features, write_features
+from .forecast import SUMMARY_FEATURES
 from .views import FlatView, PaddedView, View
-from .window_features import WINDOW_FEATURES, write_window_features
-from .workload import hour_price
 
 # In the `context` of `FeatureView`: 1 if deciding the first row ends the day.
 LAST_OF_DAY = -1
@@ -30,62 +25,34 @@ LAST_OF_DAY = -1
 class FeatureView(View):
     fixed_size = True
 
-    def _shapes(self) -> dict[str, tuple[int, ...]]:
+    def _shapes(self, instance: Instance) -> dict[str, tuple[int, ...]]:
         return {
             "days": (features.DAYS_SHOWN, features.DAY_FEATURES),
-            "choices": (
-                self.rows,
-                self.choices,
-                WINDOW_FEATURES
-                if self.promised
-                else features.CHOICE_FEATURES + self.team * NURSE_FEATURES,
-            ),
+            "choices": (self.rows, self.choices, choice_features(instance)),
             "context": (SUMMARY_FEATURES + 2,),
         }
 
     def _space(self, instance: Instance) -> gym.Space[Any]:
         limit = features.LIMIT
         return gym.spaces.Dict(
-            {name: gym.spaces.Box(-limit, limit, shape) for name, shape in self._shapes().items()}
+            {
+                name: gym.spaces.Box(-limit, limit, shape)
+                for name, shape in self._shapes(instance).items()
+            }
         )
 
     def _observe(self, instance: Instance, batch: Observation) -> Observation:
         x, y = (np.ascontiguousarray(batch[name], np.int16) for name in "xy")
         out = {
-            name: np.zeros((len(y), *shape), np.float32) for name, shape in self._shapes().items()
+            name: np.zeros((len(y), *shape), np.float32)
+            for name, shape in self._shapes(instance).items()
         }
-        write = (
-            self._write_team if self.team else self._write_windows if self.promised else _write_one
-        )
-        waiting, context = y.sum(axis=(1, 2)), out["context"]
-        context[:, :SUMMARY_FEATURES] = write(instance, x, y, out["days"], out["choices"])
+        waiting, context, room = y.sum(axis=(1, 2)), out["context"], (self.windows, self.days)
+        summary = write_features(instance, x, y, out["days"], out["choices"], room)
+        context[:, :SUMMARY_FEATURES] = summary
         context[:, -2] = np.minimum(waiting / (3 * (len(instance.nurses) or 1)), features.LIMIT)
         context[:, LAST_OF_DAY] = waiting <= 1
         return out
-
-    def _write_windows(self, instance: Instance, *arrays: Array) -> Array:
-        return write_window_features(instance, self.days, *arrays)
-
-    def _write_team(self, team: Instance, x: Array, y: Array, *out: Array) -> Array:
-        forecasts, facts, summary = team_constants(team)
-        outlook = forecasts.inflow.shape[1], STATS + forecasts.prices.shape[1]
-        scratch = (
-            np.empty(outlook, np.float32),
-            np.empty((x.shape[3] * x.shape[4] + 1, 3), np.int64),
-            np.empty((team.max_referrals, 3), np.int64),
-            np.empty((self.days + 1, features.CHOICE_FEATURES), np.float32),
-        )
-        constants = staff_of(team), forecasts, hour_price(team), facts
-        check(write_team_features(workspace(), *constants, *scratch, x, y, *out))
-        return summary
-
-
-def _write_one(instance: Instance, x: Array, y: Array, *out: Array) -> Array:
-    """Fill `days` and `choices`, and return the instance's summary."""
-    constants = model_of(instance), forecast_of(instance), hour_price(instance)
-    scratch = np.empty(outlook_shape(instance), np.float32), visit_list(instance)
-    check(features.write_features(workspace(), *constants, *scratch, x, y, *out))
-    return summary_of(instance)
 
 
 class CompactView(FeatureView):
@@ -119,7 +86,7 @@ class CellView(View):
             "cells": (self.max_cells, cells.COLUMNS + self.promised),
             "waiting": (self.max_referrals, cells.COLUMNS + self.promised),
             "constants": (cells.CONSTANTS,),
-        } | ({"windows": (self.nurses, cells.WINDOW_COLUMNS)} if self.promised else {})
+        } | ({"windows": (self.windows, cells.WINDOW_COLUMNS)} if self.promised else {})
 
     def _space(self, instance: Instance) -> gym.Space[Any]:
         return gym.spaces.Dict(

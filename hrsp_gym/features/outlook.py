@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..routing import Model, add_visits, begin, solve
+from ..routing import Model, add_visits, begin
 from ..support.arrays import Array, Record
 from ..support.jit import inner
 from ..support.sums import sum_of_products
@@ -118,12 +118,10 @@ def build(model: Model, forecast: Forecast, x: Array, outlook: Array, today: Arr
 
 
 @inner
-def cost_today(w: Record, model: Model, today: Array, listed: int) -> float:
-    """The exact least cost of the listed visits. `w.status` says whether it was found."""
+def pose_today(w: Record, model: Model, today: Array) -> None:
+    """Begin a day's routing problem with the visits that `build` has listed."""
     rules = model.rules[0]
     begin(w, rules)
-    for n in range(listed):
+    for n in range(len(today)):
         kind = today[n, 0]
         add_visits(w, rules, kind, today[n, 1], rules.diversion_cost[kind], today[n, 2])
-    solve(w, model)
-    return float(w.best)

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..instances import Demand, Instance
-from ..process.teams.territories import own_cells, territories
+from ..process.territories import territories
 from ..support.arrays import Array
 
 Roster = tuple[int, ...]
@@ -41,7 +41,7 @@ class Shares(NamedTuple):
 
 @lru_cache(maxsize=64)
 def _pairs(team: Instance) -> tuple[Array, Array, Array, Array]:
-    kind, region, nurse = np.nonzero(own_cells(team)[..., 0] >= 0)
+    kind, region, nurse = np.nonzero(np.stack([one.covers for one in territories(team)], axis=2))
     home = np.array([one.depot for one in team.nurses] or [0])[nurse]
     return (
         kind,
@@ -91,6 +91,15 @@ def own_problem(team: Instance, shares: Shares, nurse: int, spill: float = 0.0) 
     rates[tuple(territory.local[cells].T)] = team.arrival_rate[cells] * share
     demand = Demand(rates=np.maximum(rates.round(6), 1e-9).tolist())
     return dataclasses.replace(territory.instance, demand=demand)
+
+
+@lru_cache(maxsize=128)
+def own_problems(agency: Instance) -> tuple[Instance, ...]:
+    """Return each nurse's problem when all are employed. A lone nurse has the whole instance."""
+    if not agency.nurses:
+        return (agency,)
+    shares = shares_of(agency, everyone(agency))
+    return tuple(own_problem(agency, shares, m) for m in everyone(agency))
 
 
 def neighbours(team: Instance, shares: Shares) -> Array:

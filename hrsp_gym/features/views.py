@@ -15,15 +15,15 @@ from ..instances import Instance
 from ..instances.problems import ALL_PROBLEMS, SINGLE, check_problem
 from ..process import spaces
 from ..process.setting import Setting
+from ..process.territories import calendar_grid
 from ..support.arrays import Array, Observation
 from ..support.limits import MAX_DAYS_AHEAD, MAX_NURSES, MAX_STATE_CELLS, MAX_WINDOWS
 
 
 class View:
-    """The plain observation. Actions have room for so many referrals, days and calendars."""
+    """The plain observation. Actions have room for so many referrals, days, nurses and windows."""
 
-    # A view that was pickled by an earlier release has no `promised` of its own.
-    fixed_size = promised = False
+    fixed_size = False
     problems: tuple[str, ...] = ALL_PROBLEMS
 
     def __init__(
@@ -41,10 +41,11 @@ class View:
             raise InputError("max_nurses is for teams, and this instance lists no nurses")
         if max_windows and not self.promised:
             raise InputError("max_windows is for time windows, and this instance lists none")
-        option, most = ("max_windows", max_windows) if self.promised else ("max_nurses", max_nurses)
-        # One for each nurse or window.
-        self.nurses = spaces.calendar_count(instance) if most is None else most
-        check_count(option, self.nurses, most=MAX_WINDOWS if self.promised else MAX_NURSES)
+        nurses, windows = calendar_grid(instance)
+        self.nurses = nurses if max_nurses is None else max_nurses
+        self.windows = windows if max_windows is None else max_windows
+        check_count("max_nurses", self.nurses, most=MAX_NURSES)
+        check_count("max_windows", self.windows, most=MAX_WINDOWS)
         self._diversion, self.mask_place = setting.diversion, setting.masks
         resized = max_referrals or max_wait_days or self.sequential or self.fixed_size
         if setting.diversion != "optimal" and resized:
@@ -54,7 +55,7 @@ class View:
         check_count("max_referrals", self.max_referrals, most=1000)
         check_count("max_wait_days", wait, most=MAX_DAYS_AHEAD)
         self.rows, self.days = 1 if self.sequential else self.max_referrals, wait
-        self.choices = 1 + self.nurses * wait
+        self.choices = 1 + self.nurses * self.windows * wait
         diversions = spaces.action_sizes(instance, setting.diversion)[instance.max_referrals :]
         self._sizes = np.append([self.choices] * self.rows, diversions)
         self.action_space: gym.Space[Any] = (
@@ -66,6 +67,12 @@ class View:
         self.observation_space = spaces.with_mask(self._unmasked, self.action_space, setting.masks)
         self.check(instance)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A view that an earlier release pickled counts its windows as nurses, if it has any."""
+        if "windows" not in state and state.get("promised"):
+            state = state | {"nurses": 1, "windows": state["nurses"]}
+        vars(self).update({"promised": False, "windows": 1} | state)
+
     def _space(self, instance: Instance) -> gym.Space[Any]:
         return spaces.observation_space(instance)
 
@@ -74,11 +81,8 @@ class View:
         return [
             ("max_referrals", 1 if self.sequential else instance.max_referrals, self.rows),
             ("max_wait_days", spaces.choices(instance) - 1, self.days),
-            (
-                "max_windows" if self.promised else "max_nurses",
-                spaces.calendar_count(instance),
-                self.nurses,
-            ),
+            ("max_nurses", len(instance.nurses), self.nurses),
+            ("max_windows", len(instance.windows), self.windows),
         ]
 
     def check(self, instance: Instance) -> None:
@@ -106,7 +110,8 @@ class View:
         if self._diversion == "agent":
             return spaces.action_masks(instance, batch, "agent")
         rows = _padded(batch["referrals"][:, : self.rows], (self.rows, batch["referrals"].shape[2]))
-        return spaces.booking_masks(instance, rows, self.nurses, self.days).reshape(len(rows), -1)
+        room = self.nurses, self.windows, self.days
+        return spaces.booking_masks(instance, rows, room).reshape(len(rows), -1)
 
     def plain_actions(self, instance: Instance, actions: Any, count: int) -> Array:
         """(count, rows of the instance) from a batch of this view's actions."""
@@ -117,11 +122,13 @@ class View:
             return chosen
         kept = chosen.reshape(count, -1)[:, : instance.max_referrals]
         days = spaces.choices(instance) - 1
-        if not spaces.has_calendars(instance):
+        if self.nurses == self.windows == 1:
             return np.minimum(kept, days)
-        nurse, wait = np.divmod(kept - 1, self.days)
-        exists = (kept > 0) & (nurse < spaces.calendar_count(instance))
-        return np.asarray((nurse * days + np.minimum(wait + 1, days)) * exists)
+        calendar, wait = np.divmod(kept - 1, self.days)
+        nurse, window = np.divmod(calendar, self.windows)
+        nurses, windows = calendar_grid(instance)
+        exists = (kept > 0) & (nurse < nurses) & (window < windows)
+        return np.asarray(((nurse * windows + window) * days + np.minimum(wait + 1, days)) * exists)
 
 
 def _padded(batch: Array, shape: Sequence[int]) -> Array:

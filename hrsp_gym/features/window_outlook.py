@@ -14,10 +14,10 @@ import numpy as np
 from ..instances import Instance
 from ..instances.quantities import quantities_of
 from ..process.observation import clear
-from ..routing import Model, add_promised, begin, solve_promised
+from ..process.territories import calendar_grid, territories
+from ..routing import Model, add_promised, begin
 from ..support.arrays import Array, Record
 from ..support.jit import inner
-from .forecast import outlook_days
 from .outlook import UNLIKELY, beyond_weight
 
 # PAIRS adds up the hours between each two visits of the window, and LINKS those from each visit of
@@ -45,23 +45,22 @@ def mean_visit_hours(instance: Instance) -> float:
 
 
 @lru_cache(maxsize=128)
-def window_hours(instance: Instance) -> Array:
-    """(S,) about what each has room for. Its last visit may run into a gap that follows."""
-    opens, closes = np.array([(w.opens_hours, w.closes_hours) for w in instance.windows]).T
-    following = np.append(opens[1:], instance.shift.longest_hours)
-    ends = np.minimum(closes + mean_visit_hours(instance), following)
-    return np.asarray(np.maximum(ends - opens, 0.05))
+def window_hours(agency: Instance) -> Array:
+    """(M, S) about what each has room for. Its last visit may run into a gap that follows."""
+    hours = np.zeros(calendar_grid(agency))
+    for row, territory in zip(hours, territories(agency), strict=True):
+        own = territory.instance
+        opens, closes = np.array([(w.opens_hours, w.closes_hours) for w in own.windows]).T
+        following = np.append(opens[1:], own.shift.longest_hours)
+        row[territory.windows] = np.minimum(closes + mean_visit_hours(own), following) - opens
+    return np.maximum(hours, 0.05)
 
 
-def new_patients(instance: Instance, x: Array) -> Patients:
-    """With room for any agency of this batch, and for her referrals."""
-    most = int(x.reshape(len(x), -1).sum(axis=1).max(initial=0)) + instance.max_referrals + 1
-    days = outlook_days(instance)
-    return Patients(
-        np.empty((most, 4), np.int64),
-        np.empty((most, days), np.float32),
-        np.empty((len(instance.windows), days), np.float32),
-    )
+def new_patients(agency: Instance, x: Array, days: int) -> Patients:
+    """Return room for any nurse of this (B, M, ...) batch, and for all referrals."""
+    most = int(x.reshape(*x.shape[:2], -1).sum(axis=2).max(initial=0)) + agency.max_referrals + 1
+    chances, pull = (np.empty((rows, days), np.float32) for rows in (most, len(agency.windows)))
+    return Patients(np.empty((most, 4), np.int64), chances, pull)
 
 
 @inner
@@ -159,13 +158,9 @@ def write_travel(outlook: Array, within: Array, between: Array) -> None:
 
 
 @inner
-def cost_today(w: Record, model: Model, patients: Patients, count: int) -> float:
-    """The exact least cost of the first patients' visits. `w.status` says whether it was found."""
-    rules = model.rules[0]
-    begin(w, rules)
-    for n in range(count):
-        row = patients.rows[n]
-        if row[TODAY]:
-            add_promised(w, rules, row[WINDOW], row[KIND], row[PLACE] - 1)
-    solve_promised(w, model)
-    return float(w.best)
+def pose_today(w: Record, model: Model, rows: Array) -> None:
+    """Begin a day's routing problem with those of the patients' rows that are due."""
+    begin(w, model.rules[0])
+    for n in range(len(rows)):
+        if rows[n, TODAY]:
+            add_promised(w, model.rules[0], rows[n, WINDOW], rows[n, KIND], rows[n, PLACE] - 1)

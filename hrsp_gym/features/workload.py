@@ -10,10 +10,11 @@ from functools import lru_cache
 import numpy as np
 
 from ..instances import Instance
+from ..instances.problems import problem_of
 from ..instances.quantities import quantities_of
 from ..process.dynamics import COST, DIVERTED, TOUR, TRAVEL
-from ..process.spaces import Referral, bookings, cells_of, choices, has_calendars
-from ..process.teams.territories import own_instances
+from ..process.spaces import Referral, bookings, cells_of, choices
+from ..process.territories import own_instances
 from ..support.arrays import Array, frozen, snapped
 
 
@@ -66,9 +67,7 @@ def search_costs(instance: Instance, price: float) -> Array:
 
 @lru_cache(maxsize=128)
 def _usual_hours(instance: Instance) -> float:
-    shifts = sum(
-        own.shift.longest_hours for own in own_instances(instance)[: len(instance.nurses) or 1]
-    )
+    shifts = sum(own.shift.longest_hours for own in own_instances(instance))
     return 0.8 * float(min(quantities_of(instance).demand_hours.sum(), shifts))
 
 
@@ -80,7 +79,8 @@ def shaped_cost(
     Each day adds a constant that brings the mean near 0, which changes no comparison.
     """
     kind, region = cells_of(referrals)
-    days = bookings(instance, kind, region, actions)[1] if has_calendars(instance) else actions
+    is_plain = problem_of(instance) == "single"
+    days = actions if is_plain else bookings(instance, kind, region, actions)[1]
     booked = booking_costs(instance)[kind, days]
     worked = costs[TOUR] - costs[TRAVEL] + costs[DIVERTED]
     value = hour_price(instance) * (_usual_hours(instance) * day_over - worked)

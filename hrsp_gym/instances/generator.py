@@ -36,8 +36,8 @@ class InstanceGenerator:
             geometric, has two humps, or has random chances.
         shortest_visit_hours: Shorter visits are lengthened to this. Days of many short visits are
             slow to route on large maps.
-        windows: If set, the range of the number of equal time windows in the regular shift, for
-            `HRSPWindows-v0`: 2 gives halves of the day, 4 two hours and 8 one hour. There are fewer
+        windows: If set, the range of the number of equal time windows in the regular shift:
+            2 gives halves of the day, 4 two hours and 8 one hour. There are fewer
             if no visit would fit in the last.
         mornings: With windows, the chance that a service type allows only the first half of them.
 
@@ -65,8 +65,6 @@ class InstanceGenerator:
 
     def __post_init__(self) -> None:
         check_ranges(self)
-        if self.mornings and not self.windows:
-            raise ValueError("mornings needs windows")
 
     def __call__(self, seed: int) -> Instance:
         check_count("seed", seed, least=0)
@@ -98,22 +96,31 @@ class InstanceGenerator:
             if self.odd_visits and rng.random() < 0.5:
                 service["visits"] = {"probabilities": _odd_chances(service["visits"]["mean"], rng)}
         if self.windows:
-            count = int(rng.integers(*self.windows, endpoint=True))
             home = travel_matrix(Area(**spec["area"]))[1:, 0].min()
-            shortest = home + min(service["visit_hours"] for service in spec["services"])
-            while count > 1 and regular / count + overtime < shortest:
-                count -= 1
-            spec["windows"] = equal_windows(count, regular)
-            for service in spec["services"]:
-                if rng.random() < self.mornings:
-                    service["windows"] = list(range(1, (count + 3) // 2))
+            promise_windows(self, spec, regular, overtime - home, rng)
         return Instance(**spec)
+
+
+def promise_windows(
+    generator: Any, spec: dict[str, Any], hours: float, spare: float, rng: np.random.Generator
+) -> None:
+    """Add equal windows over so many `hours`. The last visit may end `spare` hours after them."""
+    count = int(rng.integers(*generator.windows, endpoint=True))
+    shortest = min(service["visit_hours"] for service in spec["services"])
+    while count > 1 and hours / count + spare < shortest:
+        count -= 1
+    spec["windows"] = equal_windows(count, hours)
+    for service in spec["services"]:
+        if rng.random() < generator.mornings:
+            service["windows"] = list(range(1, (count + 3) // 2))
 
 
 def check_ranges(generator: Any) -> None:
     for name, value in vars(generator).items():
         if isinstance(value, tuple) and value[0] > value[1]:
             raise ValueError(f"{name} must be (low, high), not {value}")
+    if generator.mornings and not generator.windows:
+        raise ValueError("mornings needs windows")
 
 
 def log_uniform(ends: tuple[float, float], rng: np.random.Generator) -> float:

@@ -4,7 +4,7 @@ import hashlib
 import json
 import math
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -15,7 +15,7 @@ from ..support.arrays import Array, frozen
 from ..support.validation import Count, NonNegative, Number, Positive, Seed, plain, validated
 from .area import Area, travel_matrix
 from .service import Service, poisson_chances
-from .windows import Window, check_windows, warn_of_clock_times
+from .windows import Window, allowed_by, check_windows, fitting
 
 _Weight = Annotated[NonNegative, Field(le=limits.MAX_COST_WEIGHT)]
 _OVERFLOW_PROBABILITY = 1e-9
@@ -122,7 +122,8 @@ class Demand:
 class Nurse:
     """A member of a team.
 
-    She covers the regions in reach in which her longest visit fits her shift.
+    She covers the regions in reach in which her longest visit fits her shift. A window in which
+    none of her visits fits is masked for her.
 
     Args:
         depot: Where her tours start: a region, counted from 1, or 0 for the area's depot.
@@ -157,8 +158,8 @@ class Instance:
         costs: Prices and the discount.
         demand: Arrival rates.
         services: From 1 to 32 service types.
-        nurses: A team, for `HRSPTeam-v0`. Without it there is one nurse, at the depot.
-        windows: Up to eight promised time windows, in order, for `HRSPWindows-v0`. Not for a team.
+        nurses: A team. Without it there is one nurse, at the depot.
+        windows: Up to eight promised time windows, in order. They are the same for all nurses.
 
     Raises:
         InputError: If a part is wrong, a region is out of reach, or a size passes its limit.
@@ -196,15 +197,23 @@ class Instance:
         names = [service.name for service in self.services if service.name is not None]
         if len(set(names)) < len(names):
             raise ValueError("services must have different names")
-        if self.nurses and self.windows:
-            raise ValueError("windows are for one nurse; a team (nurses) cannot have them")
+        for k, service in enumerate(self.services):
+            if service.windows and not self.windows:
+                raise ValueError(f"services[{k}].windows is set, but the instance has no windows")
+            if max(service.windows or (0,)) > len(self.windows):
+                raise ValueError(f"services[{k}].windows must lie from 1 to {len(self.windows)}")
         if self.nurses:
             self._check_nurses()
         else:
             self._check_reach()
-        check_windows(self.windows, self.services, self.travel_hours, self.shift.longest_hours)
         if self.windows:
-            warn_of_clock_times(self.windows, self.shift.longest_hours)
+            nurses = self.nurses or (Nurse(),)
+            fits = np.array([window_fits(self, nurse) for nurse in nurses]).any(axis=0)
+            longest = max((nurse.shift or self.shift).longest_hours for nurse in nurses)
+            check_windows(self.windows, self.services, fits, longest)
+        for i, nurse in enumerate(self.nurses):
+            if not coverage(self, nurse).any():
+                raise ValueError(f"nurses[{i}] can serve no window of her services in her shift")
 
     def _check_reach(self) -> None:
         needed = self.round_trip_hours + self.visit_hours.max()
@@ -223,7 +232,7 @@ class Instance:
                 raise ValueError(f"nurses[{i}].depot must lie from 0 to {self.area.regions}")
             if max(nurse.services or (0,)) > len(self.services):
                 raise ValueError(f"nurses[{i}].services must lie from 1 to {len(self.services)}")
-            if not coverage(self, nurse).any():
+            if not _in_reach(self, nurse).any():
                 raise ValueError(f"nurses[{i}] reaches no region; raise reach_hours or her shift")
 
     @cached_property
@@ -245,7 +254,7 @@ class Instance:
 
     @cached_property
     def state_shape(self) -> tuple[int, int, int, int]:
-        """(T, K, L, J), the shape of `x`, after any axis of nurses or windows."""
+        """(T, K, L, J), the shape of `x`, after any axes of nurses and windows."""
         days = max(max(s.care_pattern_days, s.wait_target_days) for s in self.services)
         visits = max(len(s.visits.pmf) for s in self.services)
         return days, len(self.services), self.area.regions, visits
@@ -323,6 +332,7 @@ def _rebuild(fields: dict[str, Any]) -> Instance:
     return Instance(**fields)
 
 
+@lru_cache(maxsize=32)
 def without_windows(instance: Instance) -> Instance:
     """The relaxation in which no time is promised."""
     services = tuple(replace(service, windows=None) for service in instance.services)
@@ -338,11 +348,27 @@ def has_digest(instance: Instance, digest: str) -> bool:
     )
 
 
-def coverage(team: Instance, nurse: Nurse) -> Array:
-    """(K, L) whether the nurse may take such a referral."""
+def _in_reach(team: Instance, nurse: Nurse) -> Array:
     types = np.arange(1, len(team.services) + 1)
     eligible = np.isin(types, nurse.services or types)
     there, back = team.travel_hours[nurse.depot, 1:], team.travel_hours[1:, nurse.depot]
     spare = (nurse.shift or team.shift).regular_hours - team.visit_hours[eligible].max()
     reach = math.inf if nurse.reach_hours is None else nurse.reach_hours
     return np.outer(eligible, (there + back <= spare + 1e-9) & (there <= reach + 1e-9))
+
+
+def window_fits(team: Instance, nurse: Nurse) -> Array:
+    """Return (K, S) whether the nurse could make a visit of each type in each window."""
+    places = 1 + np.flatnonzero(_in_reach(team, nurse).any(axis=0))
+    there, back = team.travel_hours[nurse.depot, places], team.travel_hours[places, nurse.depot]
+    longest = (nurse.shift or team.shift).longest_hours
+    return fitting(team.windows, team.visit_hours, there, back, longest)
+
+
+def coverage(team: Instance, nurse: Nurse) -> Array:
+    """Return (K, L) whether the nurse may take such a referral."""
+    covers = _in_reach(team, nurse)
+    if team.windows:
+        allowed = allowed_by(team.services, len(team.windows))
+        covers &= (allowed & window_fits(team, nurse)).any(axis=1, keepdims=True)
+    return covers

@@ -209,6 +209,7 @@ def _specs() -> dict[str, dict[str, Any]]:
         **_several_types(),
         **_teams(),
         **_windows(),
+        "team-windows": _team() | {"windows": equal_windows(4, 8)},
     }
 
 

@@ -5,15 +5,23 @@ from collections.abc import Collection
 from ..errors import InputError, check_options
 from .instance import Instance
 
-# Each kind, in words, and the environment that takes a day a step.
-PROBLEMS = {"single": "one nurse", "team": "teams", "windows": "time windows"}
-DAILY_IDS = {"single": "HRSP-v0", "team": "HRSPTeam-v0", "windows": "HRSPWindows-v0"}
+PROBLEMS = {
+    "single": "one nurse",
+    "team": "teams",
+    "windows": "time windows",
+    "team-windows": "teams with time windows",
+}
 SINGLE, TEAM, SINGLE_OR_TEAM = ("single",), ("team",), ("single", "team")
 WINDOWS, SINGLE_OR_WINDOWS, ALL_PROBLEMS = ("windows",), ("single", "windows"), tuple(PROBLEMS)
 
 
+def kind_with(nurses: object, windows: object) -> str:
+    """Return the kind of problem that has nurses or not, and windows or not."""
+    return ALL_PROBLEMS[bool(nurses) + 2 * bool(windows)]
+
+
 def problem_of(instance: Instance) -> str:
-    return "team" if instance.nurses else "windows" if instance.windows else "single"
+    return kind_with(instance.nurses, instance.windows)
 
 
 def in_words(problems: Collection[str]) -> str:

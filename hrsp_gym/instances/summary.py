@@ -21,7 +21,7 @@ def summary(instance: Instance) -> str:
         lines.insert(2, f"The two ways of a trip differ by up to {asymmetry} minutes")
     if instance.windows:
         spans = (f"{w.opens_hours:g} to {w.closes_hours:g}" for w in instance.windows)
-        lines.append(f"Windows, in hours of the shift: {', '.join(spans)}")
+        lines.append(f"Windows, in hours from the start of the shift: {', '.join(spans)}")
     for n, s in enumerate(instance.services, 1):
         lines.append(
             f"Service {s.name or n!r}: {s.visits.expected:g} visits of {s.visit_hours:g} hours, "

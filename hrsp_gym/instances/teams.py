@@ -9,10 +9,10 @@ from pydantic import Field
 
 from ..errors import check_count
 from ..support.arrays import Array, snapped
-from ..support.limits import MAX_DAILY_REFERRALS, MAX_NURSES, MAX_REGIONS
+from ..support.limits import MAX_DAILY_REFERRALS, MAX_NURSES, MAX_REGIONS, MAX_WINDOWS
 from ..support.validation import Count, NonNegative, Positive, validated
 from .area import Area, travel_matrix
-from .generator import check_ranges, log_uniform
+from .generator import check_ranges, log_uniform, promise_windows
 from .instance import Instance
 from .named import circular_spec, drawn_types
 from .towns import town
@@ -40,6 +40,8 @@ class TeamGenerator:
         towns: The chance that the area is a town, as in `InstanceGenerator`, and not a grid.
         shortest_visit_hours: Shorter visits are lengthened to this. The paper's levels begin at
             0.25, which makes a nurse's days many times slower to route.
+        windows: If set, the range of the number of equal time windows in the longest regular shift.
+        mornings: With windows, the chance that a service type allows only the first half of them.
 
     Raises:
         InputError: If a field is missing, unknown or out of range.
@@ -58,6 +60,8 @@ class TeamGenerator:
     wages: tuple[NonNegative, Annotated[NonNegative, Field(le=100)]] = (0.0, 0.5)
     towns: _Share = 0.0
     shortest_visit_hours: _Share = 0.5
+    windows: tuple[Count, Annotated[Count, Field(le=MAX_WINDOWS)]] | None = None
+    mornings: _Share = 0.0
 
     def __post_init__(self) -> None:
         check_ranges(self)
@@ -85,8 +89,11 @@ class TeamGenerator:
         spec |= {"area": area, "nurses": nurses}
         # With one hour of demand, for the number of referrals that an hour stands for.
         spec["demand"] = {"daily_hours": 1, "rates": rates.tolist()}
+        shifts = [nurse["shift"]["regular_hours"] for nurse in nurses]
+        hours = rng.uniform(*self.load) * sum(shifts)
+        if self.windows:
+            promise_windows(self, spec, max(shifts), 0, rng)
         team = Instance(**spec)
-        hours = rng.uniform(*self.load) * sum(nurse["shift"]["regular_hours"] for nurse in nurses)
         hours = min(hours, 0.999 * MAX_DAILY_REFERRALS / team.arrival_rate.sum())
         demand = dataclasses.replace(team.demand, daily_hours=round(hours, 3))
         return dataclasses.replace(team, demand=demand)

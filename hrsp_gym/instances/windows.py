@@ -3,6 +3,8 @@
 import warnings
 from collections.abc import Sequence
 
+import numpy as np
+
 from ..support.arrays import Array
 from ..support.limits import MAX_SHIFT_HOURS
 from ..support.validation import NonNegative, validated
@@ -50,21 +52,29 @@ def equal_windows(count: int, hours: float) -> list[dict[str, float]]:
     ]
 
 
+def allowed_by(services: Sequence[Service], count: int) -> Array:
+    """Return (K, S) whether each service type may be promised each of so many windows."""
+    numbers = np.arange(1, count + 1)
+    return np.array([np.isin(numbers, service.windows or numbers) for service in services])
+
+
+def fitting(
+    windows: Sequence[Window], hours: Array, there: Array, back: Array, longest: float
+) -> Array:
+    """Return (K, S) whether a day can hold a visit of so many `hours` in each window.
+
+    `there` and `back` are the travel times of the regions in which the visit may be.
+    """
+    opens, closes = np.array([(w.opens_hours, w.closes_hours) for w in windows]).T[..., None]
+    start = np.maximum(there, opens)
+    home = start + hours[:, None, None] + back
+    return np.asarray(((start <= closes + _TOLERANCE) & (home <= longest + _TOLERANCE)).any(axis=2))
+
+
 def check_windows(
-    windows: Sequence[Window], services: Sequence[Service], travel: Array, longest: float
+    windows: Sequence[Window], services: Sequence[Service], fits: Array, longest: float
 ) -> None:
-    """Raise a `ValueError` that names the field. `longest` is the longest shift."""
-    for k, service in enumerate(services):
-        if service.windows and not windows:
-            raise ValueError(f"services[{k}].windows is set, but the instance has no windows")
-        if max(service.windows or (0,)) > len(windows):
-            raise ValueError(f"services[{k}].windows must lie from 1 to {len(windows)}")
-
-    def fits(window: Window, hours: float) -> bool:
-        start = travel[0, 1:].clip(window.opens_hours)
-        in_time = start <= window.closes_hours + _TOLERANCE
-        return bool((in_time & (start + hours + travel[1:, 0] <= longest + _TOLERANCE)).any())
-
+    """Raise a `ValueError` that names the field. `fits` is from `fitting`, for any nurse."""
     for s, window in enumerate(windows):
         if s and window.opens_hours < windows[s - 1].closes_hours:
             raise ValueError(
@@ -75,19 +85,13 @@ def check_windows(
             raise ValueError(
                 f"windows[{s}].opens_hours must be before the shift ends, at {longest:g}. {_HOURS}"
             )
-        if not fits(window, min(service.visit_hours for service in services)):
+        if not fits[:, s].any():
             raise ValueError(
                 f"windows[{s}] can never be reached: no visit can begin from its opens_hours to "
-                "its closes_hours, with the nurse back by the end of the shift. " + _HOURS
+                f"its closes_hours, with the nurse back by the end of the shift. {_HOURS}"
             )
-    for k, service in enumerate(services):
-        own = [windows[s - 1] for s in service.windows] if service.windows else windows
-        if own and not any(fits(window, service.visit_hours) for window in own):
-            raise ValueError(f"services[{k}].windows has none in which its visit can be made")
-
-
-def warn_of_clock_times(windows: Sequence[Window], longest: float) -> None:
-    """Warn of valid windows that look as if they were typed as clock times, or in minutes."""
+    for k in np.flatnonzero(~(fits & allowed_by(services, len(windows))).any(axis=1)):
+        raise ValueError(f"services[{k}].windows has none in which its visit can be made")
     opens, closes = windows[0].opens_hours, windows[-1].closes_hours
     if opens >= _EARLIEST_CLOCK_TIME or closes > (longest if opens else MAX_SHIFT_HOURS):
         warnings.warn(

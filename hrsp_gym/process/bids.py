@@ -1,6 +1,6 @@
 """A team's step as each nurse sees it: her own observation, and her bid for each referral."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,35 +10,42 @@ from ..instances import Instance
 from ..support.arrays import Array, Observation
 from . import spaces
 from .spaces import Referral
-from .teams.territories import own_x, territories
+from .territories import calendar_grid, own_x, territories
 
 
 def nurse_names(team: Instance) -> list[str]:
     return [f"nurse_{m}" for m in range(len(team.nurses) or 1)]
 
 
+def bid_count(team: Instance) -> int:
+    """Return S·W. A nurse bids 0 to pass, or s·W + t for day t in window s."""
+    return calendar_grid(team)[1] * (spaces.choices(team) - 1)
+
+
 def bid_masks(team: Instance, referrals: Array) -> Array:
-    """(..., N, nurses, choices) whether a nurse may bid each day. She may always bid 0."""
+    """(..., N, nurses, 1 + S·W) whether a nurse may make each bid. She may always bid 0."""
     legal = spaces.booking_masks(team, referrals)[..., 1:]
-    days = legal.reshape(*legal.shape[:-1], spaces.calendar_count(team), -1)
+    days = legal.reshape(*legal.shape[:-1], -1, bid_count(team))
     return np.concatenate([np.ones_like(days[..., :1]), days], axis=-1)
 
 
 def awarded(team: Instance, bids: Array, masks: Array) -> Array:
     """The team's action from (..., N, nurses) bids: the first bidder who covers a referral wins."""
-    days = spaces.choices(team) - 1
-    if bids.min() < 0 or bids.max() > days:
-        raise InputError(f"action entries must lie from 0 to {days}")
-    valid = (bids > 0) & masks[..., 1]
+    count, days = bid_count(team), spaces.choices(team) - 1
+    if bids.min() < 0 or bids.max() > count:
+        raise InputError(f"action entries must lie from 0 to {count}")
+    # A day past the target counts as the target, so only the window's first day must be legal.
+    first = np.maximum(bids - 1, 0) // days * days + 1
+    valid = (bids > 0) & np.take_along_axis(masks, first[..., None], axis=-1)[..., 0]
     winner = valid.argmax(axis=-1)
-    day = np.take_along_axis(bids, winner[..., None], axis=-1)[..., 0]
-    return np.asarray((winner * days + day) * valid.any(axis=-1))
+    bid = np.take_along_axis(bids, winner[..., None], axis=-1)[..., 0]
+    return np.asarray((winner * count + bid) * valid.any(axis=-1))
 
 
 def as_bids(team: Instance, actions: Array) -> dict[str, Array]:
     """The bids that come to this action of the team."""
-    nurse, day = np.divmod(actions - 1, spaces.choices(team) - 1)
-    return {name: (day + 1) * (nurse == m) for m, name in enumerate(nurse_names(team))}
+    nurse, bid = np.divmod(actions - 1, bid_count(team))
+    return {name: (bid + 1) * (nurse == m) for m, name in enumerate(nurse_names(team))}
 
 
 def joined(team: Instance, by_nurse: Mapping[str, Any]) -> Observation:
@@ -46,15 +53,20 @@ def joined(team: Instance, by_nurse: Mapping[str, Any]) -> Observation:
     if set(by_nurse) != set(nurse_names(team)):
         raise InputError(f"a team's policy needs the observations of all of {nurse_names(team)}")
     own = [by_nurse[name] for name in nurse_names(team)]
-    return {**own[0], "x": np.stack([o["x"] for o in own], axis=-5) if team.nurses else own[0]["x"]}
+    x = np.stack([hers["x"] for hers in own], axis=-5 - bool(team.windows))
+    return {**own[0], "x": x if team.nurses else own[0]["x"]}
 
 
-def own_observations(
-    team: Instance, nurse: int, batch: Observation, offered: Array | None = None
-) -> tuple[Observation, tuple[Array, Array, Array]]:
-    """A batch in one nurse's own indices, with those of the `offered` referrals that she covers.
+def own_bids(
+    team: Instance,
+    nurse: int,
+    decide: Callable[[Observation], Array],
+    batch: Observation,
+    offered: Array | None = None,
+) -> Array:
+    """Return a nurse's (B, N) bids for the `offered` referrals, by default all.
 
-    Also returns each such referral's agency, its row for the team, and its row for her.
+    `decide` is a policy for her own instance, and is shown only the referrals that she covers.
     """
     territory, rows = territories(team)[nurse], batch["referrals"].astype(np.intp)
     own, cells = territory.instance, (rows[..., Referral.SERVICE], rows[..., Referral.REGION])
@@ -71,4 +83,8 @@ def own_observations(
     referrals = np.zeros((len(rows), own.max_referrals, rows.shape[2]), np.float32)
     referrals[i, place[i, n]] = spaces.referral_features(own)[local]
     x = np.ascontiguousarray(own_x(batch["x"], nurse, territory))
-    return {"x": x, "y": y, "referrals": referrals}, (i, n, place[i, n])
+    chosen = decide({"x": x, "y": y, "referrals": referrals})[i, place[i, n]]
+    window, wait = np.divmod(chosen - 1, spaces.choices(own) - 1)
+    bids = np.zeros(mine.shape, np.int64)
+    bids[i, n] = (territory.windows[window] * (spaces.choices(team) - 1) + wait + 1) * (chosen > 0)
+    return bids

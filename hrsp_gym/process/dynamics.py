@@ -7,9 +7,8 @@ It follows the paper's section on the model:
     cost         `serve`    diversions z, overtime u and travel q, at least cost
     transition   `advance`  a visit is the last or books the next; new referrals arrive
 
-An agency has M nurses, and usually M is 1. Referrals are the agency's, and follow its `Model`.
-Patients are a nurse's, in her own types and regions. Nurse m of agency i has row i·M + m. With time
-windows, each takes the place of a nurse in those rows, and one route serves them all.
+Referrals are the agency's, and follow its `Model`. Patients are a nurse's, in her own types and
+regions. With C = M·S calendars, window s of nurse m in agency i has row i·C + m·S + s.
 """
 
 from typing import NamedTuple
@@ -17,33 +16,30 @@ from typing import NamedTuple
 from ..routing import (
     DONE,
     DUE,
-    OK,
     REGION,
     TOLERANCE,
     TOTAL,
     TYPE,
     Model,
-    add_promised,
-    begin,
-    search_promised,
     serve_patients,
+    serve_promised,
 )
 from ..support.arrays import Array, Record
-from ..support.jit import hot, inlined, inner, kernel
+from ..support.jit import hot, inlined, kernel
 from .arrivals import Arrivals, draw_cell, draw_count
 from .draws import draw_total, mix, uniform
 from .staff import Staff, model_at
 
-# Columns of `Batch.clock`, where nurse m counts hers in PATIENTS + m; and rows of the costs.
+# Columns of `Batch.clock`, where calendar c counts its own in PATIENTS + c; and rows of the costs.
 KEY, DAY, REFERRALS, DECIDED, PATIENTS = range(5)
 COST, REJECTED, DIVERTED, OVERTIME, TRAVEL, TOUR = range(6)
 
 
 class Batch(NamedTuple):
-    clock: Array  # (B, 4 + M) int64
-    patients: Array  # (B·M, capacity, 5) int16; TOTAL is hidden from policies, DUE 0 is today
+    clock: Array  # (B, 4 + C) int64
+    patients: Array  # (B·C, capacity, 5) int16; TOTAL is hidden from policies, DUE 0 is today
     referrals: Array  # (B, N, 3) int16, sorted by type and region
-    log: Array  # (B·M, K, L, 2) int32 visits served and diverted on the last day; or empty
+    log: Array  # (B·C, K, L, 2) int32 visits served and diverted on the last day; or empty
     bills: Array  # (B·M, 6) each nurse's part of that day's costs; or empty
 
 
@@ -67,12 +63,12 @@ def _draw_referrals(model: Model, arrivals: Arrivals, batch: Batch, i: int) -> N
 def start(model: Model, staff: Staff, batch: Batch, i: int, arrivals: bool) -> None:
     """Draw the totals that are still 0 or, if negative, known to exceed their size; and, if
     asked, today's referrals."""
-    key, nurses, counter = mix(~batch.clock[i, KEY], batch.clock[i, DAY]), len(staff.rules), 0
-    for m in range(nurses):
-        for n in range(batch.clock[i, PATIENTS + m]):
-            row = batch.patients[i * nurses + m, n]
+    key, counter = mix(~batch.clock[i, KEY], batch.clock[i, DAY]), 0
+    for calendar in range(staff.cells.shape[2]):
+        for n in range(batch.clock[i, PATIENTS + calendar]):
+            row = batch.patients[i * staff.cells.shape[2] + calendar, n]
             if row[TOTAL] == 0:
-                survival = staff.survival[m, row[TYPE]]
+                survival = staff.survival[calendar // staff.windows, row[TYPE]]
                 row[TOTAL] = draw_total(survival, int(row[DONE]), uniform(key, counter))
             counter += 2
     if arrivals:
@@ -85,102 +81,82 @@ def start(model: Model, staff: Staff, batch: Batch, i: int, arrivals: bool) -> N
 
 
 @hot
-def _taker(staff: Staff, referral: Array, choice: int) -> int:
-    """The nurse who gets the referral; -1 if it is rejected, or she does not cover it."""
-    m = (choice - 1) // staff.days if choice > staff.days else 0
-    return m if choice > 0 and staff.cells[referral[TYPE], referral[REGION], m, 0] >= 0 else -1
+def _calendar_of(staff: Staff, referral: Array, choice: int) -> int:
+    """Return the calendar that gets the referral; -1 if it is rejected, or the choice is masked."""
+    calendar = (choice - 1) // staff.days if choice > staff.days else 0
+    takes = staff.cells[referral[TYPE], referral[REGION], calendar, 0] >= 0
+    return calendar if choice > 0 and takes else -1
 
 
 @hot
 def decide(rules: Record, staff: Staff, batch: Batch, i: int, choice: int, costs: Array) -> None:
-    """Reject the next referral (0), or book its first visit with nurse m on day t (m·W + t)."""
+    """Reject the next referral (0), or book its first visit on day t of calendar c (c·W + t)."""
     referral = batch.referrals[i, batch.clock[i, DECIDED]]
-    kind, m = referral[TYPE], _taker(staff, referral, choice)
+    kind, c = referral[TYPE], _calendar_of(staff, referral, choice)
     batch.clock[i, DECIDED] += 1
-    if m < 0:
+    if c < 0:
         costs[COST, i] += rules.rejection_cost[kind]
         costs[REJECTED, i] += rules.mean_visits[kind] * rules.visit_hours[kind]
         return
-    patient = batch.patients[i * len(staff.rules) + m, batch.clock[i, PATIENTS + m]]
-    own = staff.cells[kind, referral[REGION], m]
+    patient = batch.patients[i * staff.cells.shape[2] + c, batch.clock[i, PATIENTS + c]]
+    own = staff.cells[kind, referral[REGION], c]
     patient[TYPE], patient[REGION], patient[TOTAL] = own[0], own[1], referral[TOTAL]
-    patient[DONE], patient[DUE] = 0, min(choice - m * staff.days, rules.wait_target[kind]) - 1
-    batch.clock[i, PATIENTS + m] += 1
+    patient[DONE], patient[DUE] = 0, min(choice - c * staff.days, rules.wait_target[kind]) - 1
+    batch.clock[i, PATIENTS + c] += 1
 
 
 @hot
 def take_back(staff: Staff, batch: Batch, i: int, choice: int) -> None:
     """Undo the last `decide`, which had this choice."""
     batch.clock[i, DECIDED] -= 1
-    m = _taker(staff, batch.referrals[i, batch.clock[i, DECIDED]], choice)
-    if m >= 0:
-        batch.clock[i, PATIENTS + m] -= 1
+    calendar = _calendar_of(staff, batch.referrals[i, batch.clock[i, DECIDED]], choice)
+    if calendar >= 0:
+        batch.clock[i, PATIENTS + calendar] -= 1
 
 
 @inlined
 def serve(
     w: Record, staff: Staff, batch: Batch, i: int, m: int, diversions: Array, costs: Array
 ) -> None:
-    """Divert z, route the rest, and charge diversion, overtime u, travel q and her wage."""
-    model, row = model_at(staff, m), i * len(staff.rules) + m
-    rules, patients = model.rules[0], batch.patients[row, : batch.clock[i, PATIENTS + m]]
-    served, diverted = serve_patients(w, model, patients, batch.log[row : row + 1], diversions)
-    tour = served + w.travel
-    overtime = min(tour, rules.longest) - rules.regular if tour > rules.regular + TOLERANCE else 0.0
-    working = overtime * rules.overtime_cost + w.travel * rules.travel_cost
-    cost = diverted * rules.diversion_weight + working + staff.wages[m] * (len(patients) > 0)
-    parts = (cost, 0.0, diverted, overtime, w.travel, tour)
-    for part in range(6):
-        costs[part, i] += parts[part]
-        if len(batch.bills):
-            batch.bills[row, part] = parts[part]
+    """Divert z, route the rest of nurse m's day, and charge diversion, overtime, travel and wage.
 
-
-@inner
-def serve_promised(w: Record, model: Model, batch: Batch, i: int, costs: Array) -> None:
-    """As `serve`, under windows that bind. Waiting is free, but it can lead to overtime."""
-    rules, served, diverted = model.rules[0], 0.0, 0.0
-    begin(w, rules)
-    for window in range(rules.windows):
-        row = i * rules.windows + window
-        for n in range(batch.clock[i, PATIENTS + window]):
-            patient = batch.patients[row, n]
-            if patient[DUE] == 0:
-                add_promised(w, rules, window, int(patient[TYPE]), int(patient[REGION]))
-    search_promised(w, model)
-    if w.status != OK:
-        return
-    log = batch.log[i * rules.windows : (i + 1) * rules.windows]
-    entries = log.reshape(-1)
-    for n in range(len(entries)):
-        entries[n] = 0
-    for item in range(w.items):
-        served += w.item_hours[item] * w.served[item]
-        diverted += w.item_hours[item] * (1 - w.served[item])
-        if len(log):
-            region = w.region[w.item_stop[item]] - 1
-            log[w.item_window[item], w.item_type[item], region, 1 - w.served[item]] += 1
-    late = w.back > rules.regular + TOLERANCE
-    overtime = min(w.back, rules.longest) - rules.regular if late else 0.0
+    Waiting for a window is free, but it can lead to overtime.
+    """
+    model, windows, nurse = model_at(staff, m), staff.windows, i * len(staff.rules) + m
+    rules, counts = model.rules[0], batch.clock[i, PATIENTS + m * windows :][:windows]
+    patients, log = batch.patients[nurse * windows :], batch.log[nurse * windows :][:windows]
+    if rules.timed:
+        served, diverted = serve_promised(w, model, patients, counts, log)
+        back, booked = w.back, 0
+        for count in counts:
+            booked += count
+    else:
+        served, diverted = serve_patients(w, model, patients[0, : counts[0]], log, diversions)
+        back, booked = served + w.travel, counts[0]
+    overtime = min(back, rules.longest) - rules.regular if back > rules.regular + TOLERANCE else 0.0
     working = overtime * rules.overtime_cost + w.travel * rules.travel_cost
-    cost = diverted * rules.diversion_weight + working
+    cost = diverted * rules.diversion_weight + working + staff.wages[m] * (booked > 0)
     parts = (cost, 0.0, diverted, overtime, w.travel, served + w.travel)
     for part in range(6):
         costs[part, i] += parts[part]
+        if len(batch.bills):
+            batch.bills[nurse, part] = parts[part]
 
 
 @kernel
 def advance(model: Model, staff: Staff, batch: Batch, i: int) -> None:
     """Move to the next morning: discharges, follow-up visits and new referrals."""
     for m in range(len(staff.rules)):
-        rows, kept = batch.patients[i * len(staff.rules) + m], 0
-        for n in range(batch.clock[i, PATIENTS + m]):
-            kind, total, today = rows[n, TYPE], rows[n, TOTAL], rows[n, DUE] == 0
-            done = rows[n, DONE] + today
-            due = (staff.rules[m].care_pattern[kind] if today else rows[n, DUE]) - 1
-            rows[kept, TYPE], rows[kept, REGION], rows[kept, TOTAL] = kind, rows[n, REGION], total
-            rows[kept, DONE], rows[kept, DUE] = done, due
-            kept += done < total
-        batch.clock[i, PATIENTS + m] = kept
+        pattern = staff.rules[m].care_pattern
+        for calendar in range(m * staff.windows, (m + 1) * staff.windows):
+            rows, kept = batch.patients[i * staff.cells.shape[2] + calendar], 0
+            for n in range(batch.clock[i, PATIENTS + calendar]):
+                kind, region, total = rows[n, TYPE], rows[n, REGION], rows[n, TOTAL]
+                today = rows[n, DUE] == 0
+                done, due = rows[n, DONE] + today, (pattern[kind] if today else rows[n, DUE]) - 1
+                rows[kept, TYPE], rows[kept, REGION], rows[kept, TOTAL] = kind, region, total
+                rows[kept, DONE], rows[kept, DUE] = done, due
+                kept += done < total
+            batch.clock[i, PATIENTS + calendar] = kept
     batch.clock[i, DAY] += 1
     _draw_referrals(model, staff.arrivals, batch, i)

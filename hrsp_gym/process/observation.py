@@ -1,6 +1,6 @@
 """From the agencies' patient lists to observations and masks, and back to a list of referrals."""
 
-from ..routing import DONE, DUE, REGION, TYPE
+from ..routing import DONE, DUE, INFINITY, REGION, TYPE
 from ..support.arrays import Array
 from ..support.jit import inner, kernel
 from .dynamics import DECIDED, PATIENTS, REFERRALS, Batch
@@ -18,16 +18,16 @@ def observe(
 ) -> None:
     """Write the observations. `features` (K, L, F) has the row of each kind of referral.
 
-    `x` has a row for each nurse of each agency.
+    `x` has a row for each calendar of each agency.
     """
-    nurses = batch.clock.shape[1] - PATIENTS
-    clear(x[first * nurses : last * nurses].reshape(-1))
+    calendars = batch.clock.shape[1] - PATIENTS
+    clear(x[first * calendars : last * calendars].reshape(-1))
     clear(y[first:last].reshape(-1))
     clear(rows[first:last].reshape(-1))
     for i in range(first, last):
-        for m in range(nurses):
-            row = i * nurses + m
-            for n in range(batch.clock[i, PATIENTS + m]):
+        for calendar in range(calendars):
+            row = i * calendars + calendar
+            for n in range(batch.clock[i, PATIENTS + calendar]):
                 patient = batch.patients[row, n]
                 x[row, patient[DUE], patient[TYPE], patient[REGION], patient[DONE]] += 1
         decided = batch.clock[i, DECIDED]
@@ -62,4 +62,21 @@ def list_referrals(y: Array, rows: Array) -> int:
             for _ in range(y[kind, region]):
                 rows[n, 0], rows[n, 1], rows[n, 2] = kind, region, 0
                 n += 1
+    return n
+
+
+@inner
+def copy_values(source: Array, target: Array) -> None:
+    for j in range(len(source)):
+        target[j] = source[j]
+
+
+@inner
+def next_referral(distance: Array, rows: Array) -> int:
+    """Return the nearest of `list_referrals`' rows that is not yet decided, and mark it as such."""
+    nearest, n = INFINITY, 0
+    for row in range(len(rows)):
+        if not rows[row, 2] and distance[rows[row, REGION]] < nearest:
+            nearest, n = distance[rows[row, REGION]], row
+    rows[n, 2] = 1
     return n

@@ -10,47 +10,40 @@ from ..support.arrays import Array
 from .dynamics import Batch
 from .spaces import bookings, choices
 from .state import Day
-from .teams.territories import territories
+from .territories import calendar_grid, territories
 
 
-def _own_day(own: Instance, log: Array, costs: Array, decisions: Array) -> Day:
-    types, regions = own.arrival_rate.shape
-    served, diverted = log[:types, :regions].transpose(2, 0, 1).astype(np.int64)
-    route = shortest_route(own, served.any(axis=0))
-    cost, rejected, diverted_hours, overtime, travel, tour = costs.tolist()
-    hours = rejected, diverted_hours, overtime, travel, tour
-    return Day(cost, *hours, route, served, diverted, decisions)
-
-
-def _promised_day(instance: Instance, log: Array, costs: Array, decisions: Array) -> Day:
-    served, diverted = np.moveaxis(log, 3, 0).astype(np.int64)
-    visits, starts = timetable(instance, served, diverted)
-    route = 0, *(region + 1 for region, _ in groupby(visits[:, 2].tolist())), 0
-    cost, rejected, diverted_hours, overtime, travel, tour = costs.tolist()
-    hours = rejected, diverted_hours, overtime, travel, tour
+def _nurses_day(instance: Instance, log: Array, costs: Array, decisions: Array) -> Day:
+    """Return the day of one nurse, from the (S, K, L, 2) log of her own instance."""
+    types, regions = instance.arrival_rate.shape
+    served, diverted = np.moveaxis(log[:, :types, :regions], 3, 0).astype(np.int64)
+    visits = starts = None
+    if instance.windows:
+        visits, starts = timetable(instance, served, diverted)
+        route = 0, *(region + 1 for region, _ in groupby(visits[:, 2].tolist())), 0
+    else:
+        route = shortest_route(instance, served[0].any(axis=0))
     counts = served.sum(axis=0), diverted.sum(axis=0)
-    return Day(cost, *hours, route, *counts, decisions, visits=visits, start_hours=starts)
+    return Day(*costs.tolist(), route, *counts, decisions, (), visits, starts)  # type: ignore[call-arg]
 
 
 def finished_day(
     instance: Instance, batch: Batch, referrals: Array, action: Array, costs: Array
 ) -> Day:
-    """That of the batch's first agency. It is a team's if the batch keeps bills."""
+    """Return that of the batch's first agency. It is a team's if the batch keeps bills."""
     kind, region = referrals[:, 0], referrals[:, 1]
-    nurse, day = bookings(instance, kind, region, action)
-    decisions = np.column_stack([kind, region, (nurse * (choices(instance) - 1) + day) * (day > 0)])
-    if instance.windows:
-        return _promised_day(instance, batch.log[: len(instance.windows)], costs, decisions)
+    calendar, day = bookings(instance, kind, region, action)
+    taken = (calendar * (choices(instance) - 1) + day) * (day > 0)
+    decisions, windows = np.column_stack([kind, region, taken]), calendar_grid(instance)[1]
     if not len(batch.bills):
-        return _own_day(instance, batch.log[0], costs, decisions)
+        return _nurses_day(instance, batch.log[:windows], costs, decisions)
+    nurse, window = np.divmod(calendar, windows)
     visits, days = np.zeros((2, *instance.arrival_rate.shape), np.int64), []
     for m, territory in enumerate(territories(instance)):
-        own = np.column_stack([territory.local[kind, region], day])[(nurse == m) & (day > 0)]
-        days.append(_own_day(territory.instance, batch.log[m], batch.bills[m], own))
-        visits[:, territory.services[:, None], territory.regions] += (
-            days[m].served,
-            days[m].diversions,
-        )
-    cost, rejected, diverted_hours, overtime, travel, tour = costs.tolist()
-    hours = rejected, diverted_hours, overtime, travel, tour
-    return Day(cost, *hours, (), visits[0], visits[1], decisions, tuple(days))
+        choice = territory.windows.searchsorted(window) * (choices(territory.instance) - 1) + day
+        hers = np.column_stack([territory.local[kind, region], choice])[(nurse == m) & (day > 0)]
+        log = batch.log[m * windows + territory.windows]
+        days.append(_nurses_day(territory.instance, log, batch.bills[m], hers))
+        counts = days[m].served, days[m].diversions
+        visits[:, territory.services[:, None], territory.regions] += counts
+    return Day(*costs.tolist(), (), *visits, decisions, tuple(days))  # type: ignore[call-arg]

@@ -24,7 +24,7 @@ from .records import finished_day
 from .staff import staff_of
 from .state import Day, State
 from .stepping import BAD_ACTION, FULL
-from .teams.territories import team_shape
+from .territories import calendar_grid, calendars_shape
 
 
 def episode_key(rng: np.random.Generator) -> int:
@@ -39,9 +39,9 @@ def _rows_of(batch: Batch, i: int) -> Batch:
 
 
 def _put_rows(batch: Batch, i: int, one: Batch) -> None:
-    count, nurses = one.clock[0, PATIENTS:].max(), len(one.patients)
+    count, calendars = one.clock[0, PATIENTS:].max(), len(one.patients)
     batch.clock[i], batch.referrals[i] = one.clock[0], one.referrals[0]
-    batch.patients[i * nurses : (i + 1) * nurses, :count] = one.patients[:, :count]
+    batch.patients[i * calendars : (i + 1) * calendars, :count] = one.patients[:, :count]
 
 
 class Simulator:
@@ -74,14 +74,14 @@ class Simulator:
         self._rows, sizes = instance.max_referrals, spaces.action_sizes(instance, diversion)
         self._most = 1 if sequential else self._rows
         self.sizes = np.append(sizes[: self._most], sizes[self._rows :])
-        self.nurses, _, types, regions, _ = team_shape(instance)
-        logs = size * self.nurses if logged or diversion == "agent" else 0
+        calendars, _, types, regions, _ = calendars_shape(instance)
+        logs = size if logged or diversion == "agent" else 0
         self.batch = Batch(
-            clock=np.zeros((size, PATIENTS + self.nurses), np.int64),
-            patients=np.zeros((size * self.nurses, 64, 5), np.int16),
+            clock=np.zeros((size, PATIENTS + calendars), np.int64),
+            patients=np.zeros((size * calendars, 64, 5), np.int16),
             referrals=np.zeros((size, self._rows, 3), np.int16),
-            log=np.zeros((logs, types, regions, 2), np.int32),
-            bills=np.zeros((logs * self.team, 6)),
+            log=np.zeros((logs * calendars, types, regions, 2), np.int32),
+            bills=np.zeros((logs * self.team * calendar_grid(instance)[0], 6)),
         )
         self._everyone = np.ones(size, bool)
         self._features = spaces.referral_features(instance).copy()
@@ -168,12 +168,13 @@ class Simulator:
         if state is None:
             dynamics.start(*self._constants, self.batch, i, True)
             return
-        nurse, due, kind, region, done = listed(state.x.reshape(-1, *self._shape[-4:])).T
-        counts = np.bincount(nurse, minlength=self.nurses)
+        x = state.x.reshape(-1, *self._shape[-4:])
+        calendar, due, kind, region, done = listed(x).T
+        counts = np.bincount(calendar, minlength=len(x))
         self._make_room(int(counts.max()))
-        place = np.arange(len(nurse)) - nurse.searchsorted(nurse)
+        place = np.arange(len(calendar)) - calendar.searchsorted(calendar)
         rows = np.stack([kind, region, 0 * due, done, due], axis=1)
-        self.batch.patients[i * self.nurses + nurse, place] = rows
+        self.batch.patients[i * len(x) + calendar, place] = rows
         self.batch.clock[i, PATIENTS:] = counts
         self.set_referrals(i, listed(state.y[..., None]))
 

@@ -1,5 +1,6 @@
 """Observation and action spaces, and the masks that go with them."""
 
+import math
 from enum import IntEnum
 from functools import lru_cache
 from typing import Any
@@ -10,8 +11,9 @@ from gymnasium import spaces
 from ..errors import InputError, check_choice
 from ..instances.instance import Instance, poisson_cdf
 from ..instances.problems import SINGLE, check_problem
+from ..instances.windows import allowed_by
 from ..support.arrays import Array, Observation, frozen
-from .teams.territories import own_cells, team_shape
+from .territories import calendar_grid, calendars_shape, own_cells
 
 
 class Referral(IntEnum):
@@ -78,32 +80,29 @@ def referral_spaces(instance: Instance) -> dict[str, spaces.Space[Array]]:
 
 
 def calendar_count(instance: Instance) -> int:
-    """Patients are booked into a calendar for each nurse, or for each window."""
-    return len(instance.nurses) or len(instance.windows) or 1
-
-
-def has_calendars(instance: Instance) -> bool:
-    """Whether `x` has a first axis for them, and a choice names one."""
-    return bool(instance.nurses or instance.windows)
+    """Return M·S. Patients are booked into a calendar for each window of each nurse."""
+    return math.prod(calendar_grid(instance))
 
 
 @lru_cache(maxsize=128)
 def allowed_windows(instance: Instance) -> Array:
     """(K, S) whether a service type may be promised a window."""
-    return frozen(own_cells(instance)[:, 0, :, 0] >= 0)
+    return frozen(allowed_by(instance.services, calendar_grid(instance)[1]))
 
 
 @lru_cache(maxsize=128)
 def window_spans(instance: Instance) -> Array:
     """(spans, 2) ranges of windows: the whole day, each window, and each two neighbours."""
-    count = len(instance.windows) or 1
+    count = calendar_grid(instance)[1]
     short = [(s, s + size) for size in (1, 2) if size < count for s in range(count - size + 1)]
     return frozen(np.array([(0, count), *short], np.int64))
 
 
 def x_shape(instance: Instance, team: bool = False) -> tuple[int, ...]:
     """With `team`, even a lone nurse has an axis for nurses."""
-    return team_shape(instance) if team or has_calendars(instance) else instance.state_shape
+    nurses, windows = calendar_grid(instance)
+    axes = (nurses,) * bool(team or instance.nurses) + (windows,) * bool(instance.windows)
+    return (*axes, *calendars_shape(instance)[1:])
 
 
 def observation_space(instance: Instance, team: bool = False) -> spaces.Dict:
@@ -131,27 +130,31 @@ def action_sizes(instance: Instance, diversion: str = "optimal") -> Array:
 
 
 @lru_cache(maxsize=128)
-def legal_choices(instance: Instance, nurses: int = 0, days: int = 0) -> Array:
-    """(K, L, 1 + nurses·days) for each kind of referral. The default sizes are the instance's."""
-    covers = own_cells(instance)[..., 0] >= 0
-    covers = np.pad(covers, ((0, 0), (0, 0), (0, max(nurses - covers.shape[2], 0))))
-    in_time = np.arange(days or choices(instance) - 1) < instance.wait_target_days[:, None]
-    booking = (covers[..., None] & in_time[:, None, None]).reshape(*covers.shape[:2], -1)
+def legal_choices(instance: Instance, room: tuple[int, int, int] | None = None) -> Array:
+    """(K, L, 1 + M·S·W) for each kind of referral. `room` has a larger M, S and W."""
+    grid, cells = calendar_grid(instance), instance.arrival_rate.shape
+    nurses, windows, days = room or (*grid, choices(instance) - 1)
+    takes = np.zeros((*cells, nurses, windows, 1), bool)
+    takes[:, :, : grid[0], : grid[1], 0] = own_cells(instance)[..., 0].reshape(*cells, *grid) >= 0
+    in_time = np.arange(days) < instance.wait_target_days[:, None]
+    booking = (takes & in_time[:, None, None, None]).reshape(*cells, -1)
     return frozen(np.pad(booking, ((0, 0), (0, 0), (1, 0)), constant_values=True))
 
 
-def booking_masks(instance: Instance, rows: Array, nurses: int = 0, days: int = 0) -> Array:
+def booking_masks(
+    instance: Instance, rows: Array, room: tuple[int, int, int] | None = None
+) -> Array:
     """(..., N, choices) the legal choices for these rows of `referrals`."""
-    masks: Array = legal_choices(instance, nurses, days)[cells_of(rows)]
+    masks: Array = legal_choices(instance, room)[cells_of(rows)]
     masks[..., 1:] &= rows[..., Referral.PRESENT, None] > 0
     return masks
 
 
 def bookings(instance: Instance, kind: Array, region: Array, actions: Array) -> tuple[Array, Array]:
-    """The nurse or window, and the day, that these choices come to. Day 0 is a rejection."""
-    nurse, day = np.divmod(np.maximum(actions - 1, 0), choices(instance) - 1)
-    taken = (actions > 0) & (own_cells(instance)[kind, region, nurse, 0] >= 0)
-    return nurse, np.minimum(day + 1, instance.wait_target_days[kind]) * taken
+    """The calendar and the day that these choices come to. Day 0 is a rejection."""
+    calendar, day = np.divmod(np.maximum(actions - 1, 0), choices(instance) - 1)
+    taken = (actions > 0) & (own_cells(instance)[kind, region, calendar, 0] >= 0)
+    return calendar, np.minimum(day + 1, instance.wait_target_days[kind]) * taken
 
 
 def action_masks(instance: Instance, observation: Observation, diversion: str = "optimal") -> Array:

@@ -1,7 +1,4 @@
-"""An agency's nurses in the form that kernels read. A lone nurse is a staff of one.
-
-With windows she has an entry for each.
-"""
+"""An agency's nurses in the form that kernels read. A lone nurse is a staff of one."""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -10,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..instances import Instance
-from ..routing import Model, model_of
+from ..routing import Model, among_windows, model_of
 from ..support.arrays import Array, stacked_padded
 from ..support.jit import inlined
 from .arrivals import Arrivals, arrivals_of
 from .spaces import choices
-from .teams.territories import own_cells, own_instances
+from .territories import calendar_grid, own_cells, territories
 
 
 class Staff(NamedTuple):
@@ -26,9 +23,11 @@ class Staff(NamedTuple):
     tables: Array  # the distinct tour tables, end to end
     spans: Array  # (M, 2) where each nurse's begins and ends
     survival: Array  # (M, K, J+1)
-    cells: Array  # (K, L, M, 2) as `own_cells`
+    cells: Array  # (K, L, M·S, 2) as `own_cells`
+    local: Array  # (K, L, M, 2) the same for each nurse, whichever window she would take it in
     wages: Array  # (M,)
-    days: int  # W: choice m·W + t books day t with nurse m
+    windows: int  # S
+    days: int  # W: choice (m·S + s)·W + t books day t in window s of nurse m
     arrivals: Arrivals  # the agency's
 
 
@@ -43,16 +42,20 @@ def _end_to_end(tables: Sequence[Array]) -> tuple[Array, Array]:
 @lru_cache(maxsize=64)
 def staff_of(instance: Instance, routes: bool = False) -> Staff:
     """Valid in this process only. Ask for `routes` to get visiting orders too."""
-    models = [model_of(own, routes) for own in own_instances(instance)]
+    windows, cells = calendar_grid(instance)[1], own_cells(instance)
+    models = [
+        among_windows(model_of(territory.instance, routes), territory.windows, windows)
+        for territory in territories(instance)
+    ]
     return Staff(
         np.concatenate([model.rules for model in models], dtype=models[0].rules.dtype),
         stacked_padded([model.travel for model in models]),
         *_end_to_end([model.table for model in models]),
         stacked_padded([model.survival for model in models]),
-        own_cells(instance).copy(),
-        np.array(
-            [nurse.employment_cost for nurse in instance.nurses] or [0.0] * len(models), float
-        ),
+        cells.copy(),
+        cells.reshape(*cells.shape[:2], -1, windows, 2).max(axis=3).astype(np.int64),
+        np.array([nurse.employment_cost for nurse in instance.nurses] or [0.0], float),
+        windows,
         choices(instance) - 1,
         arrivals_of(instance),
     )

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..instances.instance import Instance
 from ..support.arrays import Array
 from .spaces import cohort_limit, x_shape
-from .teams.territories import own_cells, own_instances
+from .territories import Territory, calendar_grid, own_cells, territories
 
 COST_PARTS = (
     "cost",
@@ -27,8 +27,7 @@ class State(NamedTuple):
 
     Args:
         x: (T, K, L, J) patients by day of the next visit (0 is today), type, region and visits
-            done. A team's has a first axis for its nurses, as in `HRSPTeam-v0`, and one with
-            windows for those.
+            done. Before these come an axis for a team's nurses, and then one for time windows.
         y: (K, L) referrals that wait for a decision.
     """
 
@@ -53,7 +52,7 @@ class Day:
         diversions: (K, L) visits diverted.
         decisions: (referrals, 3) each referral's type, region, and day booked or 0.
         nurses: For a whole team's day, each nurse's, in her own indices. The team's `route` is
-            then empty, and its `decisions` end in m·W + t.
+            then empty, and its `decisions` end in the action's choice.
         visits: With windows, (visits, 3) the window, type and region of each one made, in order.
             The `route` may then come back to a region, and `decisions` end in s·W + t.
         start_hours: With windows, (visits,) when each began.
@@ -101,30 +100,25 @@ def checked_state(
     y = _counts("y", state[1], instance.arrival_rate.shape)
     if y.sum() > instance.max_referrals:
         raise InputError(f"state y has {y.sum()} referrals; the most is {instance.max_referrals}")
-    for m, own in enumerate(own_instances(instance)):
-        nurse = f"{m}, " if x.ndim == 5 else ""
-        cells = np.argwhere(x[m] if nurse else x)
-        for wrong, reason in _faults(instance, own, m, x[m] if nurse else x, cells, booked):
+    windows = calendar_grid(instance)[1]
+    for calendar, index in enumerate(np.ndindex(x.shape[:-4])):
+        territory, cells = territories(instance)[calendar // windows], np.argwhere(x[index])
+        for wrong, reason in _faults(instance, territory, calendar, x[index], booked):
             if wrong.any():
-                place = ", ".join(map(str, cells[wrong.argmax()]))
-                raise InputError(f"state x[{nurse}{place}] {reason}")
+                place = ", ".join(map(str, [*index, *cells[wrong.argmax()]]))
+                raise InputError(f"state x[{place}] {reason}")
     return State(x, y)
 
 
 def _faults(
-    agency: Instance, own: Instance, m: int, x: Array, cells: Array, booked: bool
+    agency: Instance, territory: Territory, calendar: int, x: Array, booked: bool
 ) -> Iterator[tuple[Array, str]]:
-    """Calendar m's impossible cells, and why. Each test needs those before it."""
-    yield (
-        np.asarray((cells >= own.state_shape).any(axis=1)),
-        "lies outside this nurse's own part of x",
-    )
+    """Yield a calendar's impossible cells, and why. Each test needs those before it."""
+    own, cells = territory.instance, np.argwhere(x)
+    yield np.any(cells >= own.state_shape, axis=1), "lies outside this nurse's own part of x"
     day, kind, region, done = cells.T
-    if agency.windows:
-        yield (
-            own_cells(agency)[kind, region, m, 0] < 0,
-            "is in a window that its type does not allow",
-        )
+    takes = own_cells(agency)[territory.services[kind], territory.regions[region], calendar, 0]
+    yield takes < 0, "is in a window that its type does not allow, or that its nurse cannot serve"
     waits = own.wait_target_days[kind] - (not booked)
     last = np.where(done == 0, waits, own.care_pattern_days[kind])
     yield day >= last, "lies past the care pattern or the wait-time target"

@@ -3,17 +3,7 @@
 from ..routing import OK, Model
 from ..support.arrays import Array
 from ..support.jit import fetch_add, kernel
-from .dynamics import (
-    DECIDED,
-    PATIENTS,
-    REFERRALS,
-    Batch,
-    advance,
-    decide,
-    serve,
-    serve_promised,
-    take_back,
-)
+from .dynamics import DECIDED, PATIENTS, REFERRALS, Batch, advance, decide, serve, take_back
 from .observation import observe
 from .staff import Staff
 
@@ -79,13 +69,10 @@ def step(
             for n in range(count):
                 decide(model.rules[0], staff, batch, i, actions[i, n], costs)
             if batch.clock[i, DECIDED] == batch.clock[i, REFERRALS]:
-                if model.rules[0].timed:
-                    serve_promised(w, model, batch, i, costs)
-                else:
-                    for m in range(len(staff.rules)):
-                        serve(w, staff, batch, i, m, actions[i, most:], costs)
-                        if w.status != OK:
-                            break
+                for m in range(len(staff.rules)):
+                    serve(w, staff, batch, i, m, actions[i, most:], costs)
+                    if w.status != OK:
+                        break
                 if w.status != OK:
                     for n in range(count - 1, -1, -1):
                         take_back(staff, batch, i, actions[i, n])

@@ -103,7 +103,7 @@ def _panel(scene: Scene) -> Array:
 def picture(scenes: Sequence[Scene]) -> Array:
     """(height, width, 3) uint8: a panel for each scene, 400 × 560 pixels, or 800 wide for a team.
 
-    The timeline of time windows makes it 672 high.
+    With time windows, a timeline for each of up to eight nurses makes it higher.
     """
     panels = [_panel(scene) for scene in scenes]
     row = _WIDTH // panels[0].shape[1]

@@ -8,14 +8,15 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ..process.teams.territories import territories
+from ..process.territories import territories
 from .charts import RED, literal
 from .scene import Scene, coming_hours, headline, places
+from .timeline import draw_timeline
 
 _MARKERS = {"home": "s", "visited": "o", "accepted": "P", "diverted": "v", "rejected": "X"}
 # Beside a region, so that marks of different kinds do not hide each other.
 _OFFSETS = {"visited": (0, 0), "accepted": (1, 1), "diverted": (1, -1), "rejected": (-1, 1)}
-_MOST_NAMES = 20
+_MOST_NAMES, _MOST_TIMELINES = 20, 8
 
 
 def colours(count: int) -> list[Any]:
@@ -85,7 +86,19 @@ def _draw_loads(axes: Any, scene: Scene) -> None:
 
 
 def team_figure(scene: Scene) -> Figure:
-    figure = Figure(figsize=(8, 5.6), dpi=100)
+    timed = scene.nurses[:_MOST_TIMELINES] if scene.instance.windows else ()
+    extra = 0.4 * (len(timed) + 1) if timed else 0.0
+    whole = Figure(figsize=(8, round(5.6 + extra, 1)), dpi=100)
+    figure: Any = whole
+    if timed:
+        figure, below = whole.subfigures(2, height_ratios=(5.6, extra))  # type: ignore[misc]
+        margins = {"left": 0.12, "right": 0.97, "top": 1, "bottom": 0.4 / extra}
+        rows = below.subplots(len(timed), sharex=True, squeeze=False, gridspec_kw=margins)[:, 0]
+        for axes, nurse, colour in zip(rows, timed, colours(len(scene.nurses)), strict=False):
+            draw_timeline(axes, nurse, colour)
+            axes.set_ylabel(literal(nurse.title[:12]), fontsize=8, rotation=0, ha="right")
+            axes.label_outer()
+        rows[0].set_xlim(0, max(nurse.instance.shift.longest_hours for nurse in timed))
     _draw_map(figure.add_axes((0.02, 0.31, 0.96, 0.6)), scene)
     _draw_loads(figure.add_axes((0.07, 0.08, 0.9, 0.17)), scene)
     handles = [
@@ -102,4 +115,4 @@ def team_figure(scene: Scene) -> Figure:
         loc="center",
         bbox_to_anchor=(0.5, 0.28),
     )
-    return figure
+    return whole

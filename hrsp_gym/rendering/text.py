@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..process.spaces import choices
-from ..process.teams.territories import territories
+from ..process.territories import territories
 from .scene import Scene, coming_hours, headline, places
 
 _BAR = 32

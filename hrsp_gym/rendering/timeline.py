@@ -6,7 +6,7 @@ from .charts import BLUE, literal
 from .scene import Scene
 
 
-def draw_timeline(axes: Any, scene: Scene) -> None:
+def draw_timeline(axes: Any, scene: Scene, colour: Any = BLUE) -> None:
     """A bar for each visit, with its region, and a line for each drive. The gaps are waiting."""
     instance, day = scene.instance, scene.day
     shift, travel = instance.shift, instance.travel_hours
@@ -27,7 +27,7 @@ def draw_timeline(axes: Any, scene: Scene) -> None:
     for (_, kind, region), start in zip(day.visits, day.start_hours, strict=True):
         hours = instance.visit_hours[kind]
         axes.plot([free, free + travel[here, region + 1]], [0.4, 0.4], color="0.15", linewidth=1)
-        axes.barh(0.4, hours, 0.5, start, color=BLUE, edgecolor="white", linewidth=0.5)
+        axes.barh(0.4, hours, 0.5, start, color=colour, edgecolor="white", linewidth=0.5)
         label = {"ha": "center", "va": "center", "fontsize": 6, "color": "white"}
         axes.text(start + hours / 2, 0.4, str(region + 1), **label)
         here, free = region + 1, start + hours

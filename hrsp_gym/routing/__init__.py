@@ -17,14 +17,15 @@ In a kernel, with `w = space[0]`:
     w.status, w.best, w.travel, w.served[item]
 
 With windows, `add_promised` and `solve_promised` take the place of `add_visits` and `solve`.
-`serve_patients` does those steps for an agency's day, and `find_route` gives a visiting order.
+`serve_patients` and `serve_promised` do those steps for a nurse's day, and `find_route` gives
+a visiting order.
 """
 
-from .compiled import model_of, shortest_route, timetable
+from .compiled import among_windows, model_of, shortest_route, timetable
 from .day import add_visits, begin, solve, solve_from
 from .diversions import least_cost_diversions
 from .model import DONE, DUE, REGION, TOTAL, TYPE, Model
-from .patients import serve_patients
+from .patients import serve_patients, serve_promised
 from .routes import find_route
 from .scratch import INFINITY, NODES, OK, TOLERANCE, check, workspace
 from .windows.day import add_promised, search_promised, solve_promised
@@ -42,6 +43,7 @@ __all__ = [
     "Model",
     "add_promised",
     "add_visits",
+    "among_windows",
     "begin",
     "check",
     "find_route",
@@ -49,6 +51,7 @@ __all__ = [
     "model_of",
     "search_promised",
     "serve_patients",
+    "serve_promised",
     "shortest_route",
     "solve",
     "solve_from",

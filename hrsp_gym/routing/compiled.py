@@ -112,6 +112,18 @@ def model_of(instance: Instance, routes: bool = False) -> Model:
     return model
 
 
+def among_windows(model: Model, places: Array, count: int) -> Model:
+    """Return a nurse's model with her windows at these `places` among the agency's `count`."""
+    rules = model.rules.copy()
+    rules["windows"] = count
+    for name in ("opens", "closes"):
+        rules[name][0, places] = model.rules[name][0, : len(places)]
+    if places[0] > 0:
+        # The solvers without windows read her first calendar alone.
+        rules["timed"] = labels_address()
+    return model._replace(rules=rules)
+
+
 def shortest_route(instance: Instance, visited: Array) -> tuple[int, ...]:
     """Indices into `travel_hours`, depot to depot, through the regions where `visited` holds."""
     w, route = workspace(), np.zeros(NODES, np.int64)

@@ -6,6 +6,7 @@ from . import day
 from .model import DUE, REGION, TYPE, Model
 from .scratch import OK, TOLERANCE
 from .table.one_type import best_regions
+from .windows.day import add_promised, search_promised
 
 
 @inner
@@ -91,4 +92,31 @@ def serve_patients(
         served, diverted = _route_one_type(w, rules, model.table, patients, log)
     if served < 0:
         served, diverted = _route(w, model, patients, log, diversions)
+    return served, diverted
+
+
+@inner
+def serve_promised(
+    w: Record, model: Model, patients: Array, counts: Array, log: Array
+) -> tuple[float, float]:
+    """As `serve_patients` under windows that bind, of which each has so many of its `patients`.
+
+    The hour of her return is left in `w.back`.
+    """
+    rules, served, diverted, entries = model.rules[0], 0.0, 0.0, log.reshape(-1)
+    day.begin(w, rules)
+    for window in range(len(counts)):
+        for n in range(counts[window]):
+            patient = patients[window, n]
+            if patient[DUE] == 0:
+                add_promised(w, rules, window, int(patient[TYPE]), int(patient[REGION]))
+    search_promised(w, model)
+    for n in range(len(entries) if w.status == OK else 0):
+        entries[n] = 0
+    for item in range(w.items if w.status == OK else 0):
+        served += w.item_hours[item] * w.served[item]
+        diverted += w.item_hours[item] * (1 - w.served[item])
+        if len(log):
+            region = w.region[w.item_stop[item]] - 1
+            log[w.item_window[item], w.item_type[item], region, 1 - w.served[item]] += 1
     return served, diverted

@@ -17,6 +17,8 @@ import numba
 from llvmlite import ir
 from numba.core import event
 from numba.core.ccallback import CFunc
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.extending import intrinsic
 
 from ..errors import InputError
@@ -49,7 +51,11 @@ def _kernel_files(folder: Path) -> list[Path]:
 def reachable_sources(folder: Path) -> list[Path]:
     """All that a kernel in this folder can call into: its own layer, and those below."""
     own = [i for i, layer in enumerate(_LAYERS) if folder.is_relative_to(layer)]
-    layers = _LAYERS[: own[0] + 1] if own else [*_LAYERS, folder.parent]
+    layers = (
+        _LAYERS[: own[0] + 1]
+        if own
+        else dict.fromkeys([*_LAYERS, folder.parents[1] / "baselines", folder.parent])
+    )
     return [path for layer in layers for path in _kernel_files(layer)]
 
 
@@ -91,8 +97,36 @@ def kernel(function: F) -> F:
     return cast(F, _cached(numba.njit(**_OPTIONS)(function), function))
 
 
-def _inner(function: F, **options: Any) -> F:
-    dispatcher = numba.njit(no_cpython_wrapper=True, **_OPTIONS, **options)(function)
+class _LinkOnly(JITCodeLibrary):  # type: ignore[misc]
+    """Code that is optimised and turned into machine code only as a part of its callers.
+
+    numba would do both for every function, and then again for each caller up the chain.
+    """
+
+    def _optimize_final_module(self) -> None:
+        return
+
+    def _finalize_final_module(self) -> None:
+        self._finalize_dynamic_globals()
+        self._finalized = True
+
+
+class _InnerCompiler(Compiler):  # type: ignore[misc]
+    def _compile_core(self) -> Any:
+        state = self.state
+        state.library = _LinkOnly(state.targetctx.codegen(), state.func_id.func_qualname)
+        state.flags.no_compile = True
+        # Python never calls it. Any new built-in method serves as the key by which callers find it.
+        result = super()._compile_core()._replace(entry_point=object().__sizeof__)
+        state.targetctx.insert_user_function(result.entry_point, result.fndesc, [result.library])
+        return result
+
+
+INNER_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": _InnerCompiler}
+
+
+def _inner(function: F, forceinline: bool = False, **options: Any) -> F:
+    dispatcher = numba.njit(**INNER_OPTIONS, forceinline=forceinline, **options)(function)
     template = dispatcher.get_call_template
     # Otherwise numba compiles the function again for each constant that it is called with.
     dispatcher.get_call_template = lambda args, kws: template(

@@ -18,7 +18,7 @@ from hrsp_gym.baselines.lookahead.team import AuctionPolicy
 from hrsp_gym.features.workload import booking_costs
 from hrsp_gym.planning import apply_decision
 from hrsp_gym.process.spaces import as_batch
-from hrsp_gym.process.teams.territories import territories
+from hrsp_gym.process.territories import territories
 
 
 def noisy_network():

@@ -13,7 +13,7 @@ from hrsp_gym.baselines.bounds.report import penalty_prices
 from hrsp_gym.baselines.tuning import store
 from hrsp_gym.evaluation.episodes import start_states
 from hrsp_gym.planning import observe
-from hrsp_gym.process.teams.territories import territories
+from hrsp_gym.process.territories import territories
 
 TEAMS = [name for name in instance_names() if load_instance(name).nurses]
 MYOPIC = {"level": 1, "scale": 0, "weight": 1, "ramp": 0}

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,20 +10,23 @@ from hrsp_gym.errors import check_choice
 from hrsp_gym.evaluation import Protocol
 from hrsp_gym.evaluation.episodes import play, start_states
 from hrsp_gym.instances import Demand, Instance
+from hrsp_gym.instances.instance import without_windows
 from hrsp_gym.instances.quantities import quantities_of
+from hrsp_gym.policy import Policy
+from hrsp_gym.process.bids import bid_count, own_bids
 from hrsp_gym.process.spaces import Referral
-from hrsp_gym.process.teams.territories import Territory, territories
+from hrsp_gym.process.territories import Territory, territories
 from hrsp_gym.support.arrays import Array, Observation, snapped
 from hrsp_gym.support.progress import progress_bar
 from hrsp_gym.support.seeds import Purpose, episode_seeds
 
-from ..alp.parameters import ALPParameters
-from ..alp.policy import ALPPolicy
-from ..alp.reduction import line_proxy
-from ..myopic.policy import Myopic
-from ..tuning.store import tuned_alp
+from ..myopic import Myopic
+from .policy import ALPPolicy
+from .reduction import line_proxy
+from .tuning import tuned_alp
+from .windows import WindowsALP
 
-Tuner = Callable[[Instance], tuple[ALPParameters, str]]
+Tuner = Callable[[Instance], ALPPolicy | WindowsALP]
 UPDATES = ("symmetric", "asymmetric")
 
 
@@ -32,7 +35,7 @@ class Appointment(NamedTuple):
     employed: bool
     daily_saving: float  # on rejecting all the demand that was left for her
     remaining_rate: Array  # (K, L) the demand that she leaves to the next
-    policy: ALPPolicy | None
+    policy: Policy | None
 
 
 def _clusters(between: Array, demand: Array, count: int) -> tuple[Array, Array]:
@@ -77,7 +80,7 @@ def nurse_order(team: Instance) -> list[int]:
     return order
 
 
-def _simulate(policy: ALPPolicy, ring: Array) -> tuple[float, Array]:
+def _simulate(policy: Policy, ring: Array) -> tuple[float, Array]:
     """The mean daily cost, and the (K, rings) share of referrals accepted."""
     instance, protocol = policy.instance, Protocol()
     counts = np.zeros((2, len(instance.services), ring.max() + 1))
@@ -122,15 +125,19 @@ def _hours_from_followers(team: Instance, followers: list[int]) -> Array:
     return hours
 
 
-def _trial(
-    territory: Territory, rates: Array, tuner: Tuner
-) -> tuple[ALPPolicy, float, Array, Array]:
+def _trial(territory: Territory, rates: Array, tuner: Tuner) -> tuple[Policy, float, Array, Array]:
     """Her policy, what she saves a day, her regions' rings, and the shares that she accepts."""
     own = dataclasses.replace(territory.instance, demand=Demand(rates=rates.round(12).tolist()))
-    tuned, ring = tuner(own), line_proxy(own)[1]
-    cost, accepted = _simulate(ALPPolicy(own, *tuned), ring)
+    best, ring = tuner(own), line_proxy(without_windows(own))[1]
+    cost, accepted = _simulate(best, ring)
     saving = own.costs.rejection * quantities_of(own).demand_hours.sum() - cost
-    return ALPPolicy(territory.instance, *tuned), saving, ring, accepted
+    more = {"weight": best.weight} if isinstance(best, WindowsALP) else {}
+    return (
+        type(best)(territory.instance, best.parameters, best.ties, **more),
+        saving,
+        ring,
+        accepted,
+    )
 
 
 def appoint(
@@ -154,3 +161,21 @@ def appoint(
             Appointment(nurse, policy is not None, float(saving), rates.copy(), policy)
         )
     return appointments
+
+
+class TeamALP(Policy):
+    """Each employed nurse, in turn, applies her ALP policy to the referrals that are left."""
+
+    problems = ("team", "team-windows")
+
+    def __init__(self, env: Any, update: str = "symmetric") -> None:
+        super().__init__(env)
+        self.appointments = appoint(self.instance, update)
+
+    def decide(self, observations: Observation) -> Array:
+        team, actions = self.instance, self._blank_actions(observations)
+        for nurse, *_, policy in self.appointments:
+            if policy:
+                bids = own_bids(team, nurse, policy.decide, observations, actions == 0)
+                actions += (nurse * bid_count(team) + bids) * (bids > 0)
+        return actions

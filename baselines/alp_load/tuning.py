@@ -1,4 +1,4 @@
-"""Tune a team's `alp-load`: the values, the neighbours' credit and the roster.
+"""Tune `alp-load`: the values, and for a team the neighbours' credit and the roster.
 
 The number of rounds and of races is bounded, so the time grows as a day of the team does.
 """
@@ -7,18 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from hrsp_gym.features.shares import Roster, checked_roster, everyone, neighbours, shares_of
+from hrsp_gym.errors import check_count
+from hrsp_gym.features.shares import Roster, checked_roster, neighbours, shares_of
 from hrsp_gym.instances import Instance
-from hrsp_gym.process.setting import setting_of
+from hrsp_gym.process.setting import Setting
 from hrsp_gym.process.staff import staff_of
 
-from ..alp_load.basis import TERMS
-from ..lookahead.value import SLACK, TRAVEL_HOURS
 from ..tuning.halving import Trials
 from ..tuning.store import Entry, tuned
-from .load import TeamLoadALP
-from .load_fit import TeamFit
-from .policies import TeamMyopic
+from .fit import Fit
+from .policy import LoadALP, basis_of
 
 _CREDITS = (0.25, 1.0)
 # The shares by which the weights may move towards the nurses' mean, and an hour's price may change.
@@ -31,21 +29,21 @@ _ROSTER_CHANGES, _WEAKEST, _REFITTED = 4, 4, 2
 _OVERSTATED = 0.3
 
 
-def _best(fits: list[TeamFit], trials: Trials) -> TeamFit:
+def _best(fits: list[Fit], trials: Trials) -> Fit:
     field = {fit.policy(): fit for fit in fits}
     return field[trials.halve(list(field), blocks=8, first=2)]
 
 
-def _smaller_rosters(fit: TeamFit) -> list[Roster]:
+def _smaller_rosters(fit: Fit) -> list[Roster]:
     """Without one of the weakest nurses, or without several who share no regions.
 
     A nurse's gain takes her neighbours' bids as they are, though they would rise if she left. So
     one who earns her wage by that measure stays.
     """
-    wages, roster = staff_of(fit.team).wages, fit.roster
+    wages, roster = staff_of(fit.agency).wages, fit.roster
     weak = [m for m in roster if wages[m] > max(fit.gains[m], 0)]
     weak.sort(key=lambda m: fit.gains[m] - wages[m])
-    near, apart = neighbours(fit.team, shares_of(fit.team, roster)) > 0, list[int]()
+    near, apart = neighbours(fit.agency, shares_of(fit.agency, roster)) > 0, list[int]()
     for m in weak:
         if not near[m, apart].any():
             apart.append(m)
@@ -54,21 +52,21 @@ def _smaller_rosters(fit: TeamFit) -> list[Roster]:
     return list(dict.fromkeys(smaller))
 
 
-def _promising(fit: TeamFit, trials: Trials) -> list[Roster]:
+def _promising(fit: Fit, trials: Trials) -> list[Roster]:
     """The smaller rosters that may win, once their values are fitted anew."""
     if not (rosters := _smaller_rosters(fit)):
         return []
-    field = [TeamLoadALP(fit.team, fit.weights, roster, 1) for roster in (fit.roster, *rosters)]
+    field = [LoadALP(fit.agency, fit.weights, 1, roster, 1) for roster in (fit.roster, *rosters)]
     now, *costs = trials.costs(field, 1).mean(axis=1) / trials.horizon
-    wages = [staff_of(fit.team).wages[list(one.roster)].sum() for one in field]
+    wages = [staff_of(fit.agency).wages[list(one.roster)].sum() for one in field]
     hopes = np.subtract(costs, now) - _OVERSTATED * np.subtract(wages[0], wages[1:])
     return [rosters[i] for i in np.argsort(hopes)[:_REFITTED] if hopes[i] < 0]
 
 
 def tune_team(team: Instance, rounds: int = 60) -> Entry:
     """All on the tuning seeds. `rounds` are those that follow the choice of the roster."""
-    trials = Trials(team, max(_BLOCK_NURSES // len(team.nurses), 2), 100, TeamMyopic(team))
-    fit = _best([TeamFit(team, credit).run(12) for credit in _CREDITS], trials)
+    trials = Trials(team, max(_BLOCK_NURSES // len(team.nurses), 2), 100)
+    fit = _best([Fit(team, credit).run(12) for credit in _CREDITS], trials)
     for _ in range(_ROSTER_CHANGES):
         rivals = [fit.with_roster(roster).run(12) for roster in _promising(fit, trials)]
         if (best := _best([fit, *rivals], trials)) is fit:
@@ -78,18 +76,31 @@ def tune_team(team: Instance, rounds: int = 60) -> Entry:
     # Nurses who are alike gain by sharing what they have learned.
     mean = fit.weights[list(fit.roster) or [0]].mean(axis=0)
     field = [fit.policy(fit.weights + part * (mean - fit.weights)) for part in _BLENDS]
-    weights, hour = trials.halve(field, blocks=8, first=2).weights, np.zeros(TERMS)
-    # One more hour of visits: the slack counts half hours, and it counts travel too.
-    hour[[SLACK, TRAVEL_HOURS]] = -2, -1
+    weights, hour = trials.halve(field, blocks=8, first=2).weights, basis_of(team).one_hour
     field = [fit.policy(weights + change * hour) for change in _PRICE_CHANGES]
     weights = trials.halve(field, blocks=8, first=2).weights
     return {"weights": weights.round(4).tolist(), "roster": list(fit.roster)}
 
 
-def team_load_alp(env: Any, weights: Any = None, roster: Any = None) -> TeamLoadALP:
-    """With `weights` nothing is tuned, and by default everyone is employed."""
-    team = setting_of(env).instance
-    given: Entry = {} if roster is None else {"roster": checked_roster(team, roster)}
+def load_entry(agency: Instance) -> Entry:
+    """Tune afresh."""
+    if agency.nurses:
+        return tune_team(agency)
+    return {"weights": Fit(agency).run(60 if agency.windows else 90).weights[0].round(5).tolist()}
+
+
+def _make(env: Setting, weights: Any, **options: Any) -> LoadALP:
     if weights is not None:
-        return TeamLoadALP(env, weights, given.get("roster", everyone(team)))
-    return tuned("alp-load", team, lambda entry: TeamLoadALP(env, **entry | given), tune_team)
+        return LoadALP(env, weights, **options)
+    return tuned("alp-load", env.instance, lambda e: LoadALP(env, **e | options), load_entry)
+
+
+def make_load_alp(env: Setting, weights: Any = None, beam_width: int = 16) -> LoadALP:
+    check_count("beam_width", beam_width, most=1024)
+    return _make(env, weights, beam_width=beam_width)
+
+
+def make_team_load_alp(env: Setting, weights: Any = None, roster: Any = None) -> LoadALP:
+    """With `weights` nothing is tuned, and by default everyone is employed."""
+    given = {} if roster is None else {"roster": checked_roster(env.instance, roster)}
+    return _make(env, weights, **given)

@@ -2,22 +2,28 @@
 
 import itertools
 from functools import cache, lru_cache
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
 from hrsp_gym.features.shares import checked_roster, everyone, own_problem, shares_of, trimmed
 from hrsp_gym.instances import Instance
+from hrsp_gym.instances.problems import SINGLE_OR_TEAM
 from hrsp_gym.process.setting import setting_of
-from hrsp_gym.support.arrays import Array, stacked_padded
+from hrsp_gym.routing import TOLERANCE, Model
+from hrsp_gym.support.arrays import Array, Record
+from hrsp_gym.support.jit import hot
+from hrsp_gym.support.structs import stacked, with_methods
 from hrsp_gym.support.validation import NonNegative, Seed, validated
 
-from ..alp.column_generation import ColumnGeneration
-from ..alp.policy import choice_costs
+from ..myopic import Myopic
+from ..myopic.calendar import Calendar
+from ..myopic.kernel import Request
 from ..tuning.halving import Trials
 from ..tuning.store import Entry, tuned
-from .policies import TeamMyopic
+from .column_generation import ColumnGeneration
+from .policy import choice_costs
 
 # About so many nurses in all play a block of tuning episodes.
 _BLOCK_NURSES = 32
@@ -43,18 +49,49 @@ def _own_prices(own: Instance, level: float) -> Array:
     return np.nan_to_num(choice_costs(own, parameters), posinf=0)
 
 
-class PooledALP(TeamMyopic):
+@with_methods
+class PooledQuote(NamedTuple):
+    """One nurse's part of a `Pricing`, as a rule for `myopic.kernel.decide`."""
+
+    employed: bool
+    prices: Array  # (choices, K, L)
+    weight: float
+    ramp: float
+
+    @hot
+    def quote(self, w: Record, model: Model, calendar: Calendar, asked: Request) -> Any:
+        rules, kind, region, tours = model.rules[0], asked.kind, asked.region, calendar.routes
+        best, choice = min(asked.below, rules.rejection_cost[kind]), 0
+        for wait in range(rules.wait_target[kind]):
+            cost, day = self.prices[wait + 1, kind, region], wait
+            for _ in range(calendar.planned[kind]):
+                if cost >= best - TOLERANCE:
+                    break
+                visit = calendar.visit_cost(model, day, 0, kind, region)
+                if day and visit < calendar.overflow[kind] and self.ramp > 0:
+                    used = tours.length[day] + rules.visit_hours[kind] + tours.detour[day, region]
+                    share = max(1 - (rules.longest - used) / self.ramp, 0) ** 2
+                    visit += (calendar.overflow[kind] - visit) * share
+                cost += calendar.discount[day] * visit * (self.weight if day else 1.0)
+                day += rules.care_pattern[kind]
+            if cost < best - TOLERANCE:
+                best, choice = cost, wait + 1
+        return best, choice
+
+
+class PooledALP(Myopic):
     """Each nurse's ALP is solved on her share of the demand."""
 
+    problems = SINGLE_OR_TEAM
+
     def __init__(self, env: Any, pricing: Pricing) -> None:
-        super().__init__(env)
-        team, self.pricing, self.roster = self.instance, pricing, pricing.roster
-        checked_roster(team, pricing.roster)
-        self._caution = np.array([pricing.weight, pricing.ramp], float)
-        self._employed = np.isin(everyone(team), pricing.roster)
-        shares = shares_of(team, pricing.roster or everyone(team))
-        prices = [_own_prices(own_problem(team, shares, m), pricing.level) for m in everyone(team)]
-        self._prices = pricing.scale * stacked_padded(prices)
+        team, self.pricing, self.roster = setting_of(env).instance, pricing, pricing.roster
+        checked_roster(team, self.roster)
+        shares, quotes = shares_of(team, self.roster or everyone(team)), []
+        for m in everyone(team):
+            prices = pricing.scale * _own_prices(own_problem(team, shares, m), pricing.level)
+            quotes.append(PooledQuote(m in self.roster, prices, pricing.weight, pricing.ramp))
+        super().__init__(env, stacked(quotes))
 
 
 def _around(best: Pricing, step: float) -> list[dict[str, float]]:
@@ -70,7 +107,7 @@ def _around(best: Pricing, step: float) -> list[dict[str, float]]:
 
 def tune_pooled(team: Instance) -> Entry:
     """A coarse grid, then whom to employ, then ever finer steps. All on the tuning seeds."""
-    trials = Trials(team, max(_BLOCK_NURSES // len(team.nurses), 2), 100, TeamMyopic(team))
+    trials = Trials(team, max(_BLOCK_NURSES // len(team.nurses), 2), 100)
     policy = cache(lambda pricing: PooledALP(team, pricing))
 
     def changed(best: Pricing, **fields: Any) -> PooledALP:

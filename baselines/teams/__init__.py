@@ -1,1 +1,0 @@
-"""Policies for a team of nurses, and the choice of whom to employ."""

@@ -1,1 +1,0 @@
-"""The baselines under promised time windows."""
