@@ -8,10 +8,10 @@ if TYPE_CHECKING:
     from .curricula.callback import CurriculumCallback
     from .curricula.study import study_curricula
     from .sb3.imitation import imitate
+    from .sb3.shared_baseline import SharedBaselineBuffer
+    from .sb3.shared_policy import DailyDiscountBuffer, SharedPolicy
+    from .sb3.structured_policy import StructuredPolicy
     from .sb3.vec_env import HRSPVecEnv
-    from .shared_baseline import SharedBaselineBuffer
-    from .shared_policy import DailyDiscountBuffer, SharedPolicy
-    from .structured_policy import StructuredPolicy
     from .training.loop import train
 
 from .curricula.ladder import Ladder
@@ -19,8 +19,8 @@ from .curricula.results import Study
 from .curricula.samplers import Sampler
 from .curricula.schedules import GapSchedule, StepSchedule
 from .settings import TrainSettings
-from .store import load_agent
-from .weights import AGENT_NAMES, require_rl
+from .storage.store import load_agent
+from .storage.weights import AGENT_NAMES, require_rl
 
 __all__ = [
     "AGENT_NAMES",
@@ -44,11 +44,11 @@ __all__ = [
 
 _NEED_TORCH = {
     "CurriculumCallback": "curricula.callback",
-    "DailyDiscountBuffer": "shared_policy",
+    "DailyDiscountBuffer": "sb3.shared_policy",
     "HRSPVecEnv": "sb3.vec_env",
-    "SharedBaselineBuffer": "shared_baseline",
-    "SharedPolicy": "shared_policy",
-    "StructuredPolicy": "structured_policy",
+    "SharedBaselineBuffer": "sb3.shared_baseline",
+    "SharedPolicy": "sb3.shared_policy",
+    "StructuredPolicy": "sb3.structured_policy",
     "imitate": "sb3.imitation",
     "study_curricula": "curricula.study",
     "train": "training.loop",

@@ -1,9 +1,8 @@
 """The algorithms that a run can train, one row for each. Nothing here imports torch."""
 
 import importlib
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
-from hrsp_gym.evaluation.divisions import Uses
 from hrsp_gym.instances.problems import (
     ALL_PROBLEMS,
     SINGLE,
@@ -11,6 +10,9 @@ from hrsp_gym.instances.problems import (
     SINGLE_OR_WINDOWS,
     TEAM,
 )
+
+# What a policy was given, which is the first half of its division in the suite.
+Uses = Literal["observation", "features", "model", "undeclared"]
 
 
 class Algorithm(NamedTuple):

@@ -9,7 +9,6 @@ from pydantic import Field, PlainValidator
 from hrsp_gym.baselines.registry import BASELINES
 from hrsp_gym.envs.groups import check_groups
 from hrsp_gym.errors import InputError, check_choice
-from hrsp_gym.evaluation.divisions import Uses
 from hrsp_gym.features.learner_views import HAND_MADE
 from hrsp_gym.instances import InstanceGenerator, TeamGenerator, load_instance
 from hrsp_gym.instances.problems import kind_with, problem_of
@@ -18,7 +17,7 @@ from hrsp_gym.support.text import read_toml
 from hrsp_gym.support.validation import Count, NonNegative, Number, Positive, Seed, validated
 from hrsp_gym.wrappers import Curriculum
 
-from .registry import ALGORITHMS
+from .registry import ALGORITHMS, Uses
 
 RECIPES = Path(__file__).parent / "recipes"
 _Share = Annotated[NonNegative, Field(le=1)]

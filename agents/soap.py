@@ -1,54 +1,7 @@
-"""SOAP (Vyas et al., 2024): Adam, run along the principal axes of each matrix's gradients."""
+"""Models that earlier releases saved name this module."""
 
-from collections.abc import Iterable
-from typing import Any
+import sys
 
-import torch
-from torch import Tensor
+from .learning import soap
 
-_MOMENTUM, _MEMORY = 0.95, 0.99
-# Steps between two searches for the axes, after a few early ones.
-_PERIOD, _EARLY = 40, (1, 3, 8, 20)
-
-
-def _axes(moments: Tensor) -> Tensor:
-    scaled = moments / (moments.trace() + 1e-30) + 1e-7 * torch.eye(len(moments))
-    return torch.Tensor(torch.linalg.eigh(scaled.double()).eigenvectors.float().contiguous())
-
-
-class Soap(torch.optim.Optimizer):
-    """Its state is plain tensors, so that a checkpoint needs no pickle."""
-
-    def __init__(
-        self, parameters: Iterable[Tensor], lr: float = 1e-3, weight_decay: float = 0.0
-    ) -> None:
-        super().__init__(parameters, {"lr": lr, "weight_decay": weight_decay})
-
-    def _direction(self, gradient: Tensor, state: dict[str, Tensor]) -> Tensor:
-        # A saved model may bring the state of another optimizer.
-        if "mean" not in state:
-            state.clear()
-            state |= {name: torch.zeros_like(gradient) for name in ("mean", "square")}
-            state["step"] = torch.zeros(())
-            if gradient.ndim == 2:
-                rows, columns = (torch.zeros(size, size) for size in gradient.shape)
-                state |= {"rows": rows, "columns": columns}
-        step, mean = int(state["step"].add_(1)), state["mean"].lerp_(gradient, 1 - _MOMENTUM)
-        if gradient.ndim == 2:
-            state["rows"].addmm_(gradient, gradient.T, beta=_MEMORY, alpha=1 - _MEMORY)
-            state["columns"].addmm_(gradient.T, gradient, beta=_MEMORY, alpha=1 - _MEMORY)
-            if step in _EARLY or step % _PERIOD == 0:
-                state["left"], state["right"] = _axes(state["rows"]), _axes(state["columns"])
-            gradient, mean = (state["left"].T @ part @ state["right"] for part in (gradient, mean))
-        square = state["square"].lerp_(gradient * gradient, 1 - _MEMORY) / (1 - _MEMORY**step)
-        direction = mean / ((square.sqrt_() + 1e-8) * (1 - _MOMENTUM**step))
-        return state["left"] @ direction @ state["right"].T if gradient.ndim == 2 else direction
-
-    def step(self, closure: Any = None) -> Any:
-        with torch.no_grad():
-            for group in self.param_groups:
-                for weights in (one for one in group["params"] if one.grad is not None):
-                    direction = self._direction(weights.grad, self.state[weights])
-                    if decay := group.get("weight_decay"):
-                        weights.mul_(1 - group["lr"] * decay)
-                    weights.add_(direction, alpha=-group["lr"])
+sys.modules[__name__] = soap

@@ -38,8 +38,11 @@ def _rollout(
 
 # Each baseline's builder for each kind of problem that it supports.
 BASELINES: dict[Any, dict[str, Callable[..., Policy]]] = {
-    "alp": {"single": partial(make_alp, "alp"), "windows": make_windows_alp}
-    | dict.fromkeys(_TEAMS, TeamALP),
+    "alp": {
+        "single": partial(make_alp, "alp"),
+        "windows": make_windows_alp,
+        **dict.fromkeys(_TEAMS, TeamALP),
+    },
     "alp-paper": {"single": partial(make_alp, "alp-paper")},
     "alp-pooled": {"team": pooled_alp},
     "myopic": dict.fromkeys(PROBLEMS, lambda env: Myopic(env)),

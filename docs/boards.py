@@ -4,8 +4,8 @@ import re
 from pathlib import Path
 
 from hrsp_gym.agents.suite import Standing, SuiteResult
-from hrsp_gym.baselines.suite.tracks import FOLDER, LATEST
-from hrsp_gym.evaluation.divisions import DECLARED, by_division, effort, label_of, score_of
+from hrsp_gym.agents.suite.divisions import DECLARED, by_division, effort, label_of, score_of
+from hrsp_gym.agents.suite.tracks import FOLDER, LATEST
 
 DOCS = Path(__file__).parent
 OURS = SuiteResult.load(FOLDER / f"v{LATEST}" / "leaderboard.json")

@@ -9,7 +9,7 @@ from hrsp_gym.baselines.bounds.report import PENALTIES
 from hrsp_gym.baselines.names import resolve
 from hrsp_gym.baselines.registry import BASELINES
 from hrsp_gym.features.learner_views import VIEWS
-from hrsp_gym.instances.problems import DAILY_IDS, in_words
+from hrsp_gym.instances.problems import PROBLEMS, in_words
 
 PAGE = Path(__file__).with_name("architecture.md")
 DECLARED = {
@@ -22,9 +22,9 @@ DECLARED = {
 
 
 def table() -> str:
-    rows = [["Supports", *(in_words([kind]) for kind in DAILY_IDS)]]
+    rows = [["Supports", *(in_words([kind]) for kind in PROBLEMS)]]
     for title, methods in DECLARED.items():
-        cells = (", ".join(f"`{m}`" for m in methods if kind in methods[m]) for kind in DAILY_IDS)
+        cells = (", ".join(f"`{m}`" for m in methods if kind in methods[m]) for kind in PROBLEMS)
         rows.append([title, *cells])
     head, *body = (f"| {' | '.join(row)} |\n" for row in rows)
     return head + "|---" * len(rows[0]) + "|\n" + "".join(body)

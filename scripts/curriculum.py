@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from hrsp_gym import agents
-from hrsp_gym.agents.weights import require_rl
+from hrsp_gym.agents.storage.weights import require_rl
 from hrsp_gym.errors import InputError
 from hrsp_gym.instances import TeamGenerator
 

@@ -10,8 +10,8 @@ from typer import Argument, Option
 
 from hrsp_gym.agents.suite import SuiteResult, restate
 from hrsp_gym.agents.suite.restating import as_quick, load_checked, our_results, version_or_first
+from hrsp_gym.agents.suite.results import beside_ours
 from hrsp_gym.errors import InputError, check_options
-from hrsp_gym.evaluation.suite_result import beside_ours
 from hrsp_gym.support.files import check_new
 
 from . import options as o

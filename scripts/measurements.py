@@ -17,10 +17,10 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from hrsp_gym.agents.suite.retuning import TUNERS
 from hrsp_gym.baselines.alp.policy import choice_costs
 from hrsp_gym.baselines.alp.tuning import tune, tuned_alp
 from hrsp_gym.baselines.names import make_policy
-from hrsp_gym.baselines.retuning import TUNERS
 from hrsp_gym.evaluation.episodes import start_states
 from hrsp_gym.instances import (
     Area,
@@ -215,7 +215,7 @@ def _decisions(count: int) -> Iterator[Row]:
 def _learners() -> Iterator[Row]:
     code = (
         f"from {__name__} import load_instance, on_grid\n"
-        "from hrsp_gym.agents.speed import decision_seconds, rates\n"
+        "from hrsp_gym.scripts.agent_speeds import decision_seconds, rates\n"
         "areas = load_instance('base'), on_grid(240)\n"
         "result = rates(areas), {one.area.regions: decision_seconds(one) for one in areas}"
     )

@@ -5,10 +5,10 @@ from typing import Annotated
 
 from typer import Option
 
+from hrsp_gym.agents.suite.references import regenerate
 from hrsp_gym.agents.suite.restating import version_or_first
-from hrsp_gym.baselines.retuning import measure_tuning
-from hrsp_gym.baselines.suite.references import regenerate
-from hrsp_gym.baselines.suite.tracks import chosen_tracks
+from hrsp_gym.agents.suite.retuning import measure_tuning
+from hrsp_gym.agents.suite.tracks import chosen_tracks
 
 from . import options as o
 

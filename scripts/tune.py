@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from hrsp_gym.baselines.retuning import TUNERS, retune, shipped_instances
+from hrsp_gym.agents.suite.retuning import TUNERS, retune, shipped_instances
 from hrsp_gym.errors import check_options
 from hrsp_gym.instances import load_instance
 

@@ -25,8 +25,7 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture
 def short_suite(monkeypatch, tmp_path):
     """The first three instances of `paper`, in a folder of one's own."""
-    from hrsp_gym.agents.suite import SUITES, Track
-    from hrsp_gym.baselines.suite import references
+    from hrsp_gym.agents.suite import SUITES, Track, references
 
     names, whole = SUITES[1]["paper"].named[:3], references._shipped
     shipped = {name: whole("paper", 1)[name] for name in names}

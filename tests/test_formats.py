@@ -11,10 +11,10 @@ import pytest
 from cases import FIXTURES
 from hrsp_gym import load_instance
 from hrsp_gym.agents import TrainSettings, load_agent, train
+from hrsp_gym.agents.suite.references import read_tuning
 from hrsp_gym.baselines import evaluate, make_policy
 from hrsp_gym.baselines.bounds import BoundReport
 from hrsp_gym.baselines.paper.reproduce import reproduce
-from hrsp_gym.baselines.suite.references import read_tuning
 from hrsp_gym.baselines.tuning.store import alp_from, read_entries
 from hrsp_gym.evaluation import Protocol, Report
 from hrsp_gym.support.parallel import Runner

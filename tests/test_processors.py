@@ -9,8 +9,7 @@ import sys
 import pytest
 from numpy._core._multiarray_umath import __cpu_dispatch__
 
-from hrsp_gym.agents.suite import SUITES
-from hrsp_gym.baselines.suite import references
+from hrsp_gym.agents.suite import SUITES, references
 
 # The last bit of the derived tables once decided ties in episodes of these.
 TESTS = [("paper", "base"), ("teams", "team-2"), ("windows", "windows"), ("windows", "windows-1h")]
@@ -35,7 +34,7 @@ disturb(Visits, "pmf"), disturb(Instance, "survival"), disturb(Instance, "arriva
 PLAY = f"""
 import json
 from hrsp_gym.baselines import make_policy
-from hrsp_gym.baselines.suite import tracks
+from hrsp_gym.agents.suite import tracks
 
 tests = [tracks.SUITES[2][track].tests[name] for track, name in {TESTS}]
 costs = [tracks.costs_of(tracks.played(i, make_policy("alp-load", i), {EPISODES})) for i in tests]

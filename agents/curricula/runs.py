@@ -22,12 +22,12 @@ from hrsp_gym.support.arrays import Array
 from hrsp_gym.support.seeds import Purpose, episode_seeds, seeded_globals
 from hrsp_gym.wrappers import Curriculum, adapt
 
-from ..learner import SimulatingLearner
+from ..learning.learner import SimulatingLearner
 from ..registry import ALGORITHMS
 from ..sb3.learner import env_options, learn_until, recipe_model
+from ..sb3.structured_policy import StructuredPolicy
 from ..sb3.vec_env import HRSPVecEnv, room_for
 from ..settings import TrainSettings
-from ..structured_policy import StructuredPolicy
 from ..threads import one_thread
 from .ladder import Ladder
 from .samplers import Sampler

@@ -19,7 +19,7 @@ from hrsp_gym.process.setting import Setting
 from hrsp_gym.process.staff import staff_of
 from hrsp_gym.support.arrays import Array, Observation
 
-from ..learner import Cohort
+from ..learning.learner import Cohort
 from ..settings import TrainSettings
 from .staffing import full_gains
 from .team_network import Lineup, TeamNetwork

@@ -17,7 +17,7 @@ from hrsp_gym.instances import Instance
 from hrsp_gym.process.setting import setting_of
 from hrsp_gym.support.arrays import Array
 
-from ..trunk import scaled
+from ..learning.trunk import scaled
 from ..value.inputs import descriptions
 from .staffing import PLACE_FEATURES, StaffingNetwork, places_of
 from .value_network import ValueNetwork, pooled

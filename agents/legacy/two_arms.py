@@ -19,7 +19,7 @@ from hrsp_gym.wrappers import Curriculum
 
 from ..curricula.scoring import stage_gap
 from ..settings import TrainSettings, curriculum_of
-from ..store import load_agent
+from ..storage.store import load_agent
 from ..training.loop import TrainingTask
 
 _ARMS = {"curriculum": BLUE, "direct": ORANGE}

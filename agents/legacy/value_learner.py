@@ -17,7 +17,7 @@ from hrsp_gym.policy import Policy
 from hrsp_gym.process.setting import Setting
 from hrsp_gym.wrappers.curriculum import Curriculum
 
-from ..learner import Cohort, SimulatingLearner
+from ..learning.learner import Cohort, SimulatingLearner
 from ..settings import TrainSettings, learning_rate_at
 from .value_network import ValueNetwork
 

@@ -11,7 +11,7 @@ from hrsp_gym.features.forecast import SUMMARY_FEATURES
 from hrsp_gym.features.workload import hour_price, scarcity_price
 from hrsp_gym.instances import Instance
 
-from ..trunk import scaled
+from ..learning.trunk import scaled
 from ..value.inputs import DAY_FEATURES, descriptions
 
 # A network that is not `extended` reads only so many of the inputs.

@@ -21,13 +21,13 @@ from hrsp_gym.policy import Policy
 from hrsp_gym.process.setting import Setting
 from hrsp_gym.process.spaces import best_choices, factor_sizes
 
-from ..learner import Learner
+from ..learning.learner import Learner
 from ..settings import TrainSettings, curriculum_of, learning_rate_at
-from ..shared_baseline import DailySharedBaselineBuffer, SharedBaselineBuffer
-from ..shared_policy import DailyDiscountBuffer, SharedPolicy
-from ..structured_policy import StructuredPolicy
 from ..threads import one_thread
 from .imitation import imitate
+from .shared_baseline import DailySharedBaselineBuffer, SharedBaselineBuffer
+from .shared_policy import DailyDiscountBuffer, SharedPolicy
+from .structured_policy import StructuredPolicy
 from .vec_env import HRSPVecEnv, room_for
 
 _CLASSES: dict[str, Any] = {"maskable-ppo": MaskablePPO, "ppo": PPO, "a2c": A2C, "dqn": DQN}

@@ -3,11 +3,10 @@
 `SUITES[version]` has a version's tracks by name, and `TRACKS` those of version 1.
 """
 
-from hrsp_gym.baselines.suite.tracks import SUITES, TRACKS, Track
-from hrsp_gym.evaluation.suite_result import Standing, SuiteResult, TrackResult
-
 from .restating import restate
+from .results import Standing, SuiteResult, TrackResult
 from .run import run_suite
+from .tracks import SUITES, TRACKS, Track
 from .trainer import Trainer
 
 __all__ = [

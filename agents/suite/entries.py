@@ -12,13 +12,11 @@ from typing import Any, NamedTuple, get_args
 
 from hrsp_gym.adapters.kinds import is_a, name_of
 from hrsp_gym.adapters.policy import as_policy
+from hrsp_gym.baselines.comparison import by_name
 from hrsp_gym.baselines.names import NAME_TYPES, call_factory, imported, make_policies, resolve
 from hrsp_gym.baselines.registry import BASELINES, RULES
 from hrsp_gym.baselines.scorer import Scorer, outcome_of
-from hrsp_gym.baselines.scoring import by_name
-from hrsp_gym.baselines.suite import tracks
 from hrsp_gym.errors import InputError, with_doubts
-from hrsp_gym.evaluation.divisions import Seen, Uses
 from hrsp_gym.evaluation.episodes import Outcome
 from hrsp_gym.features.learner_views import FeatureView
 from hrsp_gym.instances import Instance
@@ -30,8 +28,11 @@ from hrsp_gym.support.meter import metered
 from hrsp_gym.support.seeds import RANDOM_TURN, seeded_globals
 from hrsp_gym.support.validation import NonNegative, Seed, validated
 
+from ..registry import Uses
 from ..settings import stored_settings, uses_of
-from ..weights import AGENT, AGENT_NAMES, agent_folder
+from ..storage.weights import AGENT, AGENT_NAMES, agent_folder
+from . import tracks
+from .divisions import Seen
 from .trainer import Trainer
 
 _UNTUNED = (*RULES, "myopic", "myopic-paper")

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from hrsp_gym.baselines.suite.references import blank_result
-from hrsp_gym.baselines.suite.tracks import EPISODES, FOLDER, LATEST, QUICK_EPISODES, tracks_of
 from hrsp_gym.errors import InputError
-from hrsp_gym.evaluation.suite_result import SuiteResult, TrackResult, rescored
 from hrsp_gym.support.files import PathLike
+
+from .references import blank_result
+from .results import SuiteResult, TrackResult, rescored
+from .tracks import EPISODES, FOLDER, LATEST, QUICK_EPISODES, tracks_of
 
 
 def version_or_first(version: int | None) -> int:

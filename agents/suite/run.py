@@ -6,17 +6,17 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from hrsp_gym.baselines.suite import tracks as suite
-from hrsp_gym.baselines.suite.references import blank_result
 from hrsp_gym.errors import InputError, check_count
-from hrsp_gym.evaluation.suite_result import SuiteResult
 from hrsp_gym.instances.problems import in_words
 from hrsp_gym.support.files import PathLike, check_new, read_document, write_document
 from hrsp_gym.support.parallel import Runner
 
-from ..versions import versions
+from ..storage.versions import versions
+from . import tracks as suite
 from .entries import Entry, entries_of
+from .references import blank_result
 from .restating import load_checked, version_or_first
+from .results import SuiteResult
 from .tasks import Task, same_costs, standing_of, stored_costs, tasks_of
 
 # By track, the tasks of each entry that plays it.

@@ -5,15 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hrsp_gym.baselines.suite import tracks as suite
-from hrsp_gym.baselines.suite.references import tuning_cost
 from hrsp_gym.errors import InputError, RoutingLimitError
 from hrsp_gym.evaluation import Protocol
-from hrsp_gym.evaluation.divisions import BUDGET_DAYS, BUDGET_SECONDS, widest
-from hrsp_gym.evaluation.suite_result import Standing, standing
 from hrsp_gym.instances import Instance
 
+from . import tracks as suite
+from .divisions import BUDGET_DAYS, BUDGET_SECONDS, widest
 from .entries import Entry
+from .references import tuning_cost
+from .results import Standing, standing
 
 # A zero-shot factory may take so many seconds on most instances, and so many on one, where it may
 # import a library and compile.

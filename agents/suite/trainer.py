@@ -5,9 +5,10 @@ from typing import Any
 import gymnasium as gym
 
 from hrsp_gym.envs.by_id import options_for
-from hrsp_gym.evaluation.divisions import BUDGET_DAYS, BUDGET_SECONDS
 from hrsp_gym.instances import Instance, InstanceLike, load_instance
 from hrsp_gym.support.meter import METER, counting_on
+
+from .divisions import BUDGET_DAYS, BUDGET_SECONDS
 
 
 class Trainer:

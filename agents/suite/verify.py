@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from hrsp_gym.baselines.registry import BASELINES
-from hrsp_gym.baselines.suite import tracks as suite
-from hrsp_gym.baselines.suite.references import UNREPRODUCIBLE
 from hrsp_gym.errors import InputError, check_count, check_options
-from hrsp_gym.evaluation.suite_result import Standing, SuiteResult
 from hrsp_gym.support.parallel import Runner
 
-from ..weights import AGENT_NAMES
+from ..storage.weights import AGENT_NAMES
+from . import tracks as suite
 from .entries import Entry
+from .references import UNREPRODUCIBLE
 from .restating import as_quick, checked_tracks, our_results
+from .results import Standing, SuiteResult
 from .tasks import Record, Task, division_of, same_costs, stored_costs, tasks_of
 
 # A replay may simulate so many times the mean days that a result states.

@@ -18,9 +18,9 @@ from ..curricula.schedules import GapSchedule, Schedule, StepSchedule
 from ..curricula.scoring import stage_gap
 from ..registry import ALGORITHMS
 from ..settings import TrainSettings, curriculum_of
+from ..storage.training_range import range_of_run
+from ..storage.weights import save_agent
 from ..threads import one_thread
-from ..training_range import range_of_run
-from ..weights import save_agent
 from .checkpoint import best_weights, read_checkpoint, restore, save_checkpoint, snapshot
 from .run_folder import CHECKPOINT, LOGS, claim, discard_progress
 

@@ -13,8 +13,8 @@ from hrsp_gym.support.validation import plain
 
 from ..registry import ALGORITHMS
 from ..settings import TrainSettings, problem_of_run, stored_settings
-from ..versions import versions
-from ..weights import AGENT
+from ..storage.versions import versions
+from ..storage.weights import AGENT
 
 CHECKPOINT, LOGS = "checkpoint.safetensors", "tensorboard"
 

@@ -16,7 +16,7 @@ from hrsp_gym.policy import Policy
 from hrsp_gym.process.setting import Setting
 from hrsp_gym.process.simulator import Simulator
 
-from ..replay import Replay, ReplayLearner
+from ..learning.replay import Replay, ReplayLearner
 from ..settings import TrainSettings
 from .inputs import Facts, facts_of
 from .network import ValueNetworkV2

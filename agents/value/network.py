@@ -21,7 +21,7 @@ from hrsp_gym.baselines.lookahead.value import (
 from hrsp_gym.features.workload import scarcity_price
 from hrsp_gym.instances import Instance
 
-from ..trunk import Trunk, scaled
+from ..learning.trunk import Trunk, scaled
 from .inputs import DAY_FACTS, DEAR, TYPE_FACTS, WHOLE_FACTS, Facts, facts_of, stacked, wave_hours
 
 # With the linear one they are 32, which fill the processor's vectors.

@@ -10,7 +10,7 @@ from hrsp_gym.instances import Instance
 from hrsp_gym.policy import Policy
 from hrsp_gym.process.spaces import choices
 from hrsp_gym.routing import check, model_of, workspace
-from hrsp_gym.support.arrays import Array, Observation
+from hrsp_gym.support.arrays import Array, Observation, snapped
 
 from . import kernel as alp
 from .parameters import ALPParameters
@@ -44,7 +44,11 @@ def choice_costs(instance: Instance, parameters: ALPParameters, ties: str | None
 
 
 class ALPPolicy(Policy):
-    """`decision_solver` is the "compiled" exact search, or the "mip" in CVXPY."""
+    """`decision_solver` is the "compiled" exact search, or the "mip" in CVXPY.
+
+    The order of the `prizes` for serving a referral today decides which of equally good ones is
+    served. Shipped settings bring theirs where noise in the last bits has ordered them.
+    """
 
     def __init__(
         self,
@@ -52,6 +56,7 @@ class ALPPolicy(Policy):
         parameters: ALPParameters,
         ties: str = "accept",
         decision_solver: str = "compiled",
+        prizes: Any = None,
     ) -> None:
         super().__init__(env)
         check_choice("tie rule", ties, TIE_RULES)
@@ -62,25 +67,30 @@ class ALPPolicy(Policy):
         diversion = self.instance.diversion_cost[:, None]
         unserved = costs.copy()
         unserved[1] += diversion
-        self._fallback = len(costs) - 1 - unserved[::-1].argmin(axis=0)
-        self._prize = np.where(self._fallback == 1, diversion, unserved.min(axis=0) - costs[1])
+        self._fallback = len(costs) - 1 - snapped(unserved[::-1]).argmin(axis=0)
+        prize = np.where(self._fallback == 1, diversion, snapped(unserved.min(axis=0) - costs[1]))
+        self.prizes = prize if prizes is None else np.array(prizes, float).reshape(prize.shape)
+
+    def at_other_rates(self, instance: Instance) -> "ALPPolicy":
+        """Return the same policy for an instance that differs only in its demand."""
+        return ALPPolicy(instance, self.parameters, self.ties, prizes=self.prizes)
 
     @property
     def epsilon(self) -> float:
         return self.parameters.epsilon
 
     def rejects_all(self) -> bool:
-        return bool((self._fallback == 0).all() and (self._prize <= 0).all())
+        return bool((self._fallback == 0).all() and (self.prizes <= 0).all())
 
     def behaviour(self) -> bytes:
         """Equal for parameters that act alike."""
-        return np.array([self._fallback, np.maximum(self._prize, 0).round(4) + 0.0]).tobytes()
+        return np.array([self._fallback, np.maximum(self.prizes, 0).round(4) + 0.0]).tobytes()
 
     def decide(self, observations: Observation) -> Array:
         actions, x, y = self._blank_actions(observations), observations["x"], observations["y"]
         if not self._mip:
             model = model_of(self.instance)
-            check(alp.decide(workspace(), model, x, y, self._prize, self._fallback, actions))
+            check(alp.decide(workspace(), model, x, y, self.prizes, self._fallback, actions))
             return actions
         from .mip import decision_mip
 

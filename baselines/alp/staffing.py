@@ -131,13 +131,7 @@ def _trial(territory: Territory, rates: Array, tuner: Tuner) -> tuple[Policy, fl
     best, ring = tuner(own), line_proxy(without_windows(own))[1]
     cost, accepted = _simulate(best, ring)
     saving = own.costs.rejection * quantities_of(own).demand_hours.sum() - cost
-    more = {"weight": best.weight} if isinstance(best, WindowsALP) else {}
-    return (
-        type(best)(territory.instance, best.parameters, best.ties, **more),
-        saving,
-        ring,
-        accepted,
-    )
+    return best.at_other_rates(territory.instance), saving, ring, accepted
 
 
 def appoint(

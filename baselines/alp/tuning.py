@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -102,7 +103,8 @@ def alp_from(env: Setting, entry: Entry) -> ALPPolicy | WindowsALP:
     """Return the policy that a tuned entry stands for."""
     prices = (entry[name] for name in ("eta", "visit_price", "rho", "epsilon"))
     if not env.instance.windows:
-        return ALPPolicy(env, from_prices(env.instance, *prices), entry["ties"])
+        parameters = from_prices(env.instance, *prices)
+        return ALPPolicy(env, parameters, entry["ties"], prizes=entry.get("prizes"))
     parameters = from_prices(without_windows(env.instance), *prices)
     return WindowsALP(env, parameters, entry["ties"], entry["weight"])
 
@@ -129,8 +131,9 @@ def make_alp(
     if epsilon is not None:
         parameters = solve_alp(env.instance, epsilon, solver="highspy", pricing="compiled")
     elif parameters is None:
-        best = tuned_alp(env.instance, name)
-        parameters, ties = best.parameters, ties or best.ties
+        best: Any = tuned_alp(env.instance, name)
+        prizes = best.prizes if ties in (None, best.ties) else None
+        return ALPPolicy(env, best.parameters, ties or best.ties, decision_solver, prizes)
     elif not isinstance(parameters, ALPParameters):
         path, parameters = parameters, ALPParameters.load(parameters)
         if not has_digest(env.instance, parameters.digest):

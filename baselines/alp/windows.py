@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hrsp_gym.errors import InputError, check_choice
+from hrsp_gym.instances import Instance
 from hrsp_gym.instances.problems import WINDOWS
 from hrsp_gym.process.setting import setting_of
 from hrsp_gym.routing import OK, Model, add_promised, begin, solve_promised
@@ -92,3 +93,7 @@ class WindowsALP(Myopic):
         nudge = 2 * TIE_WEIGHT * instance.diversion_cost * (instance.mean_visits + 1)
         prices[0] += nudge[:, None] * (ties == "accept") * (weight <= TIE_WEIGHT)
         super().__init__(env, stacked([PricedInsertion(True, prices, self.weight)]))
+
+    def at_other_rates(self, instance: Instance) -> "WindowsALP":
+        """Return the same policy for an instance that differs only in its demand."""
+        return WindowsALP(instance, self.parameters, self.ties, self.weight)

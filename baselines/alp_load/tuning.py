@@ -58,7 +58,7 @@ def _promising(fit: Fit, trials: Trials) -> list[Roster]:
         return []
     field = [LoadALP(fit.agency, fit.weights, 1, roster, 1) for roster in (fit.roster, *rosters)]
     now, *costs = trials.costs(field, 1).mean(axis=1) / trials.horizon
-    wages = [staff_of(fit.agency).wages[list(one.roster)].sum() for one in field]
+    wages = [staff_of(fit.agency).wages[list(roster)].sum() for roster in (fit.roster, *rosters)]
     hopes = np.subtract(costs, now) - _OVERSTATED * np.subtract(wages[0], wages[1:])
     return [rosters[i] for i in np.argsort(hopes)[:_REFITTED] if hopes[i] < 0]
 

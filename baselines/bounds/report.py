@@ -33,8 +33,8 @@ from hrsp_gym.support.validation import Measure, Number, validated
 
 from ..alp import epsilon_pieces
 from ..alp.tuning import tuned_alp
+from ..comparison import instance_and_policies
 from ..names import make_policies, make_policy
-from ..scoring import instance_and_policies
 from .hindsight import best_schedule
 from .perfect_information import Path, choice_costs, path_bound, sample_paths
 from .surprises import charged, fit_penalty, guide_choices, with_surprises

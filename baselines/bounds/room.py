@@ -15,9 +15,9 @@ from hrsp_gym.support.arrays import Observation
 from hrsp_gym.support.parallel import Runner
 from hrsp_gym.support.seeds import Purpose, episode_seeds
 
+from ..comparison import instance_and_policies
 from ..names import make_policies, make_policy
 from ..rollout.policy import Rollout
-from ..scoring import instance_and_policies
 
 # The policy plays so long before its state is taken, and this long for its daily cost.
 _SETTLING_DAYS, _COSTED_DAYS = 40, 100

@@ -94,7 +94,7 @@ class ValuePolicy(Policy):
             neighbours = neighbours._replace(slack=slack)
             value = value._replace(tables=value.tables._replace(days=value.tables.days.copy()))
         # Threads may share a policy, so each search has scratch memory of its own.
-        accounts = Accounts(*self.accounts[:5], *map(np.empty_like, self.accounts[5:]))  # type: ignore[call-arg, arg-type]
+        accounts = Accounts(*self.accounts[:5], *map(np.empty_like, self.accounts[5:]))
         planners = Planners(staff_of(agency), value.new_plans(agency, x, self._plans), accounts)
         beam = new_beam(self.beam_width if self.roster is None else 0, rows, self._distance)
         if self.roster is None:

@@ -8,7 +8,7 @@ from hrsp_gym.instances import Instance
 from hrsp_gym.process.spaces import choices
 from hrsp_gym.process.territories import calendar_grid, own_instances, own_windows
 from hrsp_gym.routing import INFINITY, TOLERANCE, Model
-from hrsp_gym.support.arrays import Array
+from hrsp_gym.support.arrays import Array, powers
 from hrsp_gym.support.jit import hot, inner
 from hrsp_gym.support.structs import stacked, with_methods
 
@@ -75,7 +75,7 @@ def new_calendars(agency: Instance, extra_days: int = 0, must_fit: bool = False)
         days = extra_days + max(own.wait_target_days + own.care_pattern_days * (planned - 1))
         windows = calendar_grid(agency)[1]
         routes = empty_timetables(own, days, windows) if own.windows else empty_tours(own, days)
-        discount = own.costs.discount ** np.arange(days)
+        discount = powers(own.costs.discount, np.arange(days))
         overflow = np.where(must_fit, np.inf, own.diversion_cost)
         allowed, width = own_windows(agency, m), choices(agency) - 1
         calendars.append(Calendar(routes, discount, planned, overflow, allowed, width))

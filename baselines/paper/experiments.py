@@ -20,9 +20,9 @@ from ..alp import VARIANTS, acceptance_regions, epsilon_pieces
 from ..alp.column_generation import ColumnGeneration
 from ..alp.policy import ALPPolicy
 from ..alp.tuning import tuned_alp
+from ..comparison import evaluate
 from ..myopic.policy import Myopic
 from ..names import make_policies
-from ..scoring import evaluate
 
 POLICIES = ("alp-paper", "myopic-paper", "sb", "alp", "myopic")
 Result = dict[str, Any]

@@ -15,7 +15,7 @@ from ..instances.quantities import quantities_of
 from ..process.dynamics import COST, DIVERTED, TOUR, TRAVEL
 from ..process.spaces import Referral, bookings, cells_of, choices
 from ..process.territories import own_instances
-from ..support.arrays import Array, frozen, snapped
+from ..support.arrays import Array, frozen, powers, snapped
 
 
 def continuation(instance: Instance) -> Array:
@@ -29,10 +29,11 @@ def remaining_visits(instance: Instance) -> Array:
     days, types, _, visits = instance.state_shape
     discount, going_on = instance.costs.discount, continuation(instance)
     today = np.zeros((types, visits + 1))
+    between = powers(discount, instance.care_pattern_days)
     for done in reversed(range(visits)):
-        later = discount**instance.care_pattern_days * going_on[:, done] * today[:, done + 1]
+        later = between * going_on[:, done] * today[:, done + 1]
         today[:, done] = 1 + later
-    return np.asarray(discount ** np.arange(days)[:, None, None] * today[:, :-1])
+    return np.asarray(powers(discount, np.arange(days))[:, None, None] * today[:, :-1])
 
 
 def kept_share(instance: Instance) -> Array:

@@ -105,7 +105,8 @@ def promise_windows(
     generator: Any, spec: dict[str, Any], hours: float, spare: float, rng: np.random.Generator
 ) -> None:
     """Add equal windows over so many `hours`. The last visit may end `spare` hours after them."""
-    count = int(rng.integers(*generator.windows, endpoint=True))
+    least, most = generator.windows
+    count = int(rng.integers(least, most, endpoint=True))
     shortest = min(service["visit_hours"] for service in spec["services"])
     while count > 1 and hours / count + spare < shortest:
         count -= 1

@@ -208,7 +208,7 @@ class Instance:
             self._check_reach()
         if self.windows:
             nurses = self.nurses or (Nurse(),)
-            fits = np.array([window_fits(self, nurse) for nurse in nurses]).any(axis=0)
+            fits = np.logical_or.reduce([window_fits(self, nurse) for nurse in nurses])
             longest = max((nurse.shift or self.shift).longest_hours for nurse in nurses)
             check_windows(self.windows, self.services, fits, longest)
         for i, nurse in enumerate(self.nurses):

@@ -44,3 +44,8 @@ def snapped(values: Any, unit: float = 1.0) -> Array:
     would often lie exactly between two points of a decimal one.
     """
     return np.asarray(np.rint(np.divide(values, unit) * 2**30) / 2**30 * unit)
+
+
+def powers(base: float, exponents: Array) -> Array:
+    """Return `base ** exponents` by the C library, since NumPy's differs between processors."""
+    return np.array([base ** int(exponent) for exponent in exponents])

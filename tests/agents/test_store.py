@@ -9,7 +9,7 @@ from cases import FIXTURES, TOWN
 from hrsp_gym import InputError, load_instance
 from hrsp_gym.agents import AGENT_NAMES, TrainSettings, load_agent, train
 from hrsp_gym.agents.settings import stored_settings
-from hrsp_gym.agents.weights import SHIPPED
+from hrsp_gym.agents.storage.weights import SHIPPED
 from hrsp_gym.baselines import evaluate
 
 

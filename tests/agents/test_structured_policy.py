@@ -12,7 +12,7 @@ from cases import line, random_state
 from hrsp_gym import InputError, load_instance
 from hrsp_gym import wrappers as w
 from hrsp_gym.agents import HRSPVecEnv, StructuredPolicy, load_agent
-from hrsp_gym.agents.structured_network import DAYS
+from hrsp_gym.agents.sb3.structured_network import DAYS
 from hrsp_gym.baselines import evaluate
 from hrsp_gym.planning import observe
 

@@ -13,7 +13,7 @@ from hrsp_gym.agents.afterstate.constants import constants_of
 from hrsp_gym.agents.afterstate.learner import AfterstateLearner
 from hrsp_gym.agents.afterstate.network import AfterstateNetwork, Afterstates
 from hrsp_gym.agents.afterstate.policy import AfterstatePolicy, cells_of
-from hrsp_gym.agents.weights import read_agent
+from hrsp_gym.agents.storage.weights import read_agent
 from hrsp_gym.baselines import evaluate, make_policy
 from hrsp_gym.evaluation.episodes import start_states
 from hrsp_gym.process.spaces import booking_masks

@@ -12,7 +12,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 from cases import assert_same
 from hrsp_gym import InputError
 from hrsp_gym.agents import HRSPVecEnv, SharedPolicy, StructuredPolicy
-from hrsp_gym.agents.soap import Soap
+from hrsp_gym.agents.learning.soap import Soap
 from hrsp_gym.wrappers import CompactFeatures
 
 

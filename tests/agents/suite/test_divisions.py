@@ -11,10 +11,17 @@ import pytest
 
 from hrsp_gym import InputError, load_instance
 from hrsp_gym.agents import HRSPVecEnv
-from hrsp_gym.agents.suite import SUITES, SuiteResult, Trainer, entries, run_suite, tasks
+from hrsp_gym.agents.suite import (
+    SUITES,
+    SuiteResult,
+    Trainer,
+    chart,
+    entries,
+    references,
+    run_suite,
+    tasks,
+)
 from hrsp_gym.baselines import make_policy
-from hrsp_gym.baselines.suite import references
-from hrsp_gym.rendering import suite as chart
 from hrsp_gym.support.meter import metered
 from hrsp_gym.wrappers import adapt
 

@@ -14,9 +14,17 @@ from PIL import Image
 from cases import FIXTURES
 from hrsp_gym import InputError, load_instance
 from hrsp_gym.agents import TrainSettings
-from hrsp_gym.agents.suite import SUITES, TRACKS, SuiteResult, Track, entries, run_suite
+from hrsp_gym.agents.suite import (
+    SUITES,
+    TRACKS,
+    SuiteResult,
+    Track,
+    entries,
+    references,
+    run_suite,
+    tracks,
+)
 from hrsp_gym.baselines import evaluate, make_policy
-from hrsp_gym.baselines.suite import references, tracks
 from hrsp_gym.baselines.tuning import store
 from hrsp_gym.support.parallel import Runner
 

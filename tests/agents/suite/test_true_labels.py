@@ -13,9 +13,9 @@ from cases import FIXTURES, assert_same
 from hrsp_gym import load_instance
 from hrsp_gym.agents import AGENT_NAMES, HRSPVecEnv, StructuredPolicy
 from hrsp_gym.agents.suite import SuiteResult, entries, run_suite
+from hrsp_gym.agents.suite.tracks import FOLDER
 from hrsp_gym.baselines import make_policy
 from hrsp_gym.baselines.registry import RULES
-from hrsp_gym.baselines.suite.tracks import FOLDER
 from hrsp_gym.wrappers import CompactFeatures, WorkloadShaping, adapt
 
 

@@ -7,9 +7,17 @@ import pytest
 
 from cases import FIXTURES
 from hrsp_gym import InputError
-from hrsp_gym.agents.suite import SUITES, TRACKS, SuiteResult, Track, restate, run_suite
-from hrsp_gym.baselines import retuning
-from hrsp_gym.baselines.suite import references, tracks
+from hrsp_gym.agents.suite import (
+    SUITES,
+    TRACKS,
+    SuiteResult,
+    Track,
+    references,
+    restate,
+    retuning,
+    run_suite,
+    tracks,
+)
 from hrsp_gym.support.parallel import Runner
 
 OURS = {n: SuiteResult.load(tracks.FOLDER / f"v{n}" / "leaderboard.json") for n in SUITES}

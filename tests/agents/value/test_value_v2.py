@@ -6,7 +6,7 @@ import torch
 
 from hrsp_gym import InputError, load_instance
 from hrsp_gym.agents import TrainSettings, load_agent, train
-from hrsp_gym.agents.soap import Soap
+from hrsp_gym.agents.learning.soap import Soap
 from hrsp_gym.agents.value.inputs import facts_of, wave_hours
 from hrsp_gym.agents.value.learner import loss_of
 from hrsp_gym.agents.value.network import Pooling, ValueNetworkV2

@@ -4,15 +4,15 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from hrsp_gym.baselines.names import make_policy
+from hrsp_gym.baselines.tuning.halving import Trials
 from hrsp_gym.errors import InputError
 from hrsp_gym.evaluation import Protocol
-from hrsp_gym.evaluation.suite_result import TrackResult
 from hrsp_gym.instances import Instance
 from hrsp_gym.support.files import read_document, write_document
 from hrsp_gym.support.parallel import Runner
 
-from ..names import make_policy
-from ..tuning.halving import Trials
+from .results import TrackResult
 from .tracks import EPISODES, FOLDER, Track, costs_of, played
 
 _CANDIDATES = ("alp", "alp-load", "sb", "myopic")

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 
-from ..support.files import PathLike
-from .charts import literal, new_figure, save_figure
+from hrsp_gym.rendering.charts import literal, new_figure, save_figure
+from hrsp_gym.support.files import PathLike
 
 
 def plot_suite(

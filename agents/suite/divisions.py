@@ -4,7 +4,8 @@ from collections.abc import Collection
 from itertools import product
 from typing import Any, Literal, get_args
 
-Uses = Literal["observation", "features", "model", "undeclared"]
+from ..registry import Uses
+
 Seen = Literal["zero-shot", "per-instance", "undeclared"]
 Division = tuple[Uses, Seen]
 DIVISIONS: tuple[Division, ...] = tuple(product(get_args(Uses), get_args(Seen)))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
 
+from hrsp_gym.baselines.names import make_policy
 from hrsp_gym.errors import InputError, check_choice
 from hrsp_gym.evaluation import Protocol
 from hrsp_gym.evaluation.episodes import Outcome, play, start_states
@@ -12,8 +13,6 @@ from hrsp_gym.instances import Instance, InstanceGenerator, TeamGenerator, load_
 from hrsp_gym.policy import Policy
 from hrsp_gym.support.meter import counting_on
 from hrsp_gym.support.seeds import Purpose, episode_seeds
-
-from ..names import make_policy
 
 LATEST, EPISODES, QUICK_EPISODES = 2, 25, 5
 # A version's folder, v1 or v2, has the files that it adds or replaces.

@@ -14,8 +14,8 @@ from hrsp_gym.process.setting import setting_of
 from hrsp_gym.support.files import PathLike, read_document
 from hrsp_gym.support.meter import note_use
 
-from .registry import ALGORITHMS
-from .settings import problem_of_run, stored_settings, uses_of
+from ..registry import ALGORITHMS
+from ..settings import problem_of_run, stored_settings, uses_of
 from .training_range import outside
 from .weights import AGENT, AGENT_NAMES, WEIGHTS, agent_folder, read_agent, read_settings
 
@@ -65,7 +65,7 @@ def load_agent(name_or_path: PathLike, env: Any, **options: Any) -> Policy:
     settings, weights = read_agent(name_or_path)
     import torch
 
-    from .threads import one_thread
+    from ..threads import one_thread
 
     row, setting = ALGORITHMS[settings.algorithm], setting_of(env)
     check_options(options, {"beam_width"} & set(row.options))

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..support.arrays import Array
+from hrsp_gym.support.arrays import Array
 
 _RESAMPLES = 2000
 

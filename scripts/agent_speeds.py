@@ -7,17 +7,16 @@ from typing import Any
 import gymnasium as gym
 from sb3_contrib import MaskablePPO
 
+from hrsp_gym.agents.afterstate.learner import AfterstateLearner
+from hrsp_gym.agents.sb3.learner import env_options, recipe_model
+from hrsp_gym.agents.sb3.structured_policy import StructuredPolicy
+from hrsp_gym.agents.sb3.vec_env import HRSPVecEnv
+from hrsp_gym.agents.settings import TrainSettings
+from hrsp_gym.agents.storage.store import load_agent
 from hrsp_gym.evaluation.episodes import start_states
 from hrsp_gym.instances import Instance
 from hrsp_gym.process.spaces import one_of
 from hrsp_gym.wrappers import Curriculum
-
-from .afterstate.learner import AfterstateLearner
-from .sb3.learner import env_options, recipe_model
-from .sb3.vec_env import HRSPVecEnv
-from .settings import TrainSettings
-from .store import load_agent
-from .structured_policy import StructuredPolicy
 
 
 def _rate(model: Any, steps: int) -> float:

@@ -6,6 +6,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from hrsp_gym.baselines.alp.pooled import tune_pooled
+from hrsp_gym.baselines.alp.staffing import UPDATES, appoint
+from hrsp_gym.baselines.alp.tuning import alp_entry, alp_from
+from hrsp_gym.baselines.alp_load.tuning import load_entry
+from hrsp_gym.baselines.names import make_policy
+from hrsp_gym.baselines.registry import BASELINES
+from hrsp_gym.baselines.scenario_based.tuning import sb_entry
+from hrsp_gym.baselines.tuning.store import Entry, read_entries, write_entries
 from hrsp_gym.instances import Instance, instance_names, load_instance
 from hrsp_gym.instances.problems import problem_of
 from hrsp_gym.process.setting import Setting
@@ -14,16 +22,8 @@ from hrsp_gym.support.files import write_document
 from hrsp_gym.support.meter import metered
 from hrsp_gym.support.parallel import Runner
 
-from .alp.pooled import tune_pooled
-from .alp.staffing import UPDATES, appoint
-from .alp.tuning import alp_entry, alp_from
-from .alp_load.tuning import load_entry
-from .names import make_policy
-from .registry import BASELINES
-from .scenario_based.tuning import sb_entry
-from .suite.references import TUNING, candidates, read_tuning
-from .suite.tracks import LATEST, SUITES, TRACKS, Track, played
-from .tuning.store import Entry, read_entries, write_entries
+from .references import TUNING, candidates, read_tuning
+from .tracks import LATEST, SUITES, TRACKS, Track, played
 
 # Each takes an instance, and whether to halve the field quickly in place of the full race.
 TUNERS: dict[str, Callable[[Instance, bool | None], Entry]] = {

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cases import FIXTURES
-from hrsp_gym.evaluation import aggregates
+from hrsp_gym.agents.suite import aggregates
 
 
 def test_against_rliable():

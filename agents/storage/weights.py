@@ -7,7 +7,7 @@ from typing import Any
 from hrsp_gym.errors import InputError, require_extra, unknown
 from hrsp_gym.support.files import PathLike, atomic, read_bytes, read_document, write_document
 
-from .settings import TrainSettings, stored_settings
+from ..settings import TrainSettings, stored_settings
 
 AGENT, WEIGHTS = "agent.json", "weights.safetensors"
 AGENT_NAMES = (
@@ -21,7 +21,7 @@ AGENT_NAMES = (
     "windows",
     "windows-generalist",
 )
-SHIPPED = Path(__file__).parent / "shipped"
+SHIPPED = Path(__file__).parents[1] / "shipped"
 
 
 def require_rl() -> None:

@@ -15,8 +15,8 @@ from hrsp_gym.process.simulator import Simulator
 from hrsp_gym.support.seeds import Purpose, episode_seeds
 from hrsp_gym.wrappers.curriculum import Curriculum, draw_instance
 
-from .settings import TrainSettings, curriculum_of
-from .weights import take_over
+from ..settings import TrainSettings, curriculum_of
+from ..storage.weights import take_over
 
 
 class Learner(ABC):

@@ -8,14 +8,16 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from ..errors import InputError, check_choice
-from ..support.arrays import Array
-from ..support.files import PathLike, document
-from ..support.tables import format_table, paragraph
-from ..support.validation import Count, NonNegative, Number, Seed, record_of, validated
+from hrsp_gym.errors import InputError, check_choice
+from hrsp_gym.evaluation.stored import Stored
+from hrsp_gym.support.arrays import Array
+from hrsp_gym.support.files import PathLike, document
+from hrsp_gym.support.tables import format_table, paragraph
+from hrsp_gym.support.validation import Count, NonNegative, Number, Seed, record_of, validated
+
+from ..registry import Uses
 from . import aggregates
-from .divisions import Seen, Uses, best_row, by_division, label_of, policy_rows, relabelled
-from .stored import Stored
+from .divisions import Seen, best_row, by_division, label_of, policy_rows, relabelled
 
 _STYLES = {"text": "simple", "markdown": "pipe", "latex": "latex_booktabs"}
 _Costs = Annotated[tuple[tuple[NonNegative, ...], ...], Field(min_length=1)]
@@ -256,7 +258,7 @@ class SuiteResult(Stored):
             path: A `.png`, `.pdf` or `.svg` file.
             overwrite: Whether to replace a file that exists. Otherwise that is an `InputError`.
         """
-        from ..rendering.suite import plot_suite
+        from .chart import plot_suite
 
         panels = {
             f"{self._label(label)}: {uses}, {seen}": (

@@ -11,8 +11,8 @@ from hrsp_gym.instances import Instance
 from hrsp_gym.process.simulator import Simulator
 from hrsp_gym.wrappers import Curriculum
 
+from ..settings import TrainSettings, learning_rate_at
 from .learner import Cohort, SimulatingLearner
-from .settings import TrainSettings, learning_rate_at
 from .soap import Soap
 
 # Old targets hold the value back, so a short run remembers less, to renew them this often.

@@ -8,7 +8,7 @@ import numpy as np
 from hrsp_gym.instances import Instance, load_instance
 from hrsp_gym.instances.quantities import quantities_of
 
-from .settings import TrainSettings
+from ..settings import TrainSettings
 
 Range = dict[str, list[float]]
 # A quantity counts as outside once it passes an end of the range by this factor.

@@ -1,0 +1,1 @@
+"""What the learners share: their base classes, an optimizer and a part of their networks."""

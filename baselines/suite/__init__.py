@@ -1,1 +1,0 @@
-"""The tracks of the suite, and the costs of their best baselines."""
