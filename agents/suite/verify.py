@@ -20,8 +20,8 @@ from .tasks import Record, Task, division_of, same_costs, stored_costs, tasks_of
 
 # A replay may simulate so many times the mean days that a result states.
 _DAYS_MARGIN = 2
-# How far apart the manual's replays of our networks were, on two kinds of processor.
-NETWORK_POINTS = 1
+# The most that our networks' scores moved between two kinds of processor; see docs/suite.md.
+NETWORK_POINTS = 0.5
 
 
 def _sample(
