@@ -1,6 +1,7 @@
 """Instances and states for tests."""
 
 import dataclasses
+import itertools
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,8 @@ from hrsp_gym.instances.towns import town
 ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
 TOWN = ROOT / "examples" / "town"
+# An instance of each kind whose tuned settings ship.
+NAMED = {"single": "base", "team": "team-2", "windows": "windows", "team-windows": "team-windows"}
 
 
 def service(hours=1.0, pattern=1, wait=2, probabilities=(0.5, 0.5)):
@@ -138,3 +141,27 @@ def random_team(rng, nurses=3, **changes):
         for _ in range(nurses)
     ]
     return dataclasses.replace(alone, nurses=staff, demand={"daily_hours": 2.5 * nurses})
+
+
+def random_agency(rng, kind):
+    """Of one of the four kinds, and small enough to try every route of every day."""
+    changes = {}
+    if "windows" in kind:
+        edges = [0, *np.sort(rng.choice([0.7, 1, 1.5, 2.4], 2, replace=False)), 3.5]
+        changes["windows"] = [
+            {"opens_hours": opens, "closes_hours": closes - rng.choice([0, 0.2])}
+            for opens, closes in itertools.pairwise(edges)
+        ]
+        changes["services"] = [
+            service(1.0, 1, 2) | {"windows": [1, 2]},
+            service(rng.choice([0.5, 0.75]), 2, rng.integers(1, 4)),
+        ]
+    return random_team(rng, **changes) if "team" in kind else random_instance(rng, **changes)
+
+
+def basis(agency, inputs, nurse=0):
+    """The basis functions of `alp-load` at a batch of a nurse's inputs."""
+    from hrsp_gym.baselines.alp_load.policy import basis_of
+
+    own, twice = basis_of(agency), np.stack([inputs] * 2)
+    return own.sample(nurse, np.zeros((own.parts.shape[1], len(own.convex))), twice, twice)[0][0]

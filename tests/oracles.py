@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from types import SimpleNamespace
 
 import numpy as np
 from scipy.optimize import LinearConstraint, milp
@@ -158,3 +159,57 @@ def timed_day_mip(instance, visits):
         options={"mip_rel_gap": 0},
     )
     return found.fun + costs.diversion * sum(hours)
+
+
+def _nurses_of(agency):
+    """Each nurse's types, regions and wage, and her own problem at the agency's places."""
+    types, regions = (range(size) for size in agency.arrival_rate.shape)
+    travel = agency.travel_hours
+    if not agency.nurses:
+        yield list(types), list(regions), 0, agency
+    for nurse in agency.nurses:
+        shift = nurse.shift or agency.shift
+        kinds = [k - 1 for k in nurse.services]
+        near = [l for l in regions if travel[nurse.depot, l + 1] <= nurse.reach_hours + 1e-9]
+        places = [nurse.depot, *(l + 1 for l in near)]
+        own = SimpleNamespace(
+            travel_hours=travel[np.ix_(places, places)],
+            services=[agency.services[k] for k in kinds],
+            shift=shift,
+            costs=agency.costs,
+            windows=agency.windows,
+        )
+        yield kinds, near, nurse.employment_cost, own
+
+
+def agency_day(agency, observation, action):
+    """The calendars after an action, the day's cost, and each referral's legal choices."""
+    nurses, days = list(_nurses_of(agency)), agency.wait_target_days.max()
+    windows, seen = len(agency.windows) or 1, observation["x"]
+    x, cost, legal = seen.astype(int).reshape(len(nurses), windows, *seen.shape[-4:]), 0.0, []
+
+    def may_take(m, s, k, l):
+        kinds, near, _, own = nurses[m]
+        allowed = agency.services[k].windows or range(1, windows + 1)
+        if not (k in kinds and l in near and s + 1 in allowed):
+            return False
+        # She serves a window if some visit of hers, made alone, fits into it.
+        alone = itertools.product([s], range(len(kinds)), range(len(near)))
+        return not agency.windows or any(timed_cost(own, [v], [0])[0] < math.inf for v in alone)
+
+    for (k, l), choice in zip(referrals_of(observation["y"]), action, strict=False):
+        every = itertools.product(range(len(nurses)), range(windows), range(days))
+        target = agency.wait_target_days[k]
+        legal.append([True, *(may_take(m, s, k, l) and wait < target for m, s, wait in every)])
+        m, s, wait = np.unravel_index(max(choice - 1, 0), (len(nurses), windows, days))
+        if choice and may_take(m, s, k, l):
+            x[m, s, min(wait, target - 1), nurses[m][0].index(k), nurses[m][1].index(l), 0] += 1
+        else:
+            cost += agency.costs.rejection * agency.mean_visits[k] * agency.visit_hours[k]
+    for (kinds, near, wage, own), hers in zip(nurses, x, strict=True):
+        today = hers[:, 0, : len(kinds), : len(near)].sum(axis=-1)
+        visits = [tuple(cell) for cell in np.argwhere(today) for _ in range(today[tuple(cell)])]
+        timed = timed_day_cost if len(visits) <= 6 else timed_day_mip
+        cost += timed(own, visits) if agency.windows else day_cost(own, today[0])
+        cost += wage * hers.any()
+    return x.reshape(seen.shape), cost, legal

@@ -13,10 +13,12 @@ from hrsp_gym import load_instance
 from hrsp_gym.agents import TrainSettings, load_agent, train
 from hrsp_gym.agents.suite.references import read_tuning
 from hrsp_gym.baselines import evaluate, make_policy
+from hrsp_gym.baselines.alp.tuning import alp_from
 from hrsp_gym.baselines.bounds import BoundReport
 from hrsp_gym.baselines.paper.reproduce import reproduce
-from hrsp_gym.baselines.tuning.store import alp_from, read_entries
+from hrsp_gym.baselines.tuning.store import read_entries
 from hrsp_gym.evaluation import Protocol, Report
+from hrsp_gym.process.setting import Setting
 from hrsp_gym.support.parallel import Runner
 
 V1, V2, V3, V4 = (FIXTURES / f"v{n}" for n in (1, 2, 3, 4))
@@ -29,7 +31,8 @@ def test_instances():
 
 def test_parameters():
     policy = make_policy("alp", "tiny", parameters=V1 / "alp-parameters.json")
-    tuned, _ = alp_from(policy.instance, read_entries(V1 / "tuned.json")[policy.instance.digest])
+    entry = read_entries(V1 / "tuned.json")[policy.instance.digest]
+    tuned = alp_from(Setting(policy.instance), entry).parameters
     assert policy.parameters.tau == pytest.approx(tuned.tau) and tuned.tau.any()
 
 

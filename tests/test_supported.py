@@ -6,16 +6,13 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from cases import ROOT
+from cases import NAMED, ROOT
 from hrsp_gym.agents import HRSPVecEnv, TrainSettings
 from hrsp_gym.agents.registry import ALGORITHMS
 from hrsp_gym.baselines import make_policy
 from hrsp_gym.baselines.bounds import lower_bound
-from hrsp_gym.instances.problems import DAILY_IDS
 
 DECLARED = runpy.run_path(str(ROOT / "docs" / "supported.py"))["DECLARED"]
-# Their tuned settings ship.
-INSTANCES = {"single": "base", "team": "team-2", "windows": "windows"}
 
 
 def pairs(title):
@@ -35,9 +32,9 @@ def check_plays(policy, env):
 
 @pairs("Baselines")
 def test_baselines(name, kind):
-    instance = "tiny" if name == "optimal" else INSTANCES[kind]
+    instance = "tiny" if name == "optimal" else NAMED[kind]
     diversion = {"diversion": "agent"} if name == "myopic-paper" else {}
-    env = gym.make(DAILY_IDS[kind], instance=instance, **diversion)
+    env = gym.make("HRSP-v0", instance=instance, **diversion)
     options = {"samples": 2, "days": 3} if name == "rollout" else {}
     check_plays(make_policy(name, env, **options), env)
 
@@ -45,23 +42,23 @@ def test_baselines(name, kind):
 @pytest.mark.filterwarnings("ignore:.*was not trained on such an instance")
 @pairs("Agents")
 def test_agents(name, kind):
-    env = gym.make(DAILY_IDS[kind], instance=INSTANCES[kind])
+    env = gym.make("HRSP-v0", instance=NAMED[kind])
     check_plays(make_policy(name, env), env)
 
 
 @pairs("Algorithms")
 def test_algorithms(name, kind):
-    settings = TrainSettings(algorithm=name, instance=INSTANCES[kind], envs=2, rollout_steps=4)
+    settings = TrainSettings(algorithm=name, instance=NAMED[kind], envs=2, rollout_steps=4)
     learner = ALGORITHMS[name].learner()(settings, 0, 0)
     learner.train_until(8)
-    env = gym.make(DAILY_IDS[kind], instance=INSTANCES[kind])
+    env = gym.make("HRSP-v0", instance=NAMED[kind])
     assert learner.steps >= 8
     check_plays(learner.policy(env.unwrapped.instance), env)
 
 
 @pairs("Observations")
 def test_observations(name, kind):
-    envs = HRSPVecEnv(1, INSTANCES[kind], observation=name)
+    envs = HRSPVecEnv(1, NAMED[kind], observation=name)
     envs.reset()
     for _ in range(3):
         seen = envs.step(np.ones((1, *envs.action_space.shape), int))[0]
@@ -71,7 +68,5 @@ def test_observations(name, kind):
 
 @pairs("Bounds' penalties")
 def test_bounds(name, kind):
-    report = lower_bound(
-        INSTANCES[kind], ["myopic"], penalty=name, episodes=2, days=4, iterations=2
-    )
+    report = lower_bound(NAMED[kind], ["myopic"], penalty=name, episodes=2, days=4, iterations=2)
     assert report.policies["myopic"]["optimality_gap_percent"] > 0

@@ -8,11 +8,10 @@ from stable_baselines3 import PPO
 
 from hrsp_gym import InputError, InstanceGenerator, load_instance
 from hrsp_gym.agents import HRSPVecEnv, StructuredPolicy, TrainSettings, load_agent, train
-from hrsp_gym.agents.afterstate.calendar import DAYS, INPUTS
 from hrsp_gym.agents.afterstate.constants import constants_of
 from hrsp_gym.agents.afterstate.learner import AfterstateLearner
 from hrsp_gym.agents.afterstate.network import AfterstateNetwork, Afterstates
-from hrsp_gym.agents.afterstate.policy import AfterstatePolicy, cells_of
+from hrsp_gym.agents.afterstate.policy import AfterstatePolicy
 from hrsp_gym.agents.storage.weights import read_agent
 from hrsp_gym.baselines import evaluate, make_policy
 from hrsp_gym.evaluation.episodes import start_states
@@ -47,9 +46,9 @@ def test_the_search_and_the_network_give_the_same_values():
     torch.manual_seed(0)
     network, batch = AfterstateNetwork(windows=True), busy_states(6)
     policy = AfterstatePolicy(MORNINGS, network.tables(MORNINGS), 2)
-    cells, starts = cells_of(batch["x"])
-    inputs = np.empty((6, 8, 2, DAYS + 1, INPUTS), np.float32)
-    scores = policy.search(cells, starts, 0 * batch["referrals"], np.zeros(6, np.int64), inputs)[1]
+    _, scores, _, _, (cells, starts) = policy.search(
+        batch | {"y": 0 * batch["y"]}, np.zeros(6, int)
+    )
     bounds = np.column_stack([starts[:-1], starts[1:]])
     found = network([Afterstates(constants_of(MORNINGS), policy.layout, cells, bounds)])
     assert 5 * found.values[0].T.detach().numpy() == pytest.approx(scores[:, :2], abs=1e-2)

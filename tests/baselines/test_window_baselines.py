@@ -7,16 +7,13 @@ import numpy as np
 import pytest
 
 import oracles
+from cases import basis
 from hrsp_gym import InputError, instance_names, load_instance, planning
 from hrsp_gym.baselines import evaluate, make_policy
-from hrsp_gym.baselines.alp_load.program import signed_least_squares
+from hrsp_gym.baselines.alp_load.fit import Fit
+from hrsp_gym.baselines.alp_load.solvers import signed_least_squares
 from hrsp_gym.baselines.bounds import lower_bound
 from hrsp_gym.baselines.tuning import store
-from hrsp_gym.baselines.windows.load import (
-    WindowsLoadALP,
-    basis,
-    fit_window_weights,
-)
 from hrsp_gym.evaluation.episodes import start_states
 from hrsp_gym.features.workload import booking_costs, scarcity_price
 from hrsp_gym.policy import Policy
@@ -75,7 +72,7 @@ def test_alp_loads_search_finds_the_best_of_all_actions():
             MORNINGS, state, np.pad(action, (0, rows - len(action)))
         )
         after = {"x": schedule[None], "y": 0 * state["y"][None]}
-        inputs = policy.search(after, np.zeros(1, np.int64), True)[2]
+        inputs = policy.search(after, np.zeros(1, np.int64)).inputs[:, 0]
         worked = day.tour_hours - day.travel_hours + day.diversion_hours
         days = [(choice - 1) % 5 + 1 if choice else 0 for choice in action]
         booked = booking_costs(MORNINGS, price)[day.decisions[:, 0], days].sum()
@@ -106,7 +103,7 @@ def test_the_weights_are_the_least_squares_with_signs():
 
 
 def test_a_few_rounds_of_fitting_improve_on_the_first_weights():
-    first, fitted = (WindowsLoadALP(MORNINGS, fit_window_weights(MORNINGS, n), 3) for n in (0, 4))
+    first, fitted = (Fit(MORNINGS).run(n).policy() for n in (0, 4))
     report = evaluate({"first": first, "fitted": fitted}, reference="first", episodes=8, days=100)
     assert report.policies["fitted"].saving_low > 0
 
@@ -136,11 +133,9 @@ def test_alp_load_is_far_ahead_of_myopic_and_the_window_matters():
     assert found["myopic"].saving_percent < found["alp"].saving_percent < 0
 
 
-@pytest.mark.parametrize("name", ["myopic", "alp", "alp-load", "sb", "random", "rollout"])
-def test_every_baseline_books_only_what_is_allowed(name):
-    options = {"sb": {"scenarios": 10}, "rollout": {"samples": 2, "days": 3, "candidates": 3}}
+def test_sb_books_only_what_is_allowed():
     batch = states_of(MORNINGS, 12, "alp")
-    actions = make_policy(name, MORNINGS, **options.get(name, {})).predict(batch)[0]
+    actions = make_policy("sb", MORNINGS, scenarios=10).predict(batch)[0]
     legal = booking_masks(MORNINGS, batch["referrals"])
     assert np.take_along_axis(legal, actions[..., None], axis=2).all()
     assert len({(choice - 1) // 5 for choice in actions[actions > 0]}) > 1
@@ -154,9 +149,9 @@ def test_the_alps_value_adds_up_the_windows():
 
 
 def test_settings_ship_for_all_named_instances():
-    named = [one for one in map(load_instance, instance_names()) if one.windows]
+    named = [one for one in map(load_instance, instance_names()) if one.windows and not one.nurses]
     assert len(named) == 6
-    for policy, instance in itertools.product(store.WINDOW_TUNERS, named):
+    for policy, instance in itertools.product(("alp", "alp-load", "sb"), named):
         assert instance.digest in store._shipped(policy)
 
 

@@ -9,7 +9,14 @@ from hrsp_gym.support.seeds import Purpose, episode_seeds
 
 
 @pytest.mark.parametrize(
-    ("instance", "name"), [("small", "alp"), (line(), "random"), ("team", "myopic")]
+    ("instance", "name"),
+    [
+        ("small", "alp"),
+        (line(), "random"),
+        ("team", "myopic"),
+        ("windows", "myopic"),
+        ("team-windows", "myopic"),
+    ],
 )
 def test_minari_round_trip(instance, name, tmp_path, monkeypatch):
     import minari

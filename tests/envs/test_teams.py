@@ -1,75 +1,23 @@
-"""Teams in every form that one nurse has: vectors, states, planning, and one referral a step."""
+"""What only teams have. The rest is in `test_agencies.py`."""
 
 import dataclasses
-import pickle
 
 import gymnasium as gym
 import numpy as np
 import pytest
-from gymnasium.vector import AutoresetMode
+from pettingzoo.test import api_test, parallel_api_test, parallel_seed_test
 
 import oracles
-from cases import assert_same, line, random_team, service
-from hrsp_gym import InputError, RoutingLimitError, State, TeamGenerator, sample_action
-from hrsp_gym.envs.team import HRSPTeamVectorEnv
+from cases import assert_same, line, service
+from hrsp_gym import InputError, RoutingLimitError, State, TeamGenerator, pettingzoo
 from hrsp_gym.planning import apply_decision, observe, sample_next
-from hrsp_gym.wrappers import ReplayArrivals, WarmStart, WorkloadShaping
+from hrsp_gym.wrappers import ReplayArrivals, WorkloadShaping
 
 PAIR = line(
     services=[service(), service(0.5, 2, 1)],
     demand={"daily_hours": 4},
     nurses=[{"reach_hours": 0.3, "employment_cost": 7}, {"depot": 2, "services": [2]}],
 )
-
-
-@pytest.mark.parametrize("mode", list(AutoresetMode))
-@pytest.mark.parametrize(("instance", "masks"), [("team", "info"), ("tiny", "observation")])
-def test_the_vector_matches_single_environments(mode, instance, masks):
-    options = {"instance": instance, "masks": masks, "max_episode_steps": 12}
-    native = gym.make_vec("HRSPTeam-v0", 11, autoreset_mode=mode, threads=2, **options)
-    plain = gym.vector.SyncVectorEnv(
-        [lambda: gym.make("HRSPTeam-v0", **options)] * 11, autoreset_mode=mode
-    )
-    assert isinstance(native, HRSPTeamVectorEnv)
-    assert native.observation_space == plain.observation_space
-    assert_same(native.reset(seed=7), plain.reset(seed=7))
-    plain.action_space.seed(0)
-    for _ in range(30):
-        actions = sample_action(plain)
-        result = native.step(actions)
-        assert_same(result, plain.step(actions))
-        if mode is AutoresetMode.DISABLED and result[3].any():
-            assert_same(native.reset(), plain.reset())
-
-
-def test_each_day_costs_what_brute_force_says_in_all_three_forms():
-    rng = np.random.default_rng(0)
-    for seed in range(8):
-        team = random_team(rng)
-        daily, stepwise = (gym.make(n, instance=team) for n in ("HRSPTeam-v0", "HRSPSequential-v0"))
-        observation, days = daily.reset(seed=seed)[0], team.wait_target_days.max()
-        stepwise.reset(seed=seed), daily.action_space.seed(seed)
-        for _ in range(10):
-            action, x, cost = daily.action_space.sample(), observation["x"].astype(int), 0
-            waiting = oracles.referrals_of(observation["y"])
-            for (k, l), choice in zip(waiting, action, strict=False):
-                m, wait = divmod(choice - 1, days)
-                own = daily.unwrapped.territories[m]
-                if choice and k in own.services and l in own.regions:
-                    wait = min(wait, team.wait_target_days[k] - 1)
-                    x[m, wait, list(own.services).index(k), list(own.regions).index(l), 0] += 1
-                else:
-                    cost += team.rejection_cost[k]
-            for nurse, own, hers in zip(team.nurses, daily.unwrapped.territories, x, strict=True):
-                today = hers[0, : len(own.services), : len(own.regions)].sum(axis=-1)
-                cost += oracles.day_cost(own.instance, today) + nurse.employment_cost * hers.any()
-            schedule, day = apply_decision(team, observation, action)
-            observation, reward, *_ = daily.step(action)
-            steps = [stepwise.step(choice) for choice in action[: len(waiting) or 1]]
-            assert [-reward, day.cost, -sum(s[1] for s in steps)] == pytest.approx([cost] * 3)
-            assert_same((schedule, steps[-1][0]), (x, observation))
-            hours = day.served.sum(axis=1) @ team.visit_hours + day.travel_hours
-            assert hours == pytest.approx(sum(one.tour_hours for one in day.nurses))
 
 
 def test_states_of_a_team():
@@ -89,15 +37,6 @@ def test_states_of_a_team():
         env.reset(options={"state": (x, y)})
     with pytest.raises(InputError, match="must have shape"):
         env.reset(options={"state": (x[0], y)})
-
-
-def test_a_copy_goes_on_alike():
-    env = gym.make("HRSPTeam-v0")
-    env.reset(seed=0)
-    for _ in range(5):
-        env.step(sample_action(env))
-    twin, action = pickle.loads(pickle.dumps(env)), sample_action(env)
-    assert_same(twin.step(action), env.step(action))
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -124,17 +63,7 @@ def test_shaping_by_hand():
     assert rewards[2] - rewards[0] == pytest.approx(7.5 - 5 * 0.99 * (1 + 0.99 / 2) - 7)
 
 
-def test_warm_starts_and_replays(tmp_path):
-    from hrsp_gym.baselines import make_policy
-
-    myopic, plain = make_policy("myopic", "team"), gym.make("HRSPTeam-v0")
-    observation = plain.reset(seed=3)[0]
-    for _ in range(6):
-        observation = plain.step(myopic.predict(observation)[0])[0]
-    for name in ("HRSPTeam-v0", "HRSPSequential-v0"):
-        env = gym.make(name, instance="team")
-        warm = WarmStart(env, make_policy("myopic", env), 6).reset(seed=3)[0]
-        assert warm["x"].any() and (name != "HRSPTeam-v0" or (warm["x"] == observation["x"]).all())
+def test_a_log_is_replayed(tmp_path):
     log = tmp_path / "log.csv"
     log.write_text("date,service,region,visits,ongoing\n2024-01-01,2,2,2,no\n2024-01-03,1,1,1,no\n")
     env = ReplayArrivals(gym.make("HRSPTeam-v0", instance=PAIR), log)
@@ -173,12 +102,10 @@ def test_generated_teams_are_as_asked():
         TeamGenerator(nurses=(3, 2))
 
 
-def test_one_nurses_forms_refuse_a_team_and_the_other_way_round():
+def test_one_nurses_views_refuse_a_team_and_the_other_way_round():
     from hrsp_gym.wrappers import CompactFeatures, OccupiedCells
 
     for attempt, message in (
-        (lambda: gym.make_vec("HRSP-v0", 2, instance="team"), "HRSPTeam-v0"),
-        (lambda: gym.make("HRSP-v0").reset(options={"instance": "team"}), "HRSPTeam-v0"),
         (lambda: OccupiedCells(gym.make("HRSPTeam-v0")), "CompactFeatures"),
         (lambda: CompactFeatures(gym.make("HRSPTeam-v0", instance="tiny")), r"\[\[nurse"),
         (lambda: CompactFeatures(gym.make("HRSP-v0"), max_nurses=3), "for teams"),
@@ -197,3 +124,73 @@ def test_one_nurses_forms_refuse_a_team_and_the_other_way_round():
             attempt()
     one = dataclasses.replace(PAIR, nurses=PAIR.nurses[:1])
     assert gym.make("HRSPTeam-v0").reset(options={"instance": one})[0]["x"].shape == (1, 2, 2, 1, 2)
+
+
+def test_costs_masks_and_continuity_of_care():
+    nurses = [
+        {"reach_hours": 0.3, "employment_cost": 7},
+        {"depot": 2, "services": [2], "shift": {"regular_hours": 2}},
+    ]
+    instance = line(
+        services=[service(), service(0.5, 2, 1)], demand={"daily_hours": 4}, nurses=nurses
+    )
+    env, may = (
+        gym.make("HRSPTeam-v0", instance=instance),
+        [lambda k, l: l == 0, lambda k, l: k == 1],
+    )
+    observation, _ = env.reset(seed=0)
+    env.action_space.seed(0)
+    for _ in range(150):
+        action, masks = env.action_space.sample(), env.unwrapped.action_masks().reshape(-1, 5)
+        visits, patients, cost = (
+            observation["x"][:, 0].sum(axis=-1),
+            observation["x"].sum(axis=(1, 2, 3, 4)),
+            0,
+        )
+        for (k, l), choice, mask in zip(
+            oracles.referrals_of(observation["y"]), action, masks, strict=False
+        ):
+            assert list(mask) == [
+                True,
+                *(may[m](k, l) and day < 2 - k for m in (0, 1) for day in (0, 1)),
+            ]
+            m, day = divmod(choice - 1, 2)
+            if choice == 0 or not may[m](k, l):
+                cost += 5 * 1.5 * (1, 0.5)[k]
+            else:
+                patients[m] += 1
+                visits[m, k * (m == 0), l] += day == 0 or k == 1
+        for own, territory in zip(visits, env.unwrapped.territories, strict=True):
+            cost += oracles.day_cost(
+                territory.instance, own[: len(territory.services), : len(territory.regions)]
+            )
+        observation, reward, *_ = env.step(action)
+        assert -reward == pytest.approx(cost + 7 * (patients[0] > 0))
+        assert (observation["x"].sum(axis=(1, 2, 3, 4)) <= patients).all()
+
+
+def test_the_named_team_overlaps():
+    covers = np.array([t.covers for t in gym.make("HRSPTeam-v0").unwrapped.territories])
+    assert len(covers) >= 3 and covers.sum(axis=0).max() >= 3 and covers.any(axis=0).all()
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", ["team", "team-windows"])
+def test_pettingzoo_api(name):
+    parallel_api_test(pettingzoo.parallel_env(name, max_days=20), num_cycles=50)
+    api_test(pettingzoo.env(name, max_days=20), num_cycles=30)
+    parallel_seed_test(lambda: pettingzoo.parallel_env(name), num_cycles=10)
+    assert pettingzoo.parallel_env(name).possible_agents == [f"nurse_{m}" for m in range(4)]
+
+
+@pytest.mark.parametrize(("name", "bid", "bids"), [("team", 1, 5), ("team-windows", 7, 20)])
+def test_pettingzoo_gives_a_referral_to_the_first_bidder_who_covers_it(name, bid, bids):
+    zoo, team = pettingzoo.parallel_env(name), gym.make("HRSP-v0", instance=name)
+    zoo.reset(seed=0), team.reset(seed=0)
+    for _ in range(30):
+        masks = team.unwrapped.action_masks().reshape(len(team.action_space.nvec), -1)[:, bid::bids]
+        observation, reward, *_ = team.step((masks.argmax(axis=1) * bids + bid) * masks.any(axis=1))
+        seen, rewards, *_ = zoo.step({agent: np.full(len(masks), bid) for agent in zoo.agents})
+        assert set(rewards.values()) == {reward}
+        assert_same([own["x"] for own in seen.values()], list(observation["x"]))
+    assert observation["x"].any()

@@ -4,47 +4,9 @@ import time
 import gymnasium as gym
 import numpy as np
 import pytest
-from gymnasium.vector import AutoresetMode
 
 from cases import assert_same
 from hrsp_gym import InputError, sample_action
-from hrsp_gym.envs.vector import HRSPVectorEnv
-
-
-@pytest.mark.parametrize("mode", list(AutoresetMode))
-@pytest.mark.parametrize(
-    ("options", "threads"),
-    [
-        ({}, 1),
-        ({"instance": "k2-07", "diversion": "agent", "masks": "observation"}, 2),
-        ({"instance": "illustration", "masks": "info"}, 3),
-    ],
-)
-def test_matches_single_environments(mode, options, threads):
-    options = {**options, "max_episode_steps": 25}
-    native = gym.make_vec("HRSP-v0", 5, autoreset_mode=mode, threads=threads, **options)
-    plain = gym.vector.SyncVectorEnv(
-        [lambda: gym.make("HRSP-v0", **options)] * 5, autoreset_mode=mode
-    )
-    assert isinstance(native, HRSPVectorEnv)
-    assert (native.observation_space, native.action_space) == (
-        plain.observation_space,
-        plain.action_space,
-    )
-    assert_same(native.reset(seed=7), plain.reset(seed=7))
-    plain.action_space.seed(0)
-    for step in range(80):
-        assert_same(native.action_masks(), np.stack(plain.call("action_masks")))
-        assert_same(native.call("action_masks"), plain.call("action_masks"))
-        actions = plain.action_space.sample()
-        result = native.step(actions)
-        assert_same(result, plain.step(actions))
-        assert result[0] in native.observation_space
-        which = np.arange(5) < 2 if step == 10 else result[3] & (mode is AutoresetMode.DISABLED)
-        if which.any():
-            assert_same(
-                *(env.reset(options={"reset_mask": which.copy()}) for env in (native, plain))
-            )
 
 
 def test_buffers_are_reused_only_on_request():

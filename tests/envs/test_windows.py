@@ -1,13 +1,9 @@
-"""HRSPWindows-v0, and all that goes around an environment."""
-
-import dataclasses
+"""What only windows have. The rest is in `test_agencies.py`."""
 
 import gymnasium as gym
 import numpy as np
 import pytest
-from gymnasium.utils.env_checker import check_env
 
-import oracles
 from hrsp_gym import InputError, InstanceGenerator, load_instance, planning, sample_action
 from hrsp_gym.baselines import Scorer, evaluate, make_policy
 from hrsp_gym.policy import Policy
@@ -31,29 +27,6 @@ def days_of(env, days, seed=0, act=None):
         following, reward, _, _, info = env.step(action)
         yield observation, action, reward, info
         observation = following
-
-
-def test_it_passes_gymnasiums_checks():
-    env = gym.make("HRSPWindows-v0").unwrapped
-    check_env(env, skip_render_check=True)
-    assert env.observation_space["x"].shape == (4, 5, 1, 24, 24)
-    assert env.action_space.nvec[0] == 1 + 4 * 5
-
-
-@pytest.mark.parametrize("name", ["base", "k2-07"])
-def test_one_window_over_the_whole_shift_gives_the_episodes_without_windows(name):
-    plain = load_instance(name)
-    whole = [{"opens_hours": 0, "closes_hours": plain.shift.longest_hours}]
-    env = gym.make("HRSPWindows-v0", instance=dataclasses.replace(plain, windows=whole))
-    own, _ = env.reset(seed=3)
-    for seen, action, reward, info in days_of(gym.make("HRSP-v0", instance=plain), 60, seed=3):
-        assert np.array_equal(own["x"][0], seen["x"])
-        own, own_reward, _, _, own_info = env.step(action)
-        assert (own_reward, own_info) == (reward, info)
-        day = env.unwrapped.last_day
-        visits = day.visits.tolist()
-        starts = oracles.timed_cost(env.unwrapped.instance, visits, range(len(visits)))[1]
-        assert day.start_hours.tolist() == pytest.approx(starts)
 
 
 def test_windows_change_no_arrival_and_no_patients_number_of_visits():
@@ -97,9 +70,7 @@ def test_a_window_that_the_service_does_not_allow_is_masked_and_rejects():
 @pytest.mark.parametrize(
     ("env_id", "options", "message"),
     [
-        ("HRSP-v0", {"instance": "windows"}, "use HRSPWindows-v0"),
-        ("HRSPTeam-v0", {"instance": "windows"}, "use HRSPWindows-v0"),
-        ("HRSPWindows-v0", {"instance": "base"}, "use HRSP-v0"),
+        ("HRSP-v0", {"instance": "team-windows", "diversion": "agent"}, "diversion"),
         ("HRSPWindows-v0", {"diversion": "agent"}, "diversion"),
     ],
 )

@@ -1,7 +1,7 @@
 import highspy
 import numpy as np
 
-from hrsp_gym.baselines.alp_load.program import solve_rows
+from hrsp_gym.baselines.alp_load.solvers import solve_rows
 from hrsp_gym.support.highs import new_highs
 
 

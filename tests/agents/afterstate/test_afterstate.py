@@ -14,11 +14,12 @@ from hrsp_gym.agents.afterstate.calendar import DAYS, INPUTS
 from hrsp_gym.agents.afterstate.constants import constants_of
 from hrsp_gym.agents.afterstate.learner import AfterstateLearner, _travel_error
 from hrsp_gym.agents.afterstate.network import AfterstateNetwork, Afterstates, Estimates
-from hrsp_gym.agents.afterstate.policy import AfterstatePolicy, cells_of
+from hrsp_gym.agents.afterstate.policy import AfterstatePolicy
 from hrsp_gym.agents.afterstate.rollouts import play_days, visited_and_stayed
 from hrsp_gym.baselines import evaluate
 from hrsp_gym.instances.quantities import quantities_of
 from hrsp_gym.planning import observe
+from hrsp_gym.process.occupied import occupied
 from hrsp_gym.process.simulator import Simulator
 
 
@@ -29,7 +30,7 @@ def network():
 
 
 def afterstates(network, instance, xs):
-    cells, starts = cells_of(np.array(xs, np.int16))
+    cells, starts = occupied(np.array(xs, np.int16), 1, np.int16)
     bounds = np.column_stack([starts[:-1], starts[1:]])
     return Afterstates(constants_of(instance), network.layout(instance), cells, bounds)
 

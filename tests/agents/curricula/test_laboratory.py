@@ -23,8 +23,7 @@ from hrsp_gym.agents.curricula.results import tables
 from hrsp_gym.agents.curricula.runs import in_lockstep
 from hrsp_gym.agents.curricula.samplers import ARMS
 from hrsp_gym.baselines import evaluate, make_policy
-from hrsp_gym.baselines.alp_load.program import fit_weights
-from hrsp_gym.baselines.tuning import store
+from hrsp_gym.baselines.alp_load.fit import Fit
 from hrsp_gym.evaluation import Protocol
 from hrsp_gym.evaluation.episodes import play, start_states
 
@@ -179,7 +178,8 @@ def test_the_saving_on_alp_load_worked_by_hand():
 
 def test_the_stored_samples_open(tmp_path, monkeypatch):
     monkeypatch.setenv("HRSP_CACHE_DIR", str(tmp_path / "cache"))
-    monkeypatch.setattr(store, "fit_weights", lambda instance: fit_weights(instance, 1))
+    quick = lambda agency: {"weights": Fit(agency).run(1).weights[0].tolist()}  # noqa: E731
+    monkeypatch.setattr("hrsp_gym.baselines.alp_load.tuning.load_entry", quick)
     folder = FIXTURES / "v1" / "study"
     stored = Study.load(folder / "study.json")
     shutil.copytree(folder, tmp_path / "study")

@@ -13,8 +13,7 @@ from hrsp_gym.agents.legacy.team_learner import TeamLearner, _gains
 from hrsp_gym.agents.legacy.team_network import TeamNetwork
 from hrsp_gym.agents.training.checkpoint import snapshot
 from hrsp_gym.baselines import evaluate
-from hrsp_gym.baselines.lookahead.auction import BEST, CHOSEN, TODAY
-from hrsp_gym.baselines.lookahead.team import AuctionPolicy
+from hrsp_gym.baselines.lookahead.planner import BEST, CHOSEN, CHOSEN_TODAY
 from hrsp_gym.features.workload import booking_costs
 from hrsp_gym.planning import apply_decision
 from hrsp_gym.process.spaces import as_batch
@@ -34,13 +33,13 @@ def test_no_single_change_improves_on_the_auction_as_torch_and_the_process_score
     for seed in range(12):
         team = random_team(rng, costs={})
         env, lineup = gym.make("HRSPTeam-v0", instance=team), network.lineup(team, (0, 1, 2))
-        policy, days = AuctionPolicy(team, network.bidders(lineup), 50), team.wait_target_days.max()
+        policy, days = network.bidding(team, lineup, 50), team.wait_target_days.max()
         env.reset(seed=seed), env.action_space.seed(seed)
         observation = [env.step(sample_action(env)) for _ in range(3)][-1][0]
         waiting, batch = oracles.referrals_of(observation["y"]), as_batch(observation)
 
         def total(action):
-            _, scores, inputs = policy.search(batch, action[None], True)  # noqa: B023
+            _, scores, inputs, _ = policy.search(batch, action[None])  # noqa: B023
             values = network.values(lineup, torch.from_numpy(inputs))[:, 0].detach().numpy()  # noqa: B023
             prices, cost = lineup.scales[:, 0], 0  # noqa: B023
             assert scores[0, :, CHOSEN] == pytest.approx(values * prices, abs=2e-3)
@@ -53,11 +52,11 @@ def test_no_single_change_improves_on_the_auction_as_torch_and_the_process_score
                 ].sum()
             return cost + values @ prices
 
-        action, scores, _ = policy.search(batch, np.full((1, team.max_referrals), -1), True)
+        action, scores, *_ = policy.search(batch, np.full((1, team.max_referrals), -1))
         masks, best = env.unwrapped.action_masks().reshape(team.max_referrals, -1), total(action[0])
         assert masks[np.arange(len(masks)), action[0]].all()
         assert scores[0, :, BEST].sum() == pytest.approx(best, abs=1e-2)
-        singly = AuctionPolicy(team, policy.bidders, 1).decide(batch)[0]
+        singly = network.bidding(team, lineup, 1).decide(batch)[0]
         assert best <= total(singly) + 1e-2
         for n, choice in itertools.product(range(len(waiting)), range(1 + 3 * days)):
             if masks[n, choice]:
@@ -75,13 +74,13 @@ def test_the_gains_that_staffing_learns_add_up_to_the_shaped_reward():
         WorkloadShaping(gym.make("HRSPTeam-v0", instance=team)),
     )
     lineup = lineup._replace(scales=lineup.scales * [1, 0.5, 1, 1])
-    policy, observation = AuctionPolicy(team, network.bidders(lineup)), env.reset(seed=0)[0]
+    policy, observation = network.bidding(team, lineup), env.reset(seed=0)[0]
     for _ in range(15):
         forced, batch = sample_action(env)[None], as_batch(observation)
-        actions, scores, _ = policy.search(batch, forced, True)
+        actions, scores, *_ = policy.search(batch, forced)
         observation, reward, *_ = env.step(actions[0])
         # The wrapper charges a constant for 0.8 of the 15 hours that are asked for.
-        assert _gains(lineup, batch, actions, scores[..., TODAY]).sum() == pytest.approx(
+        assert _gains(lineup, batch, actions, scores[..., CHOSEN_TODAY]).sum() == pytest.approx(
             reward + 60
         )
 

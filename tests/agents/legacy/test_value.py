@@ -11,7 +11,7 @@ from hrsp_gym.agents.legacy.value_network import ValueNetwork
 from hrsp_gym.agents.value.inputs import facts_of, stacked
 from hrsp_gym.agents.value.network import ValueNetworkV2, margin_hours
 from hrsp_gym.baselines import evaluate
-from hrsp_gym.baselines.lookahead.policy import ValuePolicy
+from hrsp_gym.baselines.lookahead.policy import policy_with
 from hrsp_gym.features.workload import booking_costs
 from hrsp_gym.planning import apply_decision, observe
 from hrsp_gym.process.spaces import as_batch
@@ -38,15 +38,15 @@ def test_a_wide_beam_finds_the_plan_that_torch_scores_best(kind):
             weights += 0.02 * torch.randn_like(weights)
     for _ in range(10):
         instance = random_instance(rng)
-        policy = ValuePolicy(instance, network.tables(instance), beam_width=64)
-        price = policy.tables.scales[0]
+        policy = policy_with(instance, network.tables(instance), beam_width=64)
+        price = policy.value.tables.scales[0, 0]
         observation = observe(instance, random_state(rng, instance, 8, 3))
         kinds, scores = [k for k, _ in oracles.referrals_of(observation["y"])], {}
         for chosen in itertools.product(*(range(instance.wait_target_days[k] + 1) for k in kinds)):
             action = np.pad(chosen, (0, instance.max_referrals - 3))
             schedule, day = apply_decision(instance, observation, action)
             after = as_batch({"x": schedule, "y": 0 * observation["y"]})
-            inputs = torch.from_numpy(policy.search(after, np.zeros(1, np.int64), True)[2])
+            inputs = torch.from_numpy(policy.search(after, np.zeros(1, np.int64)).inputs[:, 0])
             worked = day.tour_hours - day.travel_hours + day.diversion_hours
             scores[chosen] = (
                 day.cost
@@ -54,8 +54,8 @@ def test_a_wide_beam_finds_the_plan_that_torch_scores_best(kind):
                 + booking_costs(instance, price)[kinds, chosen].sum()
                 + price * torch_value(network, instance, inputs)
             )
-        actions, found, _ = policy.search(as_batch(observation), np.zeros(1, np.int64), False)
-        assert found[0, 0] == pytest.approx(min(scores.values()), abs=1e-2)
+        actions, found, *_ = policy.search(as_batch(observation), np.zeros(1, np.int64))
+        assert found[0, 0, 0] == pytest.approx(min(scores.values()), abs=1e-2)
         assert scores[tuple(actions[0, :3])] == pytest.approx(min(scores.values()), abs=1e-2)
 
 

@@ -28,9 +28,9 @@ from hrsp_gym.baselines.alp.parameters import reachable_cells
 from hrsp_gym.baselines.alp.policy import choice_costs
 from hrsp_gym.baselines.alp.reduction import line_proxy
 from hrsp_gym.baselines.alp.solvers import solve_cvxpy
+from hrsp_gym.baselines.alp.tuning import paper_search, same_prices
 from hrsp_gym.baselines.paper.experiments import variant_instance
 from hrsp_gym.baselines.tuning import store as tuned_store
-from hrsp_gym.baselines.tuning.alp import paper_search, same_prices
 from hrsp_gym.planning import apply_decision, observe
 
 # It has no wheel for some Pythons and machines.

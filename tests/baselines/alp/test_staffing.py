@@ -1,22 +1,9 @@
-import dataclasses
-
 import numpy as np
 import pytest
 
 from cases import line
-from hrsp_gym import Nurse, load_instance
 from hrsp_gym.baselines import evaluate, make_policy
-from hrsp_gym.baselines.teams.staffing import nurse_order, uncovered
-
-
-def test_a_team_of_one_scores_like_the_single_nurse():
-    team = dataclasses.replace(load_instance("base"), nurses=(Nurse(),))
-    together, alone = (
-        evaluate("myopic", instance, episodes=3, days=80).policies for instance in (team, "base")
-    )
-    assert {name: score.values for name, score in together.items()} == {
-        name: score.values for name, score in alone.items()
-    }
+from hrsp_gym.baselines.alp.staffing import nurse_order, uncovered
 
 
 def test_the_order_starts_at_the_densest_cluster():

@@ -2,17 +2,21 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
+from cases import basis
 from hrsp_gym import InputError, load_instance
 from hrsp_gym.baselines import evaluate, make_policy
-from hrsp_gym.baselines.alp_load.basis import HINGES, TERMS, LoadALP, basis, day_weights
-from hrsp_gym.baselines.alp_load.program import fit_weights, solve_rows
+from hrsp_gym.baselines.alp_load.basis import HINGES, TERMS
+from hrsp_gym.baselines.alp_load.fit import Fit
+from hrsp_gym.baselines.alp_load.policy import LoadALP, basis_of, price_of
+from hrsp_gym.baselines.alp_load.solvers import solve_rows
+from hrsp_gym.baselines.lookahead.planner import CHOSEN
 from hrsp_gym.baselines.lookahead.value import INPUTS
 from hrsp_gym.evaluation.episodes import start_states
 
 
 def test_a_hinge_is_the_load_past_a_share_of_the_shift():
     base = load_instance("base")
-    inputs = np.zeros((1, len(day_weights(base)), INPUTS), np.float32)
+    inputs = np.zeros((1, len(basis_of(base).parts), INPUTS), np.float32)
     # Tomorrow has 7.5 hours of 8, with a standard deviation of a half. Other days are empty.
     inputs[0, :, :2], inputs[0, 1, :2] = (4, -1), (0.25, 0)
     found = basis(base, inputs).reshape(-1, TERMS)[:, INPUTS:]
@@ -22,12 +26,15 @@ def test_a_hinge_is_the_load_past_a_share_of_the_shift():
 
 def test_the_policy_acts_on_the_value_that_is_fitted():
     instance, rng = load_instance("k2-07"), np.random.default_rng(0)
-    weights = rng.random((day_weights(instance).shape[1], TERMS)) / 10
+    weights = rng.random((basis_of(instance).parts.shape[1], TERMS)) / 10
     policy = LoadALP(instance, weights)
     batch = start_states(instance, range(8), make_policy("myopic", instance), 30).observe()
-    _, scores, inputs = policy.search(batch, np.zeros(8, np.int64), True)
-    values = basis(instance, inputs) @ weights.ravel() * policy.tables.scales[0]
-    assert np.diff(scores[:, 1]) == pytest.approx(np.diff(values), abs=0.05) and values.std() > 1
+    found = policy.search(batch, np.zeros(8, np.int64))
+    values = basis(instance, found.inputs[:, 0]) @ weights.ravel() * price_of(instance)
+    assert (
+        np.diff(found.scores[:, 0, CHOSEN]) == pytest.approx(np.diff(values), abs=0.05)
+        and values.std() > 1
+    )
     with pytest.raises(InputError, match="do not fit"):
         make_policy("alp-load", "base", weights=weights)
     with pytest.raises(InputError, match="finite"):
@@ -53,7 +60,7 @@ def test_the_program_against_scipy():
 
 
 def test_a_fresh_fit_on_tiny_closes_half_of_the_alps_distance_from_the_optimum():
-    weights = fit_weights(load_instance("tiny"), rounds=15)
+    weights = Fit(load_instance("tiny")).run(15).weights[0]
     assert (weights[:, INPUTS:] >= 0).all()
     policies = {"load": make_policy("alp-load", "tiny", weights=weights), "alp": "alp"}
     scores = evaluate(policies, "tiny", reference="optimal", episodes=40).policies

@@ -5,23 +5,25 @@ from cases import line
 from hrsp_gym import InputError, instance_names, load_instance
 from hrsp_gym.baselines import evaluate, make_policy
 from hrsp_gym.baselines.alp_load.basis import TERMS
-from hrsp_gym.baselines.lookahead.auction import CHOSEN
-from hrsp_gym.baselines.lookahead.value import SLACK, TRAVEL_HOURS, UNIT
-from hrsp_gym.baselines.teams import load_fit, load_tuning
-from hrsp_gym.baselines.teams.load import team_basis
+from hrsp_gym.baselines.alp_load.fit import DAYS, Fit
+from hrsp_gym.baselines.alp_load.policy import basis_of, price_of
+from hrsp_gym.baselines.alp_load.tuning import tune_team
+from hrsp_gym.baselines.lookahead.planner import CHOSEN
+from hrsp_gym.baselines.lookahead.rollouts import explore
+from hrsp_gym.baselines.lookahead.value import SLACK, TRAVEL_HOURS
 from hrsp_gym.baselines.tuning import store
 from hrsp_gym.evaluation.episodes import start_states
+from hrsp_gym.instances.problems import problem_of
 from hrsp_gym.planning import observe
 from hrsp_gym.support.meter import metered
 
-TEAMS = [name for name in instance_names() if load_instance(name).nurses]
+TEAMS = [name for name in instance_names() if problem_of(load_instance(name)) == "team"]
 
 
 def test_bids_worked_by_hand():
     """Each nurse lives in one of two regions, has three hours, and a visit takes one."""
     team = line(nurses=[{"depot": 1}, {"depot": 2}])
-    basis = team_basis(team)
-    weights = np.zeros((2, basis.parts.shape[1], TERMS))
+    weights = np.zeros((2, basis_of(team).parts.shape[1], TERMS))
     # With these, a coming hour costs nothing.
     weights[..., SLACK], weights[..., TRAVEL_HOURS] = 2, 1
 
@@ -44,15 +46,21 @@ def test_bids_worked_by_hand():
             make_policy("alp-load", team, **options)
 
 
-def test_the_fit_reads_the_value_that_the_auction_bids_with():
-    team, rng = load_instance("team"), np.random.default_rng(0)
-    fit = load_fit.TeamFit(team, 1)
+def value_of(fit, played, m):
+    hers = played.inputs[:, :, m], played.mornings[:, :, m]
+    return basis_of(fit.agency).sample(m, fit.weights[m], *hers)[0] @ fit.weights[m].ravel()
+
+
+@pytest.mark.parametrize("name", ["team", "team-windows"])
+def test_the_fit_reads_the_value_that_the_auction_bids_with(name):
+    team, rng = load_instance(name), np.random.default_rng(0)
+    fit = Fit(team, 1)
     fit.weights += 0.1 * rng.random(fit.weights.shape)
     agencies = start_states(team, range(3), make_policy("myopic", team), 10)
-    played = load_fit._play(agencies, fit.policy(), rng)
+    played = explore(agencies, fit.policy(rounds=0), DAYS, 0.01, rng)
     for m in fit.roster:
-        values = fit._sample(played, m)[0] @ fit.weights[m].ravel()
-        bids = played.scores[:, :, m, CHOSEN] / team_basis(team).scales[m, UNIT]
+        values = value_of(fit, played, m)
+        bids = played.scores[:, :, m, CHOSEN] / price_of(team)
         assert values - values.mean() == pytest.approx(bids - bids.mean(), abs=0.02)
         assert np.ptp(values) > 5
 
@@ -60,10 +68,10 @@ def test_the_fit_reads_the_value_that_the_auction_bids_with():
 def test_with_room_for_all_the_teams_value_of_an_hour_is_next_to_nothing():
     """Nobody is ever rejected or diverted, so the value must undo the price of the shaping."""
     nurses = [{"depot": 1, "shift": {"regular_hours": 12}}] * 2
-    fit = load_fit.TeamFit(team := line(nurses=nurses, costs={"travel": 0}), 1).run(18)
+    fit = Fit(team := line(nurses=nurses, costs={"travel": 0}), 1).run(18)
     agencies = start_states(team, range(48), fit.policy(), 10)
-    played = load_fit._play(agencies, fit.policy(), np.random.default_rng(0))
-    value = sum(fit._sample(played, m)[0] @ fit.weights[m].ravel() for m in fit.roster).ravel()
+    played = explore(agencies, fit.policy(rounds=0), DAYS, 0.01, np.random.default_rng(0))
+    value = sum(value_of(fit, played, m) for m in fit.roster).ravel()
     discounts = team.costs.discount ** np.arange(played.inputs.shape[3])
     # Today is no part of the value.
     discounts[0] = 0
@@ -80,7 +88,7 @@ def test_tuning_lets_go_of_a_nurse_and_plays_a_bounded_number_of_days():
     nurses = [{"employment_cost": 1}, {"employment_cost": 50}, {"employment_cost": 1}]
     team = line(demand={"rates": [2, 2]}, nurses=nurses)
     with metered() as meter:
-        entry = load_tuning.tune_team(team, rounds=6)
+        entry = tune_team(team, rounds=6)
     assert entry["roster"] == [0, 2] and 30 * 48 * 32 < meter.days < 300_000
     mine = make_policy("alp-load", team, **entry)
     scores = evaluate({"mine": mine}, team, reference="myopic", episodes=8, days=100)
@@ -97,4 +105,10 @@ def test_it_is_shipped_and_ahead_of_alp_pooled(name, monkeypatch):
 
 def test_tuning_may_employ_nobody():
     team = line(nurses=[{"employment_cost": 500}, {"employment_cost": 500, "depot": 2}])
-    assert load_tuning.tune_team(team, rounds=1)["roster"] == []
+    assert tune_team(team, rounds=1)["roster"] == []
+
+
+def test_with_windows_it_is_shipped_and_saves_five_percent_on_myopic(monkeypatch):
+    monkeypatch.setattr(store, "cache_dir", lambda: pytest.fail("not shipped"))
+    report = evaluate("alp-load", "team-windows", reference="myopic", episodes=6, days=100)
+    assert report.policies["alp-load"].saving_low > 5

@@ -9,7 +9,8 @@ from hrsp_gym.baselines.lookahead.control_variates import (
     regression_of,
     slopes,
 )
-from hrsp_gym.baselines.lookahead.returns import trace_of
+from hrsp_gym.baselines.lookahead.planner import BEST, CHOSEN
+from hrsp_gym.baselines.lookahead.rollouts import explore
 from hrsp_gym.baselines.lookahead.value import Tables
 from hrsp_gym.evaluation.episodes import start_states
 
@@ -56,12 +57,14 @@ def test_the_regression_finds_luck_and_leaves_a_rare_day_its_cost():
 @pytest.mark.parametrize("name", ["base", "k2-07"])
 def test_without_luck_the_errors_keep_their_mean_and_lose_most_of_their_noise(name):
     instance = load_instance(name)
-    tables = make_policy("alp-load", instance).tables
+    policy = make_policy("alp-load", instance, beam_width=3)
+    tables = Tables(*(part[0] for part in policy.value.tables))
     agencies = start_states(instance, range(256), make_policy("myopic", instance), 20)
-    trace = trace_of(agencies, tables, 32, np.random.default_rng(0))
+    trace = explore(agencies, policy, 32, 0.2, np.random.default_rng(0))
     best = controlled_best(instance, tables, trace, 0.99)
-    before, after = (0.99 * one[1:] - trace.chosen[:-1] for one in (trace.best, best))
+    plain, chosen = trace.scores[:, :, 0, BEST], trace.scores[:-1, :, 0, CHOSEN]
+    before, after = (0.99 * one[1:] - chosen for one in (plain, best))
     assert after.var(axis=1).mean() < before.var(axis=1).mean() / 2.5
     # Luck that the evening's value could foretell would bias the value.
-    luck, known = before - after, trace.chosen[:-1] - trace.chosen[:-1].mean(axis=1, keepdims=True)
+    luck, known = before - after, chosen - chosen.mean(axis=1, keepdims=True)
     assert standard_errors(luck.ravel()) < 3 and standard_errors((luck * known).ravel()) < 3

@@ -8,9 +8,9 @@ import pytest
 
 from hrsp_gym import load_instance
 from hrsp_gym.baselines import evaluate, make_policy
-from hrsp_gym.baselines.tuning.alp import tune
+from hrsp_gym.baselines.alp.tuning import tune
+from hrsp_gym.baselines.scenario_based.tuning import tune_scenario_based
 from hrsp_gym.baselines.tuning.halving import Trials
-from hrsp_gym.baselines.tuning.scenario_based import tune_scenario_based
 from hrsp_gym.evaluation.episodes import play, start_states
 
 
