@@ -3,6 +3,8 @@
 from typing import Any
 
 from ..instances import InstanceLike
+from . import EPISODE_DAYS
+from .autoreset import AutoresetMode
 from .day import HRSPEnv
 from .vector import HRSPVectorEnv
 
@@ -37,13 +39,30 @@ class HRSPTeamVectorEnv(HRSPVectorEnv):
     Args:
         num_envs: How many.
         instance: A name, the path of a TOML file, or an `Instance`.
-        *arguments: Those of `gym.make_vec("HRSP-v0")` that follow `diversion`.
-        **options: The same by name.
+        max_episode_steps: As in `gym.make_vec("HRSP-v0")`.
+        autoreset_mode: Likewise.
+        copy: Likewise.
+        threads: Likewise.
+        render_mode: Likewise.
+        masks: Likewise.
+        group_size: Likewise.
+        **options: Likewise.
     """
 
     _team = True
 
     def __init__(
-        self, num_envs: int = 1, instance: InstanceLike = "team", *arguments: Any, **options: Any
+        self,
+        num_envs: int = 1,
+        instance: InstanceLike = "team",
+        max_episode_steps: int = EPISODE_DAYS,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        copy: bool = True,
+        threads: int | None = None,
+        render_mode: None = None,
+        masks: str | None = None,
+        group_size: int = 1,
+        **options: Any,
     ) -> None:
-        super().__init__(num_envs, instance, "optimal", *arguments, **options)
+        others = max_episode_steps, autoreset_mode, copy, threads, render_mode, masks, group_size
+        super().__init__(num_envs, instance, "optimal", *others, **options)

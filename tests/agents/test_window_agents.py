@@ -81,7 +81,7 @@ def test_a_dataset_holds_its_environment(tmp_path, monkeypatch):
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
     dataset = record_dataset("hrsp/windows/alp-v0", "alp", "windows", episodes=1, days=12)
     env, episode = dataset.recover_environment(), dataset[0]
-    assert env.spec.id == "HRSPWindows-v0"
+    assert env.spec.id == "HRSP-v0" and env.unwrapped.instance.windows
     assert episode.observations["x"].shape == (13, 4, 5, 1, 24, 24)
     assert episode.actions.max() > 5
 

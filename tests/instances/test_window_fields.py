@@ -7,6 +7,7 @@ import pytest
 from cases import FIXTURES
 from hrsp_gym import InputError, InstanceGenerator, Nurse, Window, load_instance, save_instance
 from hrsp_gym.instances.instance import without_windows
+from hrsp_gym.process.territories import territories
 
 BASE = load_instance("base")
 
@@ -45,9 +46,11 @@ def test_a_service_needs_a_window_that_its_own_visit_fits():
         dataclasses.replace(changed([(0, 4), (7, 8)]), services=[BASE.services[0], long])
 
 
-def test_a_team_cannot_have_windows():
-    with pytest.raises(InputError, match="windows are for one nurse"):
-        changed([(0, 4)], nurses=[Nurse()])
+def test_a_nurse_has_only_the_windows_that_her_shift_reaches():
+    team = changed([(0, 3), (3, 6), (6, 8)], nurses=[Nurse(), {"shift": {"regular_hours": 4}}])
+    full, half = territories(team)
+    assert (full.windows.tolist(), half.windows.tolist()) == ([0, 1, 2], [0, 1])
+    assert [window.closes_hours for window in half.instance.windows] == [3, 4]
 
 
 def test_files_keep_windows_and_other_instances_keep_their_digests(tmp_path):

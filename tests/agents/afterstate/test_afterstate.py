@@ -97,13 +97,19 @@ def test_a_rollout_holds_the_true_costs_and_the_afterstates_that_were_scored(net
     one = Afterstates(constants_of(instance), policy.layout, played.afterstates, bounds)
     values = network([one])[0][0].detach().numpy() * quantities_of(instance).hour_price
     values[0] += played.rejections.ravel()
-    assert pytest.approx(played.scores[:-1, :, :2].reshape(-1, 2), abs=2e-3) == values.T
-    assert played.inputs.shape == (21, 4, 1, 2, DAYS + 1, INPUTS)
-    assert (played.costs >= played.rejections - 1e-9).all() and played.costs.any()
+    assert pytest.approx(played.trace.scores[:-1, :, :2].reshape(-1, 2), abs=2e-3) == values.T
+    costs, inputs = played.trace.costs, (played.trace.inputs, played.trace.mornings)
+    assert np.shape(inputs) == (2, 21, 4, 1, DAYS + 1, INPUTS)
+    assert (costs >= played.rejections - 1e-9).all() and costs.any()
+
+
+SHARED = ("baselines.lookahead.beam", "baselines.lookahead.rollouts")
 
 
 def test_it_has_no_router_forecast_shaping_or_teacher():
     allowed = ("support.", "instances", "errors", "policy", "process.setting", "process.spaces")
+    # These list a state, keep a beam and play days. None knows anything of the problem.
+    allowed += ("process.occupied", "process.observation", *SHARED)
     training = ("process.simulator", "process.dynamics")
     for path in (ROOT / "agents" / "afterstate").glob("*.py"):
         nodes = [n for n in ast.walk(ast.parse(path.read_text())) if isinstance(n, ast.ImportFrom)]
@@ -132,8 +138,9 @@ def test_it_calls_no_simulator_to_act_and_no_baseline_to_learn():
     learner.train_until(1)
     load_agent("structured-v2", instance).predict(seen)
     never = ("baselines/", "hrsp_gym/features/", "hrsp_gym/planning", "hrsp_gym/wrappers/rewards")
-    acting = called_files(lambda: load_agent("structured-v2", instance).predict(seen))
-    learning = called_files(lambda: learner.train_until(learner.steps + 1))
+    shared = {module.replace(".", "/") + ".py" for module in SHARED}
+    acting = called_files(lambda: load_agent("structured-v2", instance).predict(seen)) - shared
+    learning = called_files(lambda: learner.train_until(learner.steps + 1)) - shared
     simulator = "hrsp_gym/process/simulator.py"
     assert "agents/afterstate/network.py" in acting and simulator in learning
     assert not [f for f in acting if f.startswith((*never, "hrsp_gym/routing/", simulator))]

@@ -115,6 +115,6 @@ def test_training_goes_on_from_the_shipped_agent(tmp_path):
         selection_episodes=2,
     )
     before, after = (
-        load_agent(a, "tiny").tables for a in ("generalist-v2", train(settings, tmp_path))
+        load_agent(a, "tiny").value.tables for a in ("generalist-v2", train(settings, tmp_path))
     )
     assert 0 < np.abs(after.days - before.days).max() < 0.1
