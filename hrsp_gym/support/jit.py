@@ -4,6 +4,7 @@ Kernels allocate nothing and keep no reference counts: callers own all memory. T
 quick to compile and safe to run on several threads without the interpreter lock.
 """
 
+import gc
 import hashlib
 import os
 import sys
@@ -15,10 +16,11 @@ from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import ir
-from numba.core import event
+from numba.core import cgutils, event
 from numba.core.ccallback import CFunc
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 
 from ..errors import InputError
@@ -165,7 +167,8 @@ def compile_callback(function: Callable[[Any], None], record: Any) -> Any:
     signature = (numba.from_dtype(record),), numba.void
     options = {"_nrt": False, "error_model": "numpy"}
     callback = _cached(CFunc(function, signature, {}, options), function)
-    callback.compile()
+    with global_compiler_lock, _COMPILING:
+        callback.compile()
     return callback
 
 
@@ -193,20 +196,60 @@ def _fetch_add(context: Any, array: Any, index: Any, amount: Any) -> Any:
 fetch_add: Callable[[Any, int, int], int] = intrinsic(_fetch_add)
 
 
-class _CompilingNote(event.Listener):  # type: ignore[misc]
-    """Says once why the first run is slow."""
+def _prefetch(context: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        place = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        # For reading, into every level of the cache, as data.
+        options = [cgutils.int32_t(option) for option in (0, 3, 1)]
+        kind = ir.FunctionType(ir.VoidType(), [place.type, *(o.type for o in options)])
+        fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch")
+        builder.call(fetch, [place, *options])
+        return context.get_dummy_value()
 
-    told = False
+    return numba.void(array, numba.int64), generate
 
-    def on_start(self, compilation: Any) -> None:
+
+# Ask the processor to bring an entry of a vector into its cache, without waiting for it.
+prefetch: Callable[[Any, int], None] = intrinsic(_prefetch)
+
+
+class _Compiling(event.Listener):  # type: ignore[misc]
+    """Says once why the first run is slow, and pauses the garbage collector meanwhile.
+
+    numba makes millions of objects, and looking through them would take a sixth of its time.
+    """
+
+    _told, _collects, _depth = False, False, 0
+
+    def __enter__(self) -> None:
+        if self._depth == 0:
+            self._collects = gc.isenabled()
+            gc.disable()
+        self._depth += 1
+
+    def __exit__(self, *error: object) -> None:
+        self._depth -= 1
+        if self._depth == 0 and self._collects:
+            gc.enable()
+
+    @staticmethod
+    def _is_ours(compilation: Any) -> bool:
         # This hears of every function that numba compiles, and some have no module.
         module = getattr(compilation.data.get("dispatcher"), "__module__", None)
-        if not self.told and str(module).startswith("hrsp_gym."):
-            self.told = True
-            print("hrsp-gym: compiling kernels; later runs reuse them.", file=sys.stderr)
+        return str(module).startswith("hrsp_gym.")
+
+    def on_start(self, compilation: Any) -> None:
+        if self._is_ours(compilation):
+            self.__enter__()
+            if not self._told:
+                self._told = True
+                print("hrsp-gym: compiling kernels; later runs reuse them.", file=sys.stderr)
 
     def on_end(self, compilation: Any) -> None:
-        """numba's interface asks for this method."""
+        if self._is_ours(compilation):
+            self.__exit__()
 
 
-event.register("numba:compile", _CompilingNote())
+_COMPILING = _Compiling()
+event.register("numba:compile", _COMPILING)

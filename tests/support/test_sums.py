@@ -2,7 +2,7 @@ import numba
 import numpy as np
 import pytest
 
-from hrsp_gym.support.sums import sum_of_products
+from hrsp_gym.support.sums import add_multiple, sum_of_products
 
 
 @numba.njit
@@ -21,3 +21,12 @@ def test_the_sum_has_one_order_to_the_last_bit(dtype, count):
         while len(lanes) > 1:
             lanes = np.add(*np.split(lanes, 2))
         assert summed(vectors) == np.append(lanes, products[whole:]).cumsum()[-1]
+
+
+def test_adding_a_multiple_gives_numpys_vector_and_that_sum_of_its_squares():
+    rng, added = np.random.default_rng(0), numba.njit(lambda a, b, c: add_multiple(a, b, c))
+    for size in range(70):
+        target, source = rng.normal(size=(2, size))
+        expected = target + 0.3 * source
+        assert added(target, source, 0.3) == summed((expected, expected))
+        assert np.array_equal(target, expected)

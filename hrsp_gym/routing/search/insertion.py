@@ -43,7 +43,8 @@ def _extend(w: Record, depth: int, place: int, stop: int) -> None:
 @inner
 def _greedy(w: Record) -> None:
     """A first solution: keep inserting the stop with the most prize per hour spent."""
-    hours = 0.0
+    # The depth of a route that is still to be offered, or 0.
+    hours, waiting = 0.0, 0
     for depth in range(w.stops):
         top, chosen, where = -1.0, 0, 0
         for stop in range(1, w.stops + 1):
@@ -55,12 +56,18 @@ def _greedy(w: Record) -> None:
                     if rate > top:
                         top, chosen, where = rate, stop, place
         if chosen == 0 or hours + w.at_travel[depth] > w.longest:
-            return
+            break
         _extend(w, depth, where, chosen)
         hours += w.stop_hours[chosen]
-        # While all fits, the next stop makes a better offer.
-        if not w.plain or depth + 1 == w.stops or hours + w.at_travel[depth + 1] > w.longest - 2:
-            offer_route(w, w.at_route[depth + 1], depth + 1)
+        # While all fits, a stop that pays for its detour makes a better offer.
+        before, travel = w.at_travel[depth], w.at_travel[depth + 1]
+        pays = w.stop_prize[chosen] > w.travel_cost * (travel - before) + 1e-6
+        if waiting and not (pays and hours + travel <= w.regular):
+            offer_route(w, w.at_route[depth], depth)
+        is_worth = not w.plain or depth + 1 == w.stops or hours + travel > w.longest - 2
+        waiting = (depth + 1) * is_worth
+    if waiting:
+        offer_route(w, w.at_route[waiting], waiting)
 
 
 @hot

@@ -4,8 +4,10 @@ A set of regions then has a cost in closed form. The search is that of `table_se
 breadth first and without branches, so that the processor overlaps the look-ups.
 """
 
+from numba.cpython.unsafe.numbers import leading_zeros
+
 from ...support.arrays import Array, Record
-from ...support.jit import hot, inner
+from ...support.jit import hot, inner, prefetch
 from ..scratch import FRONTIER, TOLERANCE
 
 
@@ -21,13 +23,16 @@ def _cost(rules: Record, total: int, visits: int, length: int) -> float:
 @inner
 def best_regions(w: Record, rules: Record, table: Array, regions: int, total: int) -> int:
     """The regions to visit, given `w.visits_in` each; -1 if the search needs more room."""
-    length = int(table[regions])
+    length, stops, rest = int(table[regions]), 0, regions
+    # Most of the time goes into waiting for the table, so entries are asked for a level early.
+    while rest:
+        w.order[stops] = 63 - leading_zeros(rest)
+        rest ^= 1 << w.order[stops]
+        prefetch(table, regions ^ 1 << w.order[stops])
+        stops += 1
     if total <= rules.fitting[length] and rules.always_serves:
         return regions
-    stops = 0
-    for region in range(rules.regions - 1, -1, -1):
-        w.order[stops] = region
-        stops += regions >> region & 1
+    w.order[stops] = 0
     # An entry has a set of regions in its low 32 bits, and their visits in the high ones.
     best, chosen, side, size = _cost(rules, total, total, length) - TOLERANCE, regions, 0, 1
     w.frontier[0, 0] = total << 32 | regions
@@ -36,8 +41,12 @@ def best_regions(w: Record, rules: Record, table: Array, regions: int, total: in
         if 2 * size >= FRONTIER:
             return -1
         drop, settled = w.visits_in[region] << 32 | 1 << region, regions >> region << region
+        following = regions & ~(1 << w.order[place + 1])
         for i in range(size):
             entry = w.frontier[side, i] - drop
+            prefetch(table, entry & settled)
+            prefetch(table, entry & following)
+            prefetch(table, w.frontier[side, i] & following)
             cost = _cost(rules, total, entry >> 32, int(table[entry & regions]))
             chosen = entry & regions if cost < best else chosen
             best = cost - TOLERANCE if cost < best else best
