@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hrsp_gym import Instance
+from hrsp_gym import InputError, Instance
 from hrsp_gym.instances.towns import town
 
 ROOT = Path(__file__).parents[1]
@@ -165,3 +165,40 @@ def basis(agency, inputs, nurse=0):
 
     own, twice = basis_of(agency), np.stack([inputs] * 2)
     return own.sample(nurse, np.zeros((own.parts.shape[1], len(own.convex))), twice, twice)[0][0]
+
+
+def timed_instance(times, hours, spans, regular=8, extra=0, **costs):
+    visits = {"distribution": "deterministic", "mean": 1}
+    return Instance(
+        area={"shape": "matrix", "travel_hours": np.asarray(times).tolist()},
+        shift={"regular_hours": regular, "overtime_hours": extra},
+        costs=costs,
+        demand={"daily_hours": 1},
+        services=[
+            {"care_pattern_days": 2, "visit_hours": h, "wait_target_days": 2, "visits": visits}
+            for h in hours
+        ],
+        windows=[{"opens_hours": a, "closes_hours": b} for a, b in spans],
+    )
+
+
+def timed_day(seed, count, longest):
+    """On a grid of quarter hours, exact fits are common. Otherwise times are any numbers."""
+    rng = np.random.default_rng(seed)
+    while True:
+        grid = (lambda v: np.round(4 * v) / 4) if seed % 2 else (lambda v: v)
+        regions, windows = rng.integers(1, count), rng.integers(1, 5)
+        travel = grid(rng.uniform(0, 0.6, (regions + 1, regions + 1))) * (1 - np.eye(regions + 1))
+        ends = np.sort(grid(rng.uniform(0, longest + 0.5, 2 * windows))).reshape(-1, 2)
+        ends[:-1, 1] = np.where(rng.random(windows - 1) < 0.5, ends[1:, 0], ends[:-1, 1])
+        hours, overtime = grid(rng.uniform(0.2, 1, rng.integers(1, 4))), rng.choice([0, 0.5, 1.5])
+        prices = {
+            "diversion": rng.choice([0.5, 2, 10, 1000]),
+            "overtime": rng.choice([0, 2, 20]),
+            "travel": rng.choice([0, 0.1, 3]),
+        }
+        try:
+            instance = timed_instance(travel, hours, ends, longest - overtime, overtime, **prices)
+        except InputError:
+            continue
+        return instance, rng.integers((windows, len(hours), regions), size=(count, 3)).tolist()

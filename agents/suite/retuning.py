@@ -18,6 +18,7 @@ from hrsp_gym.instances import Instance, instance_names, load_instance
 from hrsp_gym.instances.problems import problem_of
 from hrsp_gym.process.setting import Setting
 from hrsp_gym.process.spaces import x_shape
+from hrsp_gym.routing import rough_routes
 from hrsp_gym.support.files import write_document
 from hrsp_gym.support.meter import metered
 from hrsp_gym.support.parallel import Runner
@@ -51,6 +52,7 @@ def shipped_instances(policy: str) -> list[Instance]:
     return [one for one in found if problem_of(one) in BASELINES[policy]]
 
 
+@rough_routes()
 def tune_afresh(policy: str, instance: Instance) -> dict[str, Entry]:
     """For `alp`, a team has one entry for each problem that Algorithm EC.2 poses to a nurse."""
     if problem_of(instance) not in BASELINES[policy]:

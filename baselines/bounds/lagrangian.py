@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from hrsp_gym.process.staff import Staff, model_at
-from hrsp_gym.routing import OK, add_visits, begin, solve_from
+from hrsp_gym.routing import OK, add_visits, begin, routing_gap, solve_from
 from hrsp_gym.support.arrays import Array
 from hrsp_gym.support.jit import kernel
 
@@ -47,8 +47,9 @@ def price_days(
         solve_from(w, model, kept[today], turn, exact)
         if w.status != OK:
             return int(w.status)
-        works = needed or wage == 0 or w.best - offered + wage < 0
-        values[today], kept[today] = (w.best - offered + wage) * works, w.kept
+        least = w.best - routing_gap(w) * exact - offered + wage
+        works = needed or wage == 0 or least < 0
+        values[today], kept[today] = least * works, w.kept
         for v in range(visits.starts[today], visits.starts[today + 1]):
             item = served[v]
             served[v] = works and w.served[item] > 0

@@ -59,6 +59,8 @@ class Tours(NamedTuple):
                 self.stops[day] = find_route(w, model, self.visited[day], route)
                 for i in range(self.stops[day] + 1):
                     self.length[day] += model.travel[route[i], route[i + 1]]
+                if w.stops > MAX_STOPS:
+                    self.length[day] = rules.longest
 
     @hot
     def consider_referral(self) -> int:

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 from hrsp_gym.errors import InputError
 from hrsp_gym.instances import Instance
+from hrsp_gym.routing import rough_routes
 from hrsp_gym.support.files import cache_dir, read_document, trim_cache, write_document
 
 T = TypeVar("T")
@@ -52,7 +53,8 @@ def tuned(
     # A lone nurse's few scalar settings take a moment on a small map.
     if policy == "alp-load" or instance.area.regions >= 12:
         _announce(policy)
-    entry = tuner(instance)
+    with rough_routes():
+        entry = tuner(instance)
     with suppress(OSError):
         write_entries(path, {instance.digest: entry})
         trim_cache(path.parent, keep=2000)

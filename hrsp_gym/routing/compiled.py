@@ -10,15 +10,16 @@ import numpy as np
 
 from ..instances.instance import Instance
 from ..support.arrays import Array, Record, listed
+from ..support.limits import MAX_STOPS
+from .callback import callback_address
 from .day import FREE_TRAVEL, most_saved
 from .model import RULES, Model
 from .routes import route_through
-from .scratch import NODES, TOLERANCE, check, workspace
+from .scratch import NODES, TOLERANCE, TOO_MANY_STOPS, check, workspace
 from .search.entry import search_address
-from .search.hard import hard_address
 from .table.tours import tour_table
 from .windows.day import schedule_visits
-from .windows.labels import labels_address
+from .windows.labels import labels_address, most_labelled
 
 
 def common_measure(values: Array) -> float:
@@ -71,6 +72,7 @@ def _model(instance: Instance) -> Model:
         "regions": instance.area.regions,
         "sizes": len(sizes),
         "symmetric": np.abs(travel - travel.T).max() < 1e-13,
+        "callback": callback_address(),
         "owner": int.from_bytes(hashlib.sha256(travel.tobytes()).digest()[:7]),
     }
     per_type = {
@@ -91,6 +93,8 @@ def _model(instance: Instance) -> Model:
     rules["windows"] = len(instance.windows)
     for s, window in enumerate(instance.windows):
         rules["opens"][0, s], rules["closes"][0, s] = window.opens_hours, window.closes_hours
+        span = window.closes_hours - window.opens_hours
+        rules["most_labelled"][0, :, s] = most_labelled(int(span / sizes[-1] + TOLERANCE) + 1)
     if _windows_bind(instance):
         rules["timed"] = labels_address()
     table = tour_table(travel, float(rules["travel_grain"][0]))
@@ -107,7 +111,6 @@ def model_of(instance: Instance, routes: bool = False) -> Model:
     """The model; valid in this process only. Ask for `routes` to get visiting orders too."""
     model = _model(instance)
     if (routes or not len(model.table)) and not model.rules["search"][0]:
-        model.rules["hard"] = hard_address()
         model.rules["search"] = search_address()
     return model
 
@@ -116,8 +119,8 @@ def among_windows(model: Model, places: Array, count: int) -> Model:
     """Return a nurse's model with her windows at these `places` among the agency's `count`."""
     rules = model.rules.copy()
     rules["windows"] = count
-    for name in ("opens", "closes"):
-        rules[name][0, places] = model.rules[name][0, : len(places)]
+    for name in ("opens", "closes", "most_labelled"):
+        rules[name][..., places] = model.rules[name][..., : len(places)]
     if places[0] > 0:
         # The solvers without windows read her first calendar alone.
         rules["timed"] = labels_address()
@@ -125,10 +128,10 @@ def among_windows(model: Model, places: Array, count: int) -> Model:
 
 
 def shortest_route(instance: Instance, visited: Array) -> tuple[int, ...]:
-    """Indices into `travel_hours`, depot to depot, through the regions where `visited` holds."""
+    """Indices into `travel_hours`, depot to depot, through up to 62 `visited` regions."""
     w, route = workspace(), np.zeros(NODES, np.int64)
     stops = route_through(w, model_of(instance, routes=True), visited.astype(np.int64), route)
-    check(w["status"][0])
+    check(TOO_MANY_STOPS if w["stops"][0] > MAX_STOPS else w["status"][0])
     return tuple(route[: stops + 2].tolist())
 
 

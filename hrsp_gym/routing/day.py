@@ -4,7 +4,16 @@ from ..support.arrays import Record
 from ..support.jit import call_address, hot, inner
 from ..support.limits import MAX_STOPS
 from .model import Model
-from .scratch import INFINITY, ITEMS, NO_SEARCH, OK, TOLERANCE, TOO_MANY_ITEMS, TOO_MANY_STOPS
+from .scratch import (
+    INFINITY,
+    INTERRUPTED,
+    ITEMS,
+    NO_SEARCH,
+    OK,
+    TOLERANCE,
+    TOO_MANY_ITEMS,
+    TOO_MANY_STOPS,
+)
 from .selection import rank_items, select_visits
 from .table.local_search import improve
 from .table.search import search_table
@@ -18,7 +27,8 @@ def begin(w: Record, rules: Record) -> None:
     """Start an empty day."""
     for stop in range(1, w.stops + 1):
         w.stop_of[w.region[stop]] = 0
-    w.status = w.stops = w.items = w.work = 0
+    w.status = w.limit = w.stops = w.items = w.work = 0
+    w.callback, w.proven = rules.callback, 0.0
     w.total_hours = w.total_prize = 0.0
     w.regular, w.longest = rules.regular, rules.longest
     w.overtime_cost, w.travel_cost = rules.overtime_cost, rules.travel_cost
@@ -34,9 +44,6 @@ def begin(w: Record, rules: Record) -> None:
 def add_stop(w: Record, region: int) -> int:
     """The stop of a region (counted from 0), which is added if it is new."""
     if w.stop_of[region + 1] == 0:
-        if w.stops == MAX_STOPS:
-            w.status = TOO_MANY_STOPS
-            return MAX_STOPS
         w.stops += 1
         w.stop_of[region + 1], w.region[w.stops], w.first_item[w.stops] = w.stops, region + 1, -1
         w.stop_hours[w.stops] = w.stop_prize[w.stops] = 0.0
@@ -68,6 +75,29 @@ def add_visits(w: Record, rules: Record, kind: int, region: int, prize: float, c
 
 
 @inner
+def call_back(w: Record, request: int) -> None:
+    """Ask `callback.py` for what this status stands for."""
+    w.status, w.answered = request, 0
+    call_address(w.callback, w)
+    # Only Ctrl-C can stop the callback before it has answered.
+    w.status = w.status if w.answered else INTERRUPTED
+
+
+@inner
+def solve_crowded(w: Record, model: Model) -> None:
+    """Solve a day with more than `MAX_STOPS` stops as well as we can."""
+    w.rules_at, w.map_at = model.rules.ctypes.data, model.travel.ctypes.data
+    w.map_size = len(model.travel)
+    call_back(w, TOO_MANY_STOPS)
+
+
+@hot
+def routing_gap(w: Record) -> float:
+    """Return the most by which the solution's cost exceeds the least. It is 0 only if exact."""
+    return float(max(w.best - w.proven, TOLERANCE)) if w.limit else 0.0
+
+
+@inner
 def all_stops(w: Record) -> int:
     return int((1 << w.stops) - 1) << 1
 
@@ -88,7 +118,6 @@ def search(w: Record, model: Model) -> None:
     for a in range(w.stops + 1):
         for b in range(w.stops + 1):
             w.distance[a, b] = w.inward[b, a] = model.travel[w.region[a], w.region[b]]
-    w.hard = model.rules[0].hard
     call_address(model.rules[0].search, w)
 
 
@@ -132,6 +161,9 @@ def solve(w: Record, model: Model) -> None:
     """Set `best` (the cost), `travel` and `served`, unless `status` ends up other than OK."""
     if w.status != OK:
         return
+    if w.stops > MAX_STOPS:
+        solve_crowded(w, model)
+        return
     w.tour_only, w.required, w.best, w.floor = 0, all_stops(w), INFINITY, -1.0
     if len(model.table):
         regions = region_mask(w, w.required)
@@ -149,11 +181,11 @@ def solve(w: Record, model: Model) -> None:
     select_visits(w)
     if w.travel_cost < FREE_TRAVEL:
         # The route should be shortest all the same.
-        cost, visited = w.best, 0
+        cost, limit, visited = w.best, w.limit, 0
         for item in range(w.items):
             visited |= (w.served[item] > 0) << w.item_stop[item]
         w.travel = shortest_tour(w, model, visited)
-        w.best = cost
+        w.best, w.limit = cost, limit
 
 
 @inner

@@ -17,7 +17,7 @@ RULES = np.dtype(
             (name, np.float64)
             for name in ("diversion_weight", "overtime_cost", "travel_cost", "discount")
         ],
-        # `search` and `hard` are addresses of solvers. `owner` tells maps apart in the route cache.
+        # `search` and `callback` are addresses. `owner` tells maps apart in the route cache.
         *[
             (name, np.int64)
             for name in (
@@ -27,7 +27,7 @@ RULES = np.dtype(
                 "symmetric",
                 "irregular",
                 "search",
-                "hard",
+                "callback",
                 "owner",
             )
         ],
@@ -43,6 +43,8 @@ RULES = np.dtype(
         # `timed` is the address of the windows' solver, or 0 if no window can bind.
         *[(name, np.int64) for name in ("windows", "timed")],
         *[(name, np.float64, (MAX_WINDOWS,)) for name in ("opens", "closes")],
+        # The most stops in each window for label setting, when routes are exact and when rough.
+        ("most_labelled", np.int64, (2, MAX_WINDOWS)),
     ],
     align=True,
 )

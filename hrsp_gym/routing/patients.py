@@ -2,6 +2,7 @@
 
 from ..support.arrays import Array, Record
 from ..support.jit import hot, inlined, inner
+from ..support.limits import MAX_STOPS
 from . import day
 from .model import DUE, REGION, TYPE, Model
 from .scratch import OK, TOLERANCE
@@ -35,7 +36,8 @@ def _route(
 ) -> tuple[float, float]:
     """The hours served and diverted. Travel is left in `w.travel`."""
     served, diverted, fits = 0.0, _pose_today(w, model.rules[0], patients, log, diversions), False
-    if len(diversions) and w.status == OK and w.total_hours <= w.longest + TOLERANCE:
+    may_fit = w.status == OK and w.stops <= MAX_STOPS and w.total_hours <= w.longest + TOLERANCE
+    if len(diversions) and may_fit:
         day.serve_all(w, day.shortest_tour(w, model, day.all_stops(w)))
         fits = w.total_hours + w.travel <= w.longest + TOLERANCE
     if not fits:
@@ -67,7 +69,7 @@ def _route_one_type(
     kept = best_regions(w, rules, table, regions, total)
     if kept < 0:
         return -1.0, -1.0
-    w.status, w.travel = OK, table[kept] * rules.travel_grain
+    w.status, w.limit, w.travel = OK, 0, table[kept] * rules.travel_grain
     room, served = rules.fitting[table[kept]], 0
     for region in range(rules.regions):
         made = min(w.visits_in[region] * (kept >> region & 1), room - served)

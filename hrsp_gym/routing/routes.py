@@ -2,6 +2,7 @@
 
 from ..support.arrays import Array, Record
 from ..support.jit import inner, kernel
+from ..support.limits import MAX_STOPS
 from .day import add_stop, all_stops, begin, search, shortest_tour
 from .model import Model
 from .scratch import INFINITY, OK, ROUTE_SLOTS, TOLERANCE
@@ -22,6 +23,7 @@ def find_route(w: Record, model: Model, visited: Array, route: Array) -> int:
     """Write the depot, the regions where `visited` is not 0 (counted from 1), and the depot.
 
     Returns the number of regions. The route depends on the set alone, not on the cache.
+    With more than `MAX_STOPS` regions it is empty, and `w.stops` has their number.
     """
     begin(w, model.rules[0])
     slot = 0
@@ -31,6 +33,8 @@ def find_route(w: Record, model: Model, visited: Array, route: Array) -> int:
             slot = (slot * 1000003 + region + 1) % 2147483647
     slot = (slot * 2654435761 >> 20) % ROUTE_SLOTS
     route[0] = route[1] = 0
+    if w.stops > MAX_STOPS:
+        return 0
     if w.status == OK and not _is_cached(w, model, slot):
         known = shortest_tour(w, model, all_stops(w)) if len(model.table) else 0.0
         w.tour_only, w.required, w.floor = 1, all_stops(w), known

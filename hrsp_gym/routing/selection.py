@@ -120,7 +120,7 @@ def selection_cost(w: Record, kept: int, travel: float, cutoff: float) -> float:
         n = w.taken[size]
         w.work += 16
         if w.work > SELECTION_LIMIT:
-            w.status = TOO_MANY_LENGTHS
+            w.limit, w.proven = TOO_MANY_LENGTHS, 0.0
             break
         if n < 0:
             size -= 1
@@ -163,7 +163,11 @@ def offer(w: Record, kept: int, hours: float, lost: float, travel: float) -> boo
 @inner
 def select_visits(w: Record) -> None:
     """Fill `served` for the best solution."""
-    selection_cost(w, w.kept, w.travel, INFINITY)
+    w.work = 0
+    cost = selection_cost(w, w.kept, w.travel, INFINITY)
+    if w.limit:
+        w.best = cost
+        w.proven = max(w.proven, relaxed_cost(w, w.required, w.total_hours, 0.0, 0.0))
     for i in range(w.items):
         item = w.by_prize[i]
         size = w.item_size[item]

@@ -6,23 +6,9 @@ import numpy as np
 import pytest
 
 import oracles
-from hrsp_gym import InputError, Instance, RoutingLimitError, load_instance
+from cases import timed_day, timed_instance
+from hrsp_gym import load_instance
 from hrsp_gym.planning import apply_decision
-
-
-def instance_of(times, hours, spans, regular=8, extra=0, **costs):
-    visits = {"distribution": "deterministic", "mean": 1}
-    return Instance(
-        area={"shape": "matrix", "travel_hours": np.asarray(times).tolist()},
-        shift={"regular_hours": regular, "overtime_hours": extra},
-        costs=costs,
-        demand={"daily_hours": 1},
-        services=[
-            {"care_pattern_days": 2, "visit_hours": h, "wait_target_days": 2, "visits": visits}
-            for h in hours
-        ],
-        windows=[{"opens_hours": a, "closes_hours": b} for a, b in spans],
-    )
 
 
 def day_of(instance, visits):
@@ -31,28 +17,6 @@ def day_of(instance, visits):
         x[window, 0, kind, region, 0] += 1
     state = x, np.zeros(instance.arrival_rate.shape, int)
     return apply_decision(instance, state, [0] * instance.max_referrals)[1]
-
-
-def drawn(seed, count, longest):
-    """On a grid of quarter hours, exact fits are common. Otherwise times are any numbers."""
-    rng = np.random.default_rng(seed)
-    while True:
-        grid = (lambda v: np.round(4 * v) / 4) if seed % 2 else (lambda v: v)
-        regions, windows = rng.integers(1, count), rng.integers(1, 5)
-        travel = grid(rng.uniform(0, 0.6, (regions + 1, regions + 1))) * (1 - np.eye(regions + 1))
-        ends = np.sort(grid(rng.uniform(0, longest + 0.5, 2 * windows))).reshape(-1, 2)
-        ends[:-1, 1] = np.where(rng.random(windows - 1) < 0.5, ends[1:, 0], ends[:-1, 1])
-        hours, overtime = grid(rng.uniform(0.2, 1, rng.integers(1, 4))), rng.choice([0, 0.5, 1.5])
-        prices = {
-            "diversion": rng.choice([0.5, 2, 10, 1000]),
-            "overtime": rng.choice([0, 2, 20]),
-            "travel": rng.choice([0, 0.1, 3]),
-        }
-        try:
-            instance = instance_of(travel, hours, ends, longest - overtime, overtime, **prices)
-        except InputError:
-            continue
-        return instance, rng.integers((windows, len(hours), regions), size=(count, 3)).tolist()
 
 
 def check_record(instance, visits, day):
@@ -71,7 +35,7 @@ def check_record(instance, visits, day):
 def test_days_cost_what_the_best_of_all_orders_does():
     diverting = overtime = 0
     for seed in range(400):
-        instance, visits = drawn(seed, 3 + seed % 4, 4.5)
+        instance, visits = timed_day(seed, 3 + seed % 4, 4.5)
         day = day_of(instance, visits)
         assert day.cost == pytest.approx(oracles.timed_day_cost(instance, visits), abs=1e-6), seed
         check_record(instance, visits, day)
@@ -85,7 +49,7 @@ def test_days_cost_what_the_best_of_all_orders_does():
 
 @pytest.mark.parametrize("seed", range(12))
 def test_larger_days_cost_what_a_mip_says(seed):
-    instance, visits = drawn(1000 + seed, 9, 8)
+    instance, visits = timed_day(1000 + seed, 9, 8)
     day = day_of(instance, visits)
     assert day.cost == pytest.approx(oracles.timed_day_mip(instance, visits), abs=2e-3)
     check_record(instance, visits, day)
@@ -95,23 +59,23 @@ LINE = np.abs(np.subtract.outer([0, 0.5, 1], [0, 0.5, 1]))
 
 
 def test_a_visit_may_begin_as_its_window_closes_and_run_past_it():
-    instance = instance_of(LINE, [1], [(0, 1.5), (2.5, 2.5)])
+    instance = timed_instance(LINE, [1], [(0, 1.5), (2.5, 2.5)])
     day = day_of(instance, [[0, 0, 0], [0, 0, 0], [1, 0, 0]])
     assert day.start_hours.tolist() == [0.5, 1.5, 2.5]
     assert day.cost == pytest.approx(0.1)
-    late = instance_of(LINE, [1], [(0, 1.5 - 1e-6), (2.5, 2.5)])
+    late = timed_instance(LINE, [1], [(0, 1.5 - 1e-6), (2.5, 2.5)])
     assert day_of(late, [[0, 0, 0], [0, 0, 0], [1, 0, 0]]).diversion_hours == 1
 
 
 def test_waiting_is_free_but_a_late_return_is_overtime():
-    day = day_of(instance_of(LINE, [1], [(0, 1), (7, 8)], extra=2), [[1, 0, 1]])
+    day = day_of(timed_instance(LINE, [1], [(0, 1), (7, 8)], extra=2), [[1, 0, 1]])
     assert (day.start_hours.tolist(), day.overtime_hours, day.travel_hours) == ([7], 1, 2)
     assert day.cost == pytest.approx(2 * 1 + 0.1 * 2)
 
 
 def test_the_nurse_comes_back_to_a_region_for_a_later_window():
     day = day_of(
-        instance_of(LINE, [1], [(0, 1), (2, 3), (4, 5)]), [[0, 0, 1], [1, 0, 0], [2, 0, 1]]
+        timed_instance(LINE, [1], [(0, 1), (2, 3), (4, 5)]), [[0, 0, 1], [1, 0, 0], [2, 0, 1]]
     )
     assert (day.route, day.start_hours.tolist()) == ((0, 2, 1, 2, 0), [1, 2.5, 4])
 
@@ -127,11 +91,3 @@ def test_a_window_that_never_binds_gives_the_costs_without_windows():
         np.add.at(x, (0, visits[:, 1], visits[:, 2], 0), 1)
         expected = apply_decision(plain, (x, np.zeros((2, 24))), [0] * plain.max_referrals)[1]
         assert day_of(wide, visits).cost == pytest.approx(expected.cost)
-
-
-def test_a_day_past_the_limit_raises():
-    points = np.random.default_rng(0).uniform(0, 0.2, (41, 2))
-    travel = np.linalg.norm(points[:, None] - points, axis=2)
-    instance = instance_of(travel, [0.1], [(0, 7.5)])
-    with pytest.raises(RoutingLimitError, match="partial routes"):
-        day_of(instance, [[0, 0, region] for region in range(40)])

@@ -4,7 +4,8 @@ from functools import cache
 from typing import Any
 
 from ...support.arrays import Record
-from ...support.jit import call_address, compile_callback
+from ...support.jit import compile_callback
+from ..day import call_back
 from ..scratch import OK, STUCK, UNPREPARED, WORKSPACE
 from .insertion import search_insertions
 from .twins import merge_twins, part_twins
@@ -16,11 +17,9 @@ def _search(w: Record) -> None:
     merged, w.route_stops = merge_twins(w), 0
     if w.stops > _MANY_STOPS and not w.prepared:
         # The pause for compiling should come early in a run, not on some later day.
-        w.status = UNPREPARED
-        call_address(w.hard, w)
+        call_back(w, UNPREPARED)
     if w.status == OK and not search_insertions(w) and w.status == OK:
-        w.status = STUCK
-        call_address(w.hard, w)
+        call_back(w, STUCK)
     if merged:
         part_twins(w)
 

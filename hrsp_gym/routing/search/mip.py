@@ -4,7 +4,6 @@ HiGHS only proposes routes and proves bounds. The search prices each route itsel
 solver's tolerances never decide whether a tour fits the shift.
 """
 
-import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,17 +11,25 @@ import numpy as np
 
 from ...support.arrays import Array, Record
 from ...support.highs import new_highs, own_highs_threads
-from ..scratch import MIP_SECONDS
+from ..scratch import MIP_LIMIT
 
 # The MIP's shift is this much longer, so that every tour that fits is well inside it.
 _MARGIN_HOURS = 1e-6
+# Its bounds are true to within this.
+_BOUND_ERROR = 1e-5
+# What a node of the search tree, and a run, count for at least, in simplex iterations.
+_NODE_WORK, _RUN_WORK = 30, 1000
+
+
+class WorkLimitError(Exception):
+    """HiGHS has used up a day's `MIP_LIMIT`."""
 
 
 class _DayProgram:
     """Edges, visited stops, served items and overtime. Subtours are cut off as they turn up."""
 
-    def __init__(self, w: Record, stops: list[int], tour_only: bool, deadline: float) -> None:
-        self._places, self._deadline = np.array([0, *stops]), deadline
+    def __init__(self, w: Record, stops: list[int], tour_only: bool) -> None:
+        self._places, self._w, self._tour_only = np.array([0, *stops]), w, tour_only
         count, self._symmetric = len(self._places), bool(w["symmetric"])
         pairs = np.triu(np.ones((count, count)), 1) if self._symmetric else 1 - np.eye(count)
         self._tail, self._head = tail, head = np.nonzero(pairs)
@@ -69,13 +76,21 @@ class _DayProgram:
         self._highs.changeObjectiveOffset(w["total_prize"])
 
     def _run(self) -> Array | None:
-        highs = self._highs
-        highs.setOptionValue("time_limit", max(self._deadline - time.monotonic(), 0.0))
+        highs, w = self._highs, self._w
+        if w["mip_work"] >= MIP_LIMIT:
+            raise WorkLimitError
+        highs.setOptionValue("mip_max_nodes", int(MIP_LIMIT - w["mip_work"]) // _NODE_WORK + 1)
         with own_highs_threads():
             highs.run()
         status = highs.modelStatusToString(highs.getModelStatus())
-        if status == "Time limit reached":
-            raise TimeoutError
+        info = highs.getInfo()
+        work = max(info.simplex_iteration_count, _NODE_WORK * info.mip_node_count, _RUN_WORK)
+        w["mip_work"] += work
+        if status in ("Optimal", "Solution limit reached") and not self._tour_only:
+            bound = info.objective_function_value if status == "Optimal" else info.mip_dual_bound
+            w["proven"] = max(w["proven"], min(bound - _BOUND_ERROR, w["best"]))
+        if status == "Solution limit reached":
+            raise WorkLimitError
         if status not in ("Optimal", "Infeasible"):
             raise RuntimeError(f"HiGHS ended a day's routing problem with status {status!r}")
         return np.array(highs.getSolution().col_value) if status == "Optimal" else None
@@ -133,15 +148,16 @@ class _DayProgram:
 def proposals(w: Record) -> Iterator[list[int]]:
     """Routes, until none can beat `w["best"]`, which the search lowers in between."""
     stops = [stop for stop in range(1, w["stops"] + 1) if w["required"] >> stop & 1]
-    deadline, tour_only = time.monotonic() + MIP_SECONDS, bool(w["tour_only"])
-    program = _DayProgram(w, stops, tour_only, deadline)
+    w["mip_work"], tour_only = 0, bool(w["tour_only"])
+    program = _DayProgram(w, stops, tour_only)
     slack = 1e-7 + (0 if tour_only else 1e-9 * w["total_prize"])
-    while True:
+    # Past the limit on the choice of visits, the search can no longer price a route.
+    while not w["limit"]:
         bound, route = program.best()
         if bound < np.inf:
             yield route
         if tour_only or bound >= w["best"] - slack:
             return
         # The route overran the shift. The shortest one through its stops settles that set.
-        yield _DayProgram(w, sorted(route), True, deadline).best()[1]
+        yield _DayProgram(w, sorted(route), True).best()[1]
         program.exclude(route)

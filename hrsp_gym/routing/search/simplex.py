@@ -5,9 +5,11 @@ them with its own bounds. Row r of the tableau gives `basic[r]` in terms of the 
 As every variable is boxed, any change of bounds leaves the basis dual feasible.
 """
 
+import math
+
 from ...support.arrays import Array, Record
 from ...support.jit import inlined, inner
-from ...support.sums import sum_of_products
+from ...support.sums import add_multiple, sum_of_products
 from ..scratch import INFINITY, LP_ROWS, SIMPLEX_LIMIT, STUCK
 
 FEASIBLE = 1e-8
@@ -20,14 +22,6 @@ _NOISE = 1e-6
 def _row(w: Record, row: int) -> Array:
     view: Array = w.tableau[row * w.columns : (row + 1) * w.columns]
     return view
-
-
-@inner
-def _add_multiple(target: Array, source: Array, factor: float) -> float:
-    """target += factor · source; returns the squared norm of the result."""
-    for j in range(len(target)):
-        target[j] += factor * source[j]
-    return sum_of_products((target, target))
 
 
 @inner
@@ -55,7 +49,7 @@ def add_row(w: Record, lower: float, upper: float) -> None:
         norm += row[j] * row[j]
     for r in range(w.rows):
         if w.coefficient[w.basic[r]] != 0:
-            norm = _add_multiple(row, _row(w, r), w.coefficient[w.basic[r]])
+            norm = add_multiple(row, _row(w, r), w.coefficient[w.basic[r]])
     for j in range(w.columns):
         total += w.coefficient[j] * w.value[j]
         w.coefficient[j] = 0.0
@@ -100,9 +94,9 @@ def _pivot(w: Record, row: int, column: int) -> None:
         if r != row and factor != 0:
             w.tableau[r * w.columns + column] = 0.0
             if abs(factor) > 1e-13:
-                w.row_norm[r] = _add_multiple(_row(w, r), source, factor)
+                w.row_norm[r] = add_multiple(_row(w, r), source, factor)
     factor, w.reduced[column] = w.reduced[column], 0.0
-    _add_multiple(w.reduced[: w.columns], source, factor)
+    add_multiple(w.reduced[: w.columns], source, factor)
     w.basic[row], w.nonbasic[column] = w.nonbasic[column], w.basic[row]
     w.pivots += 1
     w.work += (w.rows + 32) * w.columns // 2
@@ -111,22 +105,33 @@ def _pivot(w: Record, row: int, column: int) -> None:
 @inner
 def _entering(w: Record, row: int, direction: float) -> int:
     """Harris's ratio test: among nearly tied columns, the largest pivot. -1 if there is none."""
-    entries, limit, largest, chosen = _row(w, row), INFINITY, 0.0, -1
-    for final in range(2):
-        for j in range(w.columns):
-            slope = entries[j] * direction
-            if abs(slope) > _PIVOT:
-                v = w.nonbasic[j]
-                room = w.upper[v] - w.value[v] if slope > 0 else w.value[v] - w.lower[v]
-                if room > FEASIBLE:
-                    cost = max(w.reduced[j] if slope > 0 else -w.reduced[j], 0.0)
-                    if not final:
-                        limit = min(limit, (cost + 1e-11) / abs(slope))
-                    elif cost <= limit * abs(slope):
-                        # The jitter keeps ties from cycling.
-                        size = abs(slope) * (1 + ((j * 40503 + w.pivots * 9973) % 257) / 512)
-                        if size > largest:
-                            largest, chosen = size, j
+    entries, count = _row(w, row), 0
+    for j in range(w.columns):
+        w.candidate[count] = j
+        count += abs(entries[j]) > _PIVOT
+    limit, kept = INFINITY, 0
+    # These loops have no branches, since the processor could not predict them.
+    for j in w.candidate[:count]:
+        slope, v = entries[j] * direction, w.nonbasic[j]
+        has_room = (
+            max((w.upper[v] - w.value[v]) * (slope > 0), (w.value[v] - w.lower[v]) * (slope < 0))
+            > FEASIBLE
+        )
+        w.candidate[kept], w.candidate_cost[kept] = (
+            j,
+            max(w.reduced[j] * math.copysign(1.0, slope), 0.0),
+        )
+        kept += has_room
+    for n in range(kept):
+        limit = min(limit, (w.candidate_cost[n] + 1e-11) / abs(entries[w.candidate[n]]))
+    largest, chosen = 0.0, -1
+    for n in range(kept):
+        j = w.candidate[n]
+        if w.candidate_cost[n] <= limit * abs(entries[j]):
+            # The jitter keeps ties from cycling.
+            size = abs(entries[j]) * (1 + ((j * 40503 + w.pivots * 9973) % 257) / 512)
+            if size > largest:
+                largest, chosen = size, j
     return chosen
 
 

@@ -2,7 +2,8 @@
 
 from ...support.arrays import Array, Record
 from ...support.jit import call_address, hot, inner, kernel
-from ..day import add_stop, add_visits, begin, solve
+from ...support.limits import MAX_STOPS
+from ..day import add_stop, add_visits, begin, solve, solve_crowded
 from ..model import Model
 from ..scratch import ITEMS, OK, TOO_MANY_ITEMS
 
@@ -30,9 +31,13 @@ def search_promised(w: Record, model: Model) -> None:
     rules = model.rules[0]
     if w.status != OK:
         return
+    if w.stops > MAX_STOPS:
+        solve_crowded(w, model)
+        return
     w.windows, farthest = rules.windows, 0.0
     for window in range(rules.windows):
         w.opens[window], w.closes[window] = rules.opens[window], rules.closes[window]
+        w.most_labelled[window] = rules.most_labelled[w.rough, window]
     for a in range(w.stops + 1):
         for b in range(w.stops + 1):
             w.distance[a, b] = model.travel[w.region[a], w.region[b]]

@@ -6,12 +6,26 @@ in those, only the ones that are best in time and cost. Travel times obey the tr
 so a stop's visits in one window are made in one go, the longest last.
 """
 
+import math
+from bisect import bisect
 from functools import cache
 from typing import Any
 
 from ...support.arrays import Record
-from ...support.jit import compile_callback, hot, inner
-from ..scratch import INFINITY, LABEL_SLOTS, LABELS, OK, TOLERANCE, TOO_MANY_LABELS, WORKSPACE
+from ...support.jit import call_address, compile_callback, hot, inner
+from ...support.limits import MAX_STOPS
+from ..day import call_back
+from ..scratch import (
+    INFINITY,
+    LABEL_SLOTS,
+    LABELS,
+    OK,
+    STUCK,
+    TOLERANCE,
+    TOO_MANY_LABELS,
+    WIDE,
+    WORKSPACE,
+)
 from .visits import bound_prizes, prize_in_shift, prize_left, sort_visits
 
 # A label's numbers: when its last visit ends, its cost less the prizes won, and the prize of the
@@ -24,6 +38,11 @@ _CLOSED = -1
 # Where travel is free, the route should be shortest all the same.
 _LEAST_TRAVEL_COST = 1e-7
 _ROUNDING = 1e-12
+# Up to so many possible labels in a window, for exact and for rough routes, this search goes before
+# `wide.py`. Where few visits fit it is kept longer, since its choice among equally good routes
+# shapes Myopic's start states in the suite.
+_FEW_VISITS = 9
+_WORTHWHILE = (1_000_000, 5000), (500, 100)
 
 
 @hot
@@ -95,18 +114,30 @@ def _is_dominated(w: Record, seen: int, visit: int, end: float, cost: float) -> 
 
 
 @hot
-def _extend(w: Record, label: int, window: int, seen: int, unseen: float) -> None:
-    """By each visit of the window that may come next."""
-    free, spent = w.label_numbers[label, _END], w.label_numbers[label, _COST]
-    last, here = w.label_links[label, _VISIT], w.label_links[label, _STOP]
+def _list_next_visits(w: Record, label: int, window: int, seen: int) -> int:
+    """Write the visits that may follow a label, and their starts; return how many."""
+    free, last = w.label_numbers[label, _END], w.label_links[label, _VISIT]
+    here, count = w.label_links[label, _STOP], 0
     # The compiler drops its tests for negative indices if it can see that there are none.
     for visit in range(max(w.window_begins[window], 0), w.window_begins[window + 1]):
         stop = w.visit_stop[visit]
         new, stays = ~seen >> stop & 1, (seen != 0) & (stop == here) & (visit > last)
         allowed = (w.first_of_type[visit] & (new | stays)) | (stays & (visit == last + 1))
         start = max(free + w.distance[here, stop], w.opens[window])
-        if not allowed & _is_in_time(w, window, visit, start):
-            continue
+        # Without a branch, since the processor could not predict it.
+        w.next_visit[count], w.next_start[count] = visit, start
+        count += allowed & _is_in_time(w, window, visit, start)
+    return count
+
+
+@hot
+def _extend(w: Record, label: int, window: int, seen: int, unseen: float) -> None:
+    """By each visit of the window that may come next."""
+    spent, here = w.label_numbers[label, _COST], w.label_links[label, _STOP]
+    for n in range(_list_next_visits(w, label, window, seen)):
+        visit, start = w.next_visit[n], w.next_start[n]
+        stop = w.visit_stop[visit]
+        new = ~seen >> stop & 1
         end, home = start + w.visit_hours[visit], w.distance[stop, 0]
         cost = spent + w.travel_weight * w.distance[here, stop] - w.visit_prize[visit]
         left = unseen - (w.visit_prize[visit] + w.prize_after[visit]) * new
@@ -119,6 +150,19 @@ def _extend(w: Record, label: int, window: int, seen: int, unseen: float) -> Non
             _write_label(w, label, visit, end, cost)
             w.label_seen[w.labels], w.label_numbers[w.labels, _UNSEEN] = own, left
             _keep(w)
+
+
+@hot
+def _is_too_far(w: Record, label: int, window: int, seen: int, unseen: float) -> bool:
+    """In the last window: whether some stop is too dear both to visit and to leave out."""
+    here, most = w.label_links[label, _STOP], 0.0
+    home = w.travel_weight * w.distance[here, 0]
+    for visit in range(max(w.window_begins[window], 0), w.items):
+        stop = w.visit_stop[visit]
+        way = w.travel_weight * (w.distance[here, stop] + w.distance[stop, 0])
+        most = max(most, min(way, home + w.visit_prize[visit]) * (~seen >> stop & 1))
+    left = unseen + w.prize_after[w.label_links[label, _VISIT]] * (seen != 0)
+    return bool(w.label_numbers[label, _COST] + most - left >= w.best - _ROUNDING)
 
 
 @hot
@@ -148,20 +192,21 @@ def _search_window(w: Record, window: int, entering: int) -> int:
     for slot in range(w.slots):
         w.label_slots[slot] = 0
     # New labels join the end of the queue.
-    turn = 0
+    turn, is_last = 0, w.window_begins[window + 1] == w.items
     while turn < entering + w.labels - first:
         if w.labels + visits >= LABELS:
-            w.status = TOO_MANY_LABELS
+            w.status = STUCK
             return 0
         if turn < entering:
             label, seen, unseen = w.label_list[turn], 0, w.window_prize[window]
         else:
             label = w.label_list[turn] = first + turn - entering
             seen, unseen = w.label_seen[label], w.label_numbers[label, _UNSEEN]
-        if (seen != _CLOSED) & (w.label_numbers[label, _COST] < INFINITY):
+        is_open = (seen != _CLOSED) & (w.label_numbers[label, _COST] < INFINITY)
+        if is_open and not (is_last and _is_too_far(w, label, window, seen, unseen)):
             _extend(w, label, window, seen, unseen)
         turn += 1
-    return _going_on(w, window, turn) if w.window_begins[window + 1] < w.items else 0
+    return 0 if is_last else _going_on(w, window, turn)
 
 
 @inner
@@ -182,18 +227,65 @@ def _write_route(w: Record) -> None:
     w.best += w.travel_cost * w.travel + w.overtime_cost * over * (over > TOLERANCE)
 
 
-def _search(w: Record) -> None:
-    sort_visits(w)
-    bound_prizes(w)
+@inner
+def _set_labels(w: Record, known: float) -> None:
+    """Beat a solution of the `known` cost, if there is one. End as STUCK past the limit."""
     w.travel_weight = max(w.travel_cost, _LEAST_TRAVEL_COST)
     # Label 0 stands at the depot, and is never written.
-    w.labels, w.best, w.best_label, w.label_list[0] = 1, 0.0, 0, 0
-    _go_greedily(w)
+    w.labels, w.best_label, w.label_list[0] = 1, 0, 0
+    w.status, w.best = OK, min(known - w.total_prize, 0.0)
+    if known == INFINITY:
+        _go_greedily(w)
     entering = 1
     for window in range(w.windows):
         if w.window_begins[window] < w.window_begins[window + 1] and w.status == OK:
             entering = _search_window(w, window, entering)
-    _write_route(w)
+    w.best = known
+    if w.best_label or known == INFINITY:
+        _write_route(w)
+
+
+@hot
+def _is_narrow(w: Record) -> bool:
+    """Whether every window has so few stops that label setting is the quicker method."""
+    narrow = True
+    for window in range(w.windows):
+        stops = 0
+        for visit in range(w.window_begins[window], w.window_begins[window + 1]):
+            stops += w.prize_after[visit] == 0
+        narrow &= stops <= w.most_labelled[window]
+    return narrow
+
+
+def _search(w: Record) -> None:
+    """Try the method that suits the day, and if that gets stuck, the other one."""
+    sort_visits(w)
+    bound_prizes(w)
+    narrow = _is_narrow(w)
+    if narrow:
+        _set_labels(w, INFINITY)
+    if not narrow or w.status == STUCK:
+        w.status = OK
+        if not w.wide:
+            call_back(w, WIDE)
+        if w.status == OK:
+            call_address(w.wide, w)
+        if w.status == STUCK and not narrow:
+            _set_labels(w, w.best)
+    if w.status == STUCK:
+        w.status, w.limit = OK, TOO_MANY_LABELS
+        w.proven = max(w.proven, w.total_prize - min(w.later_prize[0], prize_in_shift(w, 0.0)))
+
+
+@cache
+def most_labelled(fitting: int) -> tuple[int, int]:
+    """Return the most stops for label setting in a window that so many visits fit into.
+
+    The first number is for exact routes, and the second for rough ones.
+    """
+    labels = [sum(k * math.comb(n, k) for k in range(fitting + 1)) for n in range(MAX_STOPS + 1)]
+    exact, rough = (bisect(labels, most) - 1 for most in _WORTHWHILE[fitting > _FEW_VISITS])
+    return exact, rough
 
 
 @cache
