@@ -21,7 +21,7 @@ class UnknownArgumentError(InputError, TypeError):
 
 
 class RoutingLimitError(RuntimeError):
-    """A day is too large to route exactly. No inexact cost is ever returned instead."""
+    """A day is too large to route exactly, and `strict_routing` or the suite asks for that."""
 
 
 class MissingExtraError(ImportError):

@@ -45,7 +45,12 @@ def observe(instance: Instance, state: Any) -> Observation:
 
 
 def apply_decision(
-    instance: Instance, state: Any, action: Any, *, diversion: str = "optimal"
+    instance: Instance,
+    state: Any,
+    action: Any,
+    *,
+    diversion: str = "optimal",
+    strict_routing: bool = False,
 ) -> tuple[Array, Day]:
     """Play one day without its night. Nothing here is random.
 
@@ -54,6 +59,7 @@ def apply_decision(
         state: A `State`, an (x, y) pair or an observation.
         action: As `HRSP-v0` takes it.
         diversion: "agent" if the action also says what to divert.
+        strict_routing: As in `HRSP-v0`.
 
     Returns:
         The post-decision schedule, which is `x` with the accepted referrals booked, and the
@@ -61,7 +67,7 @@ def apply_decision(
 
     Raises:
         InputError: If the state is impossible, or the action lies outside its space.
-        RoutingLimitError: If the day cannot be routed exactly.
+        RoutingLimitError: With `strict_routing`, if the day cannot be routed exactly.
 
     Examples:
         >>> import gymnasium as gym
@@ -72,9 +78,10 @@ def apply_decision(
         (True, 0.0)
     """
     simulator = _load(instance, checked_state(instance, state), diversion=diversion)
+    simulator.strict = bool(strict_routing)
     action, referrals = whole_numbers(action, simulator.sizes.shape), simulator.referrals(0)
     costs = simulator.step(action[None], advance=False)
-    return simulator.observe()["x"][0], simulator.last_day(referrals, action, costs[:, 0])
+    return simulator.observe()["x"][0], simulator.last_day(referrals, action, costs[:, 0].tolist())
 
 
 def sample_next(instance: Instance, schedule: Array, rng: np.random.Generator) -> State:

@@ -137,6 +137,23 @@ def step_rate(
     return _rate(env, _actions(env, accepted), seconds)
 
 
+def half_day_rate(seconds: float, regions: int) -> float:
+    """Of a year of random actions, with two windows of four hours and quarter-hour visits."""
+    problem = load_instance("windows-4h")
+    services = [dataclasses.replace(problem.services[0], visit_hours=0.25)]
+    grid = Area(shape="rectangular", rows=6, columns=6, diameter_hours=0.5)
+    area = grid if regions == grid.regions else problem.area
+    problem = dataclasses.replace(problem, services=tuple(services), area=area)
+    env = gym.make("HRSP-v0", instance=problem, strict_routing=True)
+    env.action_space.seed(0)
+    year = [env.action_space.sample() for _ in range(365)]
+    # The first days are played twice, so that compiling stays out of the time.
+    for days in (year[:20], year):
+        env.reset(seed=0)
+        took = _timed(partial(list, map(env.step, days)))
+    return len(year) / took
+
+
 def team_rate(seconds: float, nurses: int = 0, envs: int = 0) -> float:
     """Of `team`, of `base` as a team of one, or of a generated team whose nurses are all alike.
 
@@ -306,6 +323,10 @@ def measure(quick: bool = False) -> Iterator[Row]:
     yield relative("windows, 240 regions", instance="windows", regions=240)
     yield relative("windows, demand × 2", instance="windows", demand=2)
     yield from (relative(name, instance=name) for name in ("windows-4h", "windows-1h"))
+    yield from (
+        relative(f"half days of short visits, {n} regions", "half_day_rate", regions=n)
+        for n in (24, 36)
+    )
     yield relative("team", "team_rate")
     yield relative("vector, 256 of team", "team_rate", envs=256)
     yield from (relative(f"team of {n}", "team_rate", nurses=n) for n in (1, 5, 10, 20, 50, 100))

@@ -21,7 +21,7 @@ from hrsp_gym.evaluation import Protocol, Report
 from hrsp_gym.process.setting import Setting
 from hrsp_gym.support.parallel import Runner
 
-V1, V2, V3, V4 = (FIXTURES / f"v{n}" for n in (1, 2, 3, 4))
+V1, V2, V3, V4, V5 = (FIXTURES / f"v{n}" for n in range(1, 6))
 
 
 def test_instances():
@@ -76,6 +76,13 @@ def test_version_4_adds_diversions_and_moves_no_column():
     assert after.startswith(before.replace("format_version", "distance_1_diverted_percent"))
 
 
+def test_version_5_counts_inexact_days_and_moves_no_column():
+    old, new = (Report.load(folder / "evaluation.json").policies["alp"] for folder in (V4, V5))
+    assert old.values == pytest.approx(new.values) and old.inexact_days == new.inexact_days == 0
+    before, after = ((v / "evaluation.csv").read_text().splitlines()[0] for v in (V4, V5))
+    assert after == before.replace("format_version", "inexact_days,routing_gap,format_version")
+
+
 @pytest.mark.parametrize("name", ["run", "ppo-run"])
 def test_agents_load_and_checkpoints_resume(name, tmp_path):
     folder = shutil.copytree(V1 / name, tmp_path / name)
@@ -92,7 +99,7 @@ def test_agents_load_and_checkpoints_resume(name, tmp_path):
     ).read_bytes()
 
 
-@pytest.mark.parametrize("version", [V1, V2, V3, V4], ids=lambda path: path.name)
+@pytest.mark.parametrize("version", [V1, V2, V3, V4, V5], ids=lambda path: path.name)
 def test_reproductions_resume(version, tmp_path):
     folder = shutil.copytree(version / "reproduction", tmp_path / "r")
     assert "k2-07" in reproduce(folder, [], ["k2-07"], Protocol(episodes=2, days=10), Runner())

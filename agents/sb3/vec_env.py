@@ -87,6 +87,7 @@ class HRSPVecEnv(VecEnv):
         group_size: So many neighbouring environments meet the same patients in every episode,
             those of the first one's seed. It must divide `num_envs`.
         max_windows: As in `CompactFeatures`, for the instance with the most time windows.
+        strict_routing: As in `HRSP-v0`.
 
     Raises:
         InputError: If an argument is wrong, or a curriculum has no fixed spaces.
@@ -119,6 +120,7 @@ class HRSPVecEnv(VecEnv):
         max_nurses: int | None = None,
         group_size: int = 1,
         max_windows: int | None = None,
+        strict_routing: bool = False,
     ) -> None:
         check_count("num_envs", num_envs)
         check_groups(num_envs, group_size)
@@ -136,6 +138,7 @@ class HRSPVecEnv(VecEnv):
         first = draw_instance(curriculum, 0, self._rng) if curriculum else load_instance(instance)
         self.diversion, self.sequential, self.max_days = diversion, sequential, max_days
         self._shaping, self._scale, self._threads = shaping, reward_scale, threads
+        self._strict = bool(strict_routing)
         self.masks, setting = masks, Setting(first, diversion, sequential, masks)
         if (max_cells and observation != "cells") or (shape and observation != "plain"):
             raise InputError('max_cells goes with observation="cells", and shape with "plain"')
@@ -152,13 +155,15 @@ class HRSPVecEnv(VecEnv):
     def _simulator(self, instance: Instance, size: int) -> Simulator:
         self._view.check(instance)
         warn_if_crowded(instance)
-        return Simulator(
+        simulator = Simulator(
             instance,
             size,
             self.diversion,
             self.sequential,
             threads=threads_for(size * spaces.calendar_count(instance), self._threads),
         )
+        simulator.strict = self._strict
+        return simulator
 
     def _as_single(self) -> gym.Env[Any, Any]:
         """A single environment, behind the wrappers that this one's keywords stand for."""

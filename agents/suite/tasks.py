@@ -46,6 +46,11 @@ class Task(NamedTuple):
         except Exception as error:
             error.add_note(f"({where})")
             raise
+        if days := sum(turn.outcome.inexact_days.sum() for turn in turns):
+            raise RoutingLimitError(
+                f"{where}: {days} days passed the limits of exact routing, and the suite scores "
+                "only exact costs. Accept fewer patients for one day."
+            )
         seconds = np.mean([turn.outcome.seconds for turn in turns])
         return {
             "costs": [suite.costs_of(turn.outcome) for turn in turns],

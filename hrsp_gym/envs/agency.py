@@ -22,20 +22,27 @@ class AgencyEnv(BaseEnv):
     _team = False
     # Whether a reset has moved it to another instance.
     has_switched = False
+    _strict = False
 
     def __init__(
-        self, instance: InstanceLike, diversion: str, render_mode: str | None, masks: str | None
+        self,
+        instance: InstanceLike,
+        diversion: str,
+        render_mode: str | None,
+        masks: str | None,
+        strict: bool,
     ) -> None:
         super().__init__(render_mode, masks)
-        self.diversion = diversion
+        self.diversion, self._strict = diversion, strict
         # The referrals, action and cost parts of the last finished day.
-        self._finished: tuple[Array, Array, Array] | None = None
+        self._finished: tuple[Array, Array, list[float]] | None = None
         self._use(load_instance(instance))
 
     def _use(self, instance: Instance) -> None:
         self.simulator: Simulator = Simulator(
             instance, 1, self.diversion, self.sequential, logged=True, team=self._team
         )
+        self.simulator.strict = bool(self._strict)
         warn_if_crowded(instance)
         self.instance, sizes = instance, self.simulator.sizes
         self.action_space = (

@@ -23,7 +23,7 @@ from .sequential import HRSPSequentialEnv
 from .vector import HRSPVectorEnv
 
 REWARD_SCALE = 0.1
-_OPTIONS = ("instance", "max_days", "max_wait_days", "render_mode", "masks")
+_OPTIONS = ("instance", "max_days", "max_wait_days", "render_mode", "masks", "strict_routing")
 
 
 def compact_view(instance: Instance, masks: str | None, max_wait_days: int | None) -> CompactView:
@@ -45,6 +45,7 @@ class HRSPCompactEnv(HRSPSequentialEnv):
             makes that a dict of the vector and the mask.
         max_wait_days: The longest wait-time target that the spaces have room for. By default this
             instance's; raise it to use the model on other instances.
+        strict_routing: As in `HRSP-v0`.
 
     Raises:
         InputError: If an argument is unknown or wrong.
@@ -62,6 +63,7 @@ class HRSPCompactEnv(HRSPSequentialEnv):
         render_mode: str | None = None,
         masks: str | None = "info",
         max_wait_days: int | None = None,
+        strict_routing: bool = False,
         **misspelt: Any,
     ) -> None:
         group_enclosing_vector(misspelt.pop("group_size", None))
@@ -69,7 +71,7 @@ class HRSPCompactEnv(HRSPSequentialEnv):
         note_use("features")
         self._view = compact_view(load_instance(instance), masks, max_wait_days)
         self.compact = self._view.days
-        super().__init__(instance, max_days, render_mode, masks)
+        super().__init__(instance, max_days, render_mode, masks, strict_routing)
 
     def _use(self, instance: Instance) -> None:
         self._view.check(instance)
@@ -118,6 +120,7 @@ class HRSPCompactVectorEnv(HRSPVectorEnv):
         max_episode_steps: Also truncate after so many steps, which are referrals, as `gym.make`
             does.
         group_size: As for `HRSP-v0`.
+        strict_routing: Likewise.
 
     Raises:
         InputError: If an argument is unknown or wrong.
@@ -137,6 +140,7 @@ class HRSPCompactVectorEnv(HRSPVectorEnv):
         render_mode: None = None,
         max_episode_steps: int | None = None,
         group_size: int = 1,
+        strict_routing: bool = False,
         **misspelt: Any,
     ) -> None:
         more = "autoreset_mode", "threads", "max_episode_steps", "group_size"
@@ -160,6 +164,7 @@ class HRSPCompactVectorEnv(HRSPVectorEnv):
             render_mode,
             masks,
             group_size,
+            strict_routing,
         )
         self._steps = np.zeros(num_envs, int)
 

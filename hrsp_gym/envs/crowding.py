@@ -31,7 +31,7 @@ def warn_if_crowded(instance: Instance) -> None:
     if (chance := max(map(crowded_day_chance, own_instances(instance)))) > _PLAUSIBLE:
         warnings.warn(
             f"if one nurse accepts every referral, {100 * chance:.2g}% of her days have visits in "
-            f"more than {MAX_STOPS} distinct regions. Such a day raises RoutingLimitError. Lower "
+            f"more than {MAX_STOPS} distinct regions. Such a day is not routed exactly. Lower "
             "the demand or merge nearby regions, unless your policy rejects enough.",
             RuntimeWarning,
             stacklevel=2,

@@ -30,6 +30,8 @@ class HRSPEnv(AgencyEnv):
             say how many of today's visits to divert; that is for one nurse without windows.
         render_mode: "rgb_array", "human", "ansi" or None.
         masks: "info" or "observation" to have the flat int8 mask there, under "action_mask".
+        strict_routing: Raise `RoutingLimitError` on a day that cannot be routed exactly. By default
+            it gets the best route found, and `info["routing_gap"]` bounds what that cost.
 
     Attributes:
         territories: For each nurse, her own `instance`, and her `services`, `regions` and `windows`
@@ -53,13 +55,23 @@ class HRSPEnv(AgencyEnv):
         diversion: str = "optimal",
         render_mode: str | None = None,
         masks: str | None = None,
+        strict_routing: bool = False,
         **misspelt: Any,
     ) -> None:
         group_enclosing_vector(misspelt.pop("group_size", None))
         check_arguments(
-            self, misspelt, ("instance", "diversion", "render_mode", "masks", "max_episode_steps")
+            self,
+            misspelt,
+            (
+                "instance",
+                "diversion",
+                "render_mode",
+                "masks",
+                "strict_routing",
+                "max_episode_steps",
+            ),
         )
-        super().__init__(instance, diversion, render_mode, masks)
+        super().__init__(instance, diversion, render_mode, masks, strict_routing)
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """Decide today's referrals, serve today's visits, and move to the next morning.
@@ -69,20 +81,21 @@ class HRSPEnv(AgencyEnv):
                 referral's target counts as the target.
 
         Returns:
-            Gymnasium's five results. `info` has the `cost`, and the hours of its parts.
+            Gymnasium's five results. `info` has the `cost`, the hours of its parts, and the
+                `routing_gap`.
 
         Raises:
             InputError: If the action lies outside the space. Nothing changes then.
-            RoutingLimitError: If the day cannot be routed exactly. Nothing changes then either.
+            RoutingLimitError: With `strict_routing`, if the day cannot be routed exactly. Nothing
+                changes then either.
         """
         self._check_started()
         simulator = self.simulator
         action = whole_numbers(action, simulator.sizes.shape)
-        referrals, out = simulator.referrals(0), simulator.buffers(1)
-        costs = simulator.step(action[None], out)[:, 0]
+        referrals = simulator.referrals(0)
+        observation, costs = simulator.step_one(action)
         self._finished = referrals, action, costs
         self.morning()
-        info = dict(zip(COST_PARTS, costs.tolist(), strict=True))
-        observation = {"x": out["x"][0], "y": out["y"][0], "referrals": out["referrals"][0]}
+        info = dict(zip(COST_PARTS, costs))  # noqa: B905 - `strict` would slow every step
         self._with_mask(observation, info)
         return observation, 0.0 - info["cost"], False, False, info

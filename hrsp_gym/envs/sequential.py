@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import check_arguments, check_count
 from ..instances import InstanceLike
-from ..process.spaces import one_of, whole_numbers
+from ..process.spaces import whole_numbers
 from ..process.state import COST_PARTS
 from ..support.arrays import Array, Observation
 from . import EPISODE_DAYS
@@ -27,6 +27,7 @@ class HRSPSequentialEnv(AgencyEnv):
         max_days: When episodes are truncated.
         render_mode: "rgb_array", "human", "ansi" or None.
         masks: "info" or "observation" to have the flat int8 mask there, under "action_mask".
+        strict_routing: As in `HRSP-v0`.
 
     Raises:
         InputError: If an argument is unknown or wrong.
@@ -40,13 +41,16 @@ class HRSPSequentialEnv(AgencyEnv):
         max_days: int = EPISODE_DAYS,
         render_mode: str | None = None,
         masks: str | None = None,
+        strict_routing: bool = False,
         **misspelt: Any,
     ) -> None:
         group_enclosing_vector(misspelt.pop("group_size", None))
-        check_arguments(self, misspelt, ("instance", "max_days", "render_mode", "masks"))
+        check_arguments(
+            self, misspelt, ("instance", "max_days", "render_mode", "masks", "strict_routing")
+        )
         check_count("max_days", max_days)
         self.max_days = max_days
-        super().__init__(instance, "optimal", render_mode, masks)
+        super().__init__(instance, "optimal", render_mode, masks, strict_routing)
 
     def morning(self) -> None:
         self._referrals = self.simulator.referrals(0)
@@ -63,15 +67,15 @@ class HRSPSequentialEnv(AgencyEnv):
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         self._check_started()
         simulator, choice = self.simulator, whole_numbers(action, ())
-        today, out = simulator.days[0], simulator.buffers(1)
-        costs = simulator.step(choice.reshape(1, 1), out)[:, 0]
+        today = simulator.days[0]
+        observation, costs = simulator.step_one(choice)
         self._choices.append(int(choice))
         self._costs += costs
         day_over = bool(simulator.days[0] > today)
         if day_over:
-            self._finished = self._referrals, np.array(self._choices), self._costs
+            self._finished = self._referrals, np.array(self._choices), self._costs.tolist()
             self.morning()
-        info = dict(zip(COST_PARTS, costs.tolist(), strict=True))
+        info = dict(zip(COST_PARTS, costs, strict=True))
         info["discount"] = self.instance.costs.discount if day_over else 1.0
-        observation, info = self._with_mask(one_of(out, 0), info)
+        observation, info = self._with_mask(observation, info)
         return observation, 0.0 - info["cost"], False, self.days_elapsed >= self.max_days, info

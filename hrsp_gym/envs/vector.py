@@ -33,6 +33,7 @@ _OPTIONS = (
     "threads",
     "masks",
     "group_size",
+    "strict_routing",
 )
 _SHARED = (
     "instance",
@@ -78,6 +79,7 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
         masks: "info" or "observation" to have the flat int8 mask there, under "action_mask".
         group_size: So many neighbouring environments meet the same patients in every episode,
             those of the first one's seed. It must divide `num_envs`.
+        strict_routing: As in `HRSP-v0`. After its error, reset all environments.
 
     Raises:
         InputError: If an argument is unknown or wrong.
@@ -98,6 +100,7 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
         render_mode: None = None,
         masks: str | None = None,
         group_size: int = 1,
+        strict_routing: bool = False,
         **misspelt: Any,
     ) -> None:
         check_arguments(self, misspelt, _OPTIONS)
@@ -115,6 +118,7 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
         threads = threads_for(num_envs * spaces.calendar_count(self.instance), threads)
         self.num_envs, self.max_episode_steps = num_envs, max_episode_steps
         self.masks, self.simulator = masks, self._simulator(threads)
+        self.simulator.strict = bool(strict_routing)
         single, self.single_action_space = self._spaces()
         self.single_observation_space = single
         self.observation_space = _batched(single, num_envs)

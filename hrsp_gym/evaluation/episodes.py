@@ -13,7 +13,7 @@ from ..adapters.trees import mapped
 from ..features.workload import shaped_cost
 from ..instances import Instance
 from ..policy import Policy
-from ..process.dynamics import COST
+from ..process.dynamics import COST, GAP
 from ..process.setting import Setting
 from ..process.simulator import Simulator, episode_key
 from ..process.spaces import whole_numbers
@@ -24,9 +24,10 @@ from .fairness import Tally
 
 
 class Outcome(NamedTuple):
-    discounted: Array  # (6, B) discounted sums of the cost parts
-    daily: Array  # (6, B) their plain means
+    discounted: Array  # (PARTS, B) discounted sums of the cost parts
+    daily: Array  # (PARTS, B) their plain means
     seconds: float  # spent in `predict`
+    inexact_days: Array  # (B,) those that passed the limits of exact routing
 
     @property
     def values(self) -> Array:
@@ -35,8 +36,8 @@ class Outcome(NamedTuple):
 
 
 def merged(outcomes: Sequence[Outcome]) -> Outcome:
-    discounted, daily, seconds = zip(*outcomes, strict=True)
-    return Outcome(np.hstack(discounted), np.hstack(daily), sum(seconds))
+    discounted, daily, seconds, inexact = zip(*outcomes, strict=True)
+    return Outcome(np.hstack(discounted), np.hstack(daily), sum(seconds), np.hstack(inexact))
 
 
 def diversion_of(policy: Policy) -> str:
@@ -105,7 +106,7 @@ def play(
     # A user's policy may keep its observation, or change it. An adapter hands over copies itself.
     shares = _is_baseline(policy) or isinstance(policy, Adapter)
     discounted, total = np.zeros((2, len(COST_PARTS), simulator.size))
-    seconds, observations = 0.0, simulator.observe()
+    seconds, observations, inexact = 0.0, simulator.observe(), np.zeros(simulator.size, int)
     # Compiling stays out of the time per decision. A user's policy is asked once a day.
     if isinstance(policy, Adapter):
         policy.warm_up(observations)
@@ -133,7 +134,8 @@ def play(
                 instance.costs.discount**day if weights is None else weights[day]
             )
             total += costs
-    return simulator, Outcome(discounted, total / max(days, 1), seconds)
+            inexact += costs[GAP] > 0
+    return simulator, Outcome(discounted, total / max(days, 1), seconds, inexact)
 
 
 def start_states(instance: Instance, seeds: Sequence[int], warm_up: Any, days: int) -> Simulator:

@@ -88,7 +88,12 @@ class Recording:
                 "truncated, and go on until scorer.done."
             )
         outcomes = [
-            Outcome(np.array(one["discounted"]), np.array(one["daily"]), one["seconds"])
+            Outcome(
+                np.array(one["discounted"]),
+                np.array(one["daily"]),
+                one["seconds"],
+                np.array(one["inexact"]),
+            )
             for one in records
         ]
         return merged(outcomes), np.sum([one["counts"] for one in records], axis=0)
@@ -226,6 +231,7 @@ class RecordEpisodes(gym.Wrapper[Any, Any, Any, Any]):
             discounted=outcome.discounted.tolist(),
             daily=outcome.daily.tolist(),
             seconds=self._seconds,
+            inexact=outcome.inexact_days.tolist(),
             counts=tally.counts.tolist(),
         )
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import check_choice
 from ..instances import Instance
+from ..process.dynamics import GAP
 from ..support.files import PathLike, version_of, write_text
 from ..support.tables import format_csv, format_table, paragraph
 from ..support.validation import Measure, Number, record_of, validated
@@ -48,6 +49,8 @@ class Score:
         saving_low: The lower end of its 95% interval.
         saving_high: The upper end.
         fairness: Who was accepted, and who diverted. None in a file from before format version 3.
+        inexact_days: How many days, in all episodes, passed the limits of exact routing.
+        routing_gap: The most by which `value` would be lower with the best routes on those days.
     """
 
     value: Number
@@ -73,6 +76,8 @@ class Score:
     saving_low: Measure = math.nan
     saving_high: Measure = math.nan
     fairness: Fairness | None = None
+    inexact_days: int = 0
+    routing_gap: Number = 0.0
 
 
 _PARTS = ("percent", "se", "low", "high")
@@ -117,6 +122,8 @@ def score(
         seconds_per_decision=outcome.seconds / (len(values) * days),
         values=tuple(values.tolist()),
         fairness=fairness,
+        inexact_days=int(outcome.inexact_days.sum()),
+        routing_gap=outcome.discounted[GAP].mean(),
     )
 
 
@@ -137,6 +144,19 @@ def _row(name: str, result: Score, wide: bool) -> dict[str, Any]:
         "µs/decision": f"{1e6 * result.seconds_per_decision:.1f}",
     }
     return row | more if wide else row
+
+
+def _inexact_note(scores: dict[str, Score]) -> str:
+    rows = [
+        {"policy": name, "days": result.inexact_days, "gap": f"{result.routing_gap:.3g}"}
+        for name, result in scores.items()
+        if result.inexact_days
+    ]
+    title = (
+        "These days passed the limits of exact routing. With the best routes, the discounted cost "
+        "would be lower by at most the gap."
+    )
+    return f"\n\n{paragraph(title)}\n{format_table(rows)}" if rows else ""
 
 
 def _group_cell(group: Group) -> str:
@@ -212,8 +232,8 @@ class Report(Stored):
             f"{sampled}. Discounted cost ± SE, the percent of it saved on {self.reference} with "
             "its 95% interval, and hours a day."
         )
-        fairness = _fairness_table(self.policies, wide)
-        return f"{paragraph(head)}\n{format_table(rows, wide=wide)}{fairness}"
+        inexact, fairness = _inexact_note(self.policies), _fairness_table(self.policies, wide)
+        return f"{paragraph(head)}\n{format_table(rows, wide=wide)}{inexact}{fairness}"
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the report, atomically.
@@ -240,9 +260,11 @@ class Report(Stored):
             del row["values"], row["fairness"]
             # Columns that came with later versions go last, for readers that count them.
             later = {key: row.pop(key) for key in _fields("saving", UNDEFINED)}
+            last = {key: row.pop(key) for key in ("inexact_days", "routing_gap")}
             rows.append(
                 {"policy": name, **row, **shared, **later, "deterministic": self.deterministic}
                 | _fairness_columns(result.fairness)
+                | last
             )
         return rows
 

@@ -21,6 +21,7 @@ from ..routing import (
     TOTAL,
     TYPE,
     Model,
+    routing_gap,
     serve_patients,
     serve_promised,
 )
@@ -32,7 +33,7 @@ from .staff import Staff, model_at
 
 # Columns of `Batch.clock`, where calendar c counts its own in PATIENTS + c; and rows of the costs.
 KEY, DAY, REFERRALS, DECIDED, PATIENTS = range(5)
-COST, REJECTED, DIVERTED, OVERTIME, TRAVEL, TOUR = range(6)
+COST, REJECTED, DIVERTED, OVERTIME, TRAVEL, TOUR, GAP, PARTS = range(8)
 
 
 class Batch(NamedTuple):
@@ -40,7 +41,7 @@ class Batch(NamedTuple):
     patients: Array  # (B·C, capacity, 5) int16; TOTAL is hidden from policies, DUE 0 is today
     referrals: Array  # (B, N, 3) int16, sorted by type and region
     log: Array  # (B·C, K, L, 2) int32 visits served and diverted on the last day; or empty
-    bills: Array  # (B·M, 6) each nurse's part of that day's costs; or empty
+    bills: Array  # (B·M, PARTS) each nurse's part of that day's costs; or empty
 
 
 @hot
@@ -136,8 +137,8 @@ def serve(
     overtime = min(back, rules.longest) - rules.regular if back > rules.regular + TOLERANCE else 0.0
     working = overtime * rules.overtime_cost + w.travel * rules.travel_cost
     cost = diverted * rules.diversion_weight + working + staff.wages[m] * (booked > 0)
-    parts = (cost, 0.0, diverted, overtime, w.travel, served + w.travel)
-    for part in range(6):
+    parts = (cost, 0.0, diverted, overtime, w.travel, served + w.travel, routing_gap(w))
+    for part in range(PARTS):
         costs[part, i] += parts[part]
         if len(batch.bills):
             batch.bills[nurse, part] = parts[part]

@@ -23,8 +23,8 @@ def _nurses_day(instance: Instance, log: Array, costs: Array, decisions: Array) 
         route = 0, *(region + 1 for region, _ in groupby(visits[:, 2].tolist())), 0
     else:
         route = shortest_route(instance, served[0].any(axis=0))
-    counts = served.sum(axis=0), diverted.sum(axis=0)
-    return Day(*costs.tolist(), route, *counts, decisions, (), visits, starts)  # type: ignore[call-arg]
+    counts, (*parts, gap) = (served.sum(axis=0), diverted.sum(axis=0)), costs.tolist()
+    return Day(*parts, route, *counts, decisions, (), visits, starts, gap)  # type: ignore[call-arg]
 
 
 def finished_day(
@@ -46,4 +46,5 @@ def finished_day(
         days.append(_nurses_day(territory.instance, log, batch.bills[m], hers))
         counts = days[m].served, days[m].diversions
         visits[:, territory.services[:, None], territory.regions] += counts
-    return Day(*costs.tolist(), (), *visits, decisions, tuple(days))  # type: ignore[call-arg]
+    *parts, gap = costs.tolist()
+    return Day(*parts, (), *visits, decisions, tuple(days), None, None, gap)  # type: ignore[call-arg]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, check_count
+from ..errors import InputError, check_count, warn_user
 from ..instances.instance import Instance
 from ..routing import TOTAL, check, model_of, workspace
 from ..support.arrays import Array, Observation, listed
@@ -18,12 +18,12 @@ from ..support.meter import METER, Meter, note_use
 from ..support.threads import in_background
 from . import dynamics, spaces, stepping
 from .draws import mix
-from .dynamics import DAY, DECIDED, KEY, PATIENTS, REFERRALS, Batch
+from .dynamics import DAY, DECIDED, KEY, PARTS, PATIENTS, REFERRALS, Batch
 from .observation import observe, write_masks
 from .records import finished_day
 from .staff import staff_of
 from .state import Day, State
-from .stepping import BAD_ACTION, FULL
+from .stepping import BAD_ACTION, FULL, INEXACT
 from .territories import calendar_grid, calendars_shape
 
 
@@ -53,7 +53,9 @@ class Simulator:
     meter: Meter | None = None
     # Set while it plays a scored episode. Each copy then gets a future of its own.
     hides_future = False
-    _copies = 0
+    # Whether a day that cannot be routed exactly raises an error.
+    strict = False
+    _copies, _has_warned = 0, False
 
     def __init__(
         self,
@@ -81,7 +83,7 @@ class Simulator:
             patients=np.zeros((size * calendars, 64, 5), np.int16),
             referrals=np.zeros((size, self._rows, 3), np.int16),
             log=np.zeros((logs * calendars, types, regions, 2), np.int32),
-            bills=np.zeros((logs * self.team * calendar_grid(instance)[0], 6)),
+            bills=np.zeros((logs * self.team * calendar_grid(instance)[0], PARTS)),
         )
         self._everyone = np.ones(size, bool)
         self._features = spaces.referral_features(instance).copy()
@@ -90,16 +92,21 @@ class Simulator:
     def _bind(self) -> None:
         self._constants = model_of(self.instance), staff_of(self.instance)
         self._legal = spaces.legal_choices(self.instance)
-        actions, costs = np.zeros((1, 1), np.int64), np.zeros((6, 1))
+        actions, costs = np.zeros((1, 1), np.int64), np.zeros((PARTS, 1))
         self._precheck = bind(stepping.precheck, self.batch, actions, self.sizes)
         self._started = np.zeros(1, np.int64)
+        self._by_calendar = calendars_shape(self.instance)[0], *self._shape[-4:]
         self._nowhere = self.buffers(0)
         written = self._targets(self._nowhere)
-        moving = *self._constants, self.batch, actions, 1, True, self._everyone, costs
+        moving = *self._constants, self.batch, actions, 1, True, True, self._everyone, costs
         self._step = bind(
             stepping.step, workspace(), *moving, *written, self.sizes, self._started, True
         )
         self._observe = bind(observe, self.batch, *written, 0, 1)
+        # What `step_one` gives the kernel, and its own views of that.
+        y, rows = (np.empty((1, *part.shape[1:]), part.dtype) for part in written[2:])
+        actions, progress = np.zeros((1, len(self.sizes)), np.int64), np.zeros(5, np.int64)
+        self._one = actions, costs, y, rows, progress, actions[0], costs[:, 0], y[0], rows[0]
 
     def _targets(self, out: Observation) -> tuple[Array, Array, Array, Array]:
         """The arguments with which kernels write observations."""
@@ -108,12 +115,15 @@ class Simulator:
 
     def __getstate__(self) -> dict[str, Any]:
         self._copies += self.hides_future
-        local = ("_constants", "_legal", "_precheck", "_step", "_observe")
+        local = ("_constants", "_legal", "_precheck", "_step", "_observe", "_one")
         return {name: value for name, value in vars(self).items() if name not in local}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         self.batch = Batch(*(np.array(array) for array in self.batch))
+        # Earlier releases billed fewer parts.
+        bills = np.pad(self.batch.bills, ((0, 0), (0, PARTS - self.batch.bills.shape[1])))
+        self.batch = self.batch._replace(bills=bills)
         self._bind()
         if self.hides_future:
             note_use("model")
@@ -209,10 +219,11 @@ class Simulator:
         return self.batch.referrals[i, : self.batch.clock[i, REFERRALS]].copy()
 
     def buffers(self, size: int) -> Observation:
+        types, regions, columns = self._features.shape
         return {
             "x": np.empty((size, *self._shape), np.int16),
-            "y": np.empty((size, *self._features.shape[:2]), np.int16),
-            "referrals": np.empty((size, self._rows, self._features.shape[2]), np.float32),
+            "y": np.empty((size, types, regions), np.int16),
+            "referrals": np.empty((size, self._rows, columns), np.float32),
         }
 
     def observe(self, out: Observation | None = None) -> Observation:
@@ -237,24 +248,55 @@ class Simulator:
         active: Array | None = None,
         advance: bool = True,
     ) -> Array:
-        """Apply `actions`, an array from `whole_numbers`; return the (6, B) cost parts.
+        """Apply `actions`, an array from `whole_numbers`; return the (PARTS, B) cost parts.
 
         `out`, from `buffers`, receives the next observations.
         """
         self.check_actions(actions)
-        costs, moving = np.empty((6, self.size)), self._everyone if active is None else active
-        written = *self._targets(out or self._nowhere), np.zeros(4, np.int64)
-        shared = *self._constants, self.batch, actions, self._most, advance, moving, costs, *written
+        costs, moving = np.empty((PARTS, self.size)), self._everyone if active is None else active
+        decided = *self._constants, self.batch, actions, self._most, advance, self.strict, moving
+        written = costs, *self._targets(out or self._nowhere), np.zeros(5, np.int64), self._started
         meter = self.meter or METER.get()
         before = self.days.sum() if meter else 0
         for _ in range(self.threads - 1):
-            in_background(lambda: self._step(workspace(), *shared, self._started, False))
-        status = self._step(workspace(), *shared, self._started, True)
-        if status:
-            check(status)
+            in_background(lambda: self._step(workspace(), *decided, *written, False))
+        if status := self._step(workspace(), *decided, *written, True):
+            self._report(status)
         if meter:
             meter.add(self.days.sum() - before if advance else self.size)
         return costs
+
+    def step_one(self, action: Array) -> tuple[Observation, list[float]]:
+        """As `step` for a batch of one, without the batch's axis. Return the observation too.
+
+        Such a step is mostly Python's work, so this one reuses all the arrays that it can.
+        """
+        actions, costs, y, rows, progress, own_action, own_costs, own_y, own_rows = self._one
+        own_action[:] = action
+        if self._precheck(self.batch, actions, self.sizes):
+            self.check_actions(actions)
+        progress.fill(0)
+        x, meter = np.empty(self._by_calendar, np.int16), self.meter or METER.get()
+        before = self.days[0] if meter else 0
+        decided = self.batch, actions, self._most, True, self.strict, self._everyone
+        written = costs, self._features, x, y, rows, progress, self._started
+        if status := self._step(workspace(), *self._constants, *decided, *written, True):
+            self._report(status)
+        if meter:
+            meter.add(self.days[0] - before)
+        seen = {"x": x.reshape(self._shape), "y": own_y.copy(), "referrals": own_rows.copy()}
+        return seen, own_costs.tolist()
+
+    def _report(self, status: int) -> None:
+        if status != INEXACT:
+            check(status)
+        elif not self._has_warned:
+            self._has_warned = True
+            warn_user(
+                "a day passed the limits of exact routing, and got the best route that was found. "
+                'On such days info["routing_gap"] says how much less the best one could cost, and '
+                "reports count them. Pass strict_routing=True for an error instead."
+            )
 
     def advance(self, i: int) -> None:
         """Draw the night after a step that was told not to."""
@@ -268,6 +310,8 @@ class Simulator:
         write_masks(self._legal, self.batch, masks)
         return masks.reshape(self.size, -1)
 
-    def last_day(self, referrals: Array, action: Array, costs: Array) -> Day:
+    def last_day(self, referrals: Array, action: Array, costs: Sequence[float]) -> Day:
         """Agency 0's last day, from the referrals and action of that step."""
-        return finished_day(self.instance, self.batch, referrals, action[: len(referrals)], costs)
+        return finished_day(
+            self.instance, self.batch, referrals, action[: len(referrals)], np.array(costs)
+        )

@@ -19,6 +19,7 @@ COST_PARTS = (
     "overtime_hours",
     "travel_hours",
     "tour_hours",
+    "routing_gap",
 )
 
 
@@ -56,6 +57,8 @@ class Day:
         visits: With windows, (visits, 3) the window, type and region of each one made, in order.
             The `route` may then come back to a region, and `decisions` end in s·W + t.
         start_hours: With windows, (visits,) when each began.
+        routing_gap: 0 if the day was routed exactly. Otherwise it passed the solver's limits, and
+            the best route would cost at most this much less.
     """
 
     cost: float
@@ -71,6 +74,7 @@ class Day:
     nurses: tuple["Day", ...] = ()
     visits: Array | None = None
     start_hours: Array | None = None
+    routing_gap: float = 0.0
 
 
 def _counts(name: str, value: Any, shape: tuple[int, ...]) -> Array:

@@ -3,13 +3,14 @@
 from ..routing import OK, Model
 from ..support.arrays import Array
 from ..support.jit import fetch_add, kernel
-from .dynamics import DECIDED, PATIENTS, REFERRALS, Batch, advance, decide, serve, take_back
+from .dynamics import DECIDED, PARTS, PATIENTS, REFERRALS, Batch, advance, decide, serve, take_back
 from .observation import observe
 from .staff import Staff
 
-BAD_ACTION, FULL = -1, -2
-# Entries of `progress`: agencies claimed and finished, a status other than OK, the step's number.
-_CLAIMED, _FINISHED, _STATUS, _NUMBER = range(4)
+BAD_ACTION, FULL, INEXACT = -1, -2, -3
+# Entries of `progress`: agencies claimed and finished, a status other than OK, the step's number,
+# and whether a day has passed the limits of exact routing.
+_CLAIMED, _FINISHED, _STATUS, _NUMBER, _INEXACT = range(5)
 # A sleeping core takes a good part of a step to wake. So helpers look out for the next step this
 # many times, some tenths of a millisecond, before they sleep.
 _PATIENCE = 150_000
@@ -37,6 +38,7 @@ def step(
     actions: Array,
     most: int,
     then_advance: bool,
+    strict: bool,
     active: Array,
     costs: Array,
     features: Array,
@@ -61,7 +63,7 @@ def step(
     while first < size:
         last = min(first + _CHUNK, size)
         for i in range(first, last):
-            for part in range(6):
+            for part in range(PARTS):
                 costs[part, i] = 0.0
             if not active[i] or progress[_STATUS] != OK:
                 continue
@@ -71,6 +73,8 @@ def step(
             if batch.clock[i, DECIDED] == batch.clock[i, REFERRALS]:
                 for m in range(len(staff.rules)):
                     serve(w, staff, batch, i, m, actions[i, most:], costs)
+                    if w.limit and w.status == OK:
+                        progress[_INEXACT], w.status = 1, w.limit if strict else OK
                     if w.status != OK:
                         break
                 if w.status != OK:
@@ -89,4 +93,4 @@ def step(
     finished = 0 if caller else size
     while finished < size:
         finished = fetch_add(progress, _FINISHED, 0)
-    return int(progress[_STATUS])
+    return int(progress[_STATUS] or INEXACT * progress[_INEXACT])

@@ -9,7 +9,7 @@ from pettingzoo.test import api_test, parallel_api_test, parallel_seed_test
 
 import oracles
 from cases import assert_same, line, service
-from hrsp_gym import InputError, RoutingLimitError, State, TeamGenerator, pettingzoo
+from hrsp_gym import InputError, State, TeamGenerator, pettingzoo
 from hrsp_gym.planning import apply_decision, observe, sample_next
 from hrsp_gym.wrappers import ReplayArrivals, WorkloadShaping
 
@@ -37,19 +37,6 @@ def test_states_of_a_team():
         env.reset(options={"state": (x, y)})
     with pytest.raises(InputError, match="must have shape"):
         env.reset(options={"state": (x[0], y)})
-
-
-@pytest.mark.filterwarnings("ignore::RuntimeWarning")
-def test_a_day_that_one_nurse_cannot_route_changes_nothing_for_any():
-    area = {"shape": "rectangular", "rows": 8, "columns": 8, "diameter_hours": 0.5}
-    team = line(area=area, demand={"daily_hours": 6}, nurses=[{}, {}])
-    env = gym.make("HRSPTeam-v0", instance=team).unwrapped
-    x, y = np.zeros(env.observation_space["x"].shape, int), np.zeros((1, 64), int)
-    x[1, 0, 0, :62, 0], y[0, 62:] = 1, 1
-    before = env.reset(options={"state": (x, y)})[0]
-    with pytest.raises(RoutingLimitError):
-        env.step(np.pad([1, 3], (0, team.max_referrals - 2)))
-    assert_same(env.present()[0], before)
 
 
 def test_shaping_by_hand():

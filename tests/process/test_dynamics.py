@@ -27,6 +27,7 @@ def test_a_day_worked_by_hand():
             "overtime_hours": 0,
             "travel_hours": 0.5,
             "tour_hours": 2.5,
+            "routing_gap": 0,
         }
     )
     day = env.unwrapped.last_day

@@ -33,7 +33,7 @@ def road_seconds(seed, stops):
     return seconds
 
 
-def one_visit_each(seconds, shift_hours):
+def one_visit_each(seconds, shift_hours, strict=True):
     """The instance, and its day with one short visit at every place."""
     instance = Instance(
         area={"shape": "matrix", "travel_hours": seconds / 3600},
@@ -44,7 +44,8 @@ def one_visit_each(seconds, shift_hours):
     x = np.zeros(instance.state_shape, int)
     x[0, 0, :, 1] = 1
     state = x, np.zeros((1, len(seconds) - 1))
-    return instance, apply_decision(instance, state, np.zeros(instance.max_referrals, int))[1]
+    nothing = np.zeros(instance.max_referrals, int)
+    return instance, apply_decision(instance, state, nothing, strict_routing=strict)[1]
 
 
 def quickest(seconds):
@@ -116,7 +117,7 @@ def test_the_mip_equals_brute_force():
         w["distance"][: w["stops"] + 1, : w["stops"] + 1] = instance.travel_hours[
             np.ix_(*[w["region"][: w["stops"] + 1]] * 2)
         ]
-        cost, _ = mip._DayProgram(w, list(range(1, w["stops"] + 1)), False, np.inf).best()
+        cost, _ = mip._DayProgram(w, list(range(1, w["stops"] + 1)), False).best()
         best = min(cost, w["total_prize"])
         assert best == pytest.approx(oracles.day_cost(instance, visits), abs=1e-6)
 
@@ -124,9 +125,15 @@ def test_the_mip_equals_brute_force():
 def test_errors_name_the_limit_that_was_met(monkeypatch):
     seconds = road_seconds(0, 20)
     hours = (oracles.least_travel(quickest(seconds), 20) + 20 * VISIT_SECONDS) / 3600 - 1e-8
-    monkeypatch.setattr(mip, "MIP_SECONDS", 0)
-    with pytest.raises(RoutingLimitError, match=r"HiGHS .* seconds\. Merge regions[^.]*\.$"):
-        one_visit_each(seconds, hours)
+    exact = one_visit_each(seconds, hours)[1].cost
+    for work in (0, 1500):
+        monkeypatch.setattr(mip, "MIP_LIMIT", work)
+        with pytest.raises(RoutingLimitError, match=r"HiGHS .* iterations\. Merge regions[^.]*\.$"):
+            one_visit_each(seconds, hours)
+        with warnings.catch_warnings(action="ignore"):
+            day, again = (one_visit_each(seconds, hours, strict=False)[1] for _ in range(2))
+        assert day.cost - day.routing_gap <= exact + 1e-9 and exact <= day.cost + 1e-9
+        assert 0 < day.routing_gap == again.routing_gap < 1
 
     def interrupted():
         raise KeyboardInterrupt

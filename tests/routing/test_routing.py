@@ -115,14 +115,14 @@ def test_a_tour_that_fills_the_shift_exactly_is_served():
     assert (day.diversion_hours, day.overtime_hours, day.tour_hours) == (0, 0, pytest.approx(0.6))
 
 
-def test_too_many_stops_raise():
+def test_62_stops_are_the_most_for_an_exact_route():
     instance = dataclasses.replace(
         load_instance("base"), area=Area(shape="circular", rings=6, diameter_hours=1)
     )
     x = np.zeros(instance.state_shape)
     x[0, 0, :63, 1] = 1
     with pytest.raises(RoutingLimitError, match="more than 62 distinct regions"):
-        apply_decision(instance, (x, np.zeros((1, 84))), nothing(instance))
+        apply_decision(instance, (x, np.zeros((1, 84))), nothing(instance), strict_routing=True)
     x[0, 0, 62, 1] = 0
     assert apply_decision(instance, (x, np.zeros((1, 84))), nothing(instance))[1].served.sum() == 13
 
