@@ -112,7 +112,7 @@ def test_a_gap_to_nothing_is_undefined(tmp_path):
         assert "nan" not in (tmp_path / name).read_text().lower()
     report.plot(tmp_path / "r.png")
     assert str(Report.load(tmp_path / "r.json")) == str(report)
-    some = Outcome(np.tile([0.0, 4.0], (6, 1)), np.zeros((6, 2)), 0)
+    some = Outcome(np.tile([0.0, 4.0], (7, 1)), np.zeros((7, 2)), 0, np.zeros(2))
     half = score_of(free, some._replace(discounted=some.discounted / 2), some, 1)
     assert np.isnan(half.gap_percent) and half.saving_percent == 50
 

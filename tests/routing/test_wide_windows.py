@@ -11,6 +11,8 @@ from cases import FIXTURES, timed_day
 from hrsp_gym import Area, load_instance
 from hrsp_gym.baselines import evaluate, make_policy
 from hrsp_gym.baselines.alp_load.fit import Fit
+from hrsp_gym.planning import apply_decision
+from hrsp_gym.process.territories import territories
 from hrsp_gym.routing import model_of, rough_routes, workspace
 from hrsp_gym.routing.windows.day import schedule_visits
 
@@ -97,3 +99,18 @@ def test_alp_load_is_fitted_on_rough_routes_and_beats_myopic_on_exact_ones():
     policy = make_policy("alp-load", QUARTERS, weights=weights, beam_width=3)
     found = evaluate({"it": policy}, reference="myopic", episodes=3, days=50).policies["it"]
     assert found.saving_percent > 5 and found.inexact_days == 0
+
+
+def test_a_part_timers_day_costs_what_it_does_when_she_works_alone():
+    """The agency's last window is none of hers."""
+    thirds = [{"opens_hours": a, "closes_hours": b} for a, b in ((0, 3), (3, 6), (6, 8))]
+    team = dataclasses.replace(
+        QUARTERS, windows=thirds, nurses=[{"shift": {"regular_hours": 5}}, {}]
+    )
+    alone, rng = territories(team)[0].instance, np.random.default_rng(0)
+    y, nothing = np.zeros((1, 24), int), np.zeros(team.max_referrals, int)
+    for _ in range(20):
+        x = np.zeros((2, 3, *team.state_shape), int)
+        x[0, :2, 0, 0, :, 1] = rng.poisson(0.5, (2, 24))
+        day = apply_decision(team, (x, y), nothing, strict_routing=True)[1]
+        assert day.cost == pytest.approx(apply_decision(alone, (x[0, :2], y), nothing)[1].cost)

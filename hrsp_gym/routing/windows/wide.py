@@ -84,6 +84,12 @@ def _add_totals(w: Record, travel_step: float) -> None:
     w.integers = w.columns + w.rows
 
 
+@hot
+def _is_used(w: Record, window: int) -> bool:
+    """Whether it has visits, or stands for home. One that is not the nurse's has no hours."""
+    return bool(window == w.windows or w.window_begins[window] < w.window_begins[window + 1])
+
+
 @inner
 def _add_deadline(w: Record, first: int, last: int) -> None:
     """From the opening of window `first`, or for -1 from the depot, to the closing of `last`.
@@ -170,7 +176,7 @@ class _TimedDay(NamedTuple):
             simplex.add_row(w, 0.0, 0.0)
         for last in range(w.windows + 1):
             for first in range(-1, min(last + 1, w.windows)):
-                if first < 0 or w.opens[first] > 0:
+                if _is_used(w, last) and (first < 0 or (_is_used(w, first) and w.opens[first] > 0)):
                     _add_deadline(w, first, last)
 
     @inner
