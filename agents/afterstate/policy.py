@@ -11,7 +11,6 @@ from hrsp_gym.errors import check_count
 from hrsp_gym.instances.problems import SINGLE_OR_WINDOWS
 from hrsp_gym.policy import Policy
 from hrsp_gym.process.occupied import occupied
-from hrsp_gym.process.simulator import Simulator
 from hrsp_gym.process.spaces import allowed_windows, choices
 from hrsp_gym.support.arrays import Array, Observation
 
@@ -35,10 +34,10 @@ class AfterstatePolicy(Policy):
         self._distance = np.zeros(instance.area.regions)
 
     def exploration(
-        self, simulator: Simulator, days: int, share: float, rng: np.random.Generator
+        self, agencies: Any, days: int, share: float, rng: np.random.Generator
     ) -> Iterator[Array]:
         """Yield what `search` takes as `ranks`, for so many days."""
-        return iter(exploring_ranks((days, simulator.size), share, self.beam_width, rng))
+        return iter(exploring_ranks((days, agencies.size), share, self.beam_width, rng))
 
     def search(self, observations: Observation, ranks: Array | None = None) -> Found:
         """Return the best actions; or those of these ranks, with what training needs."""

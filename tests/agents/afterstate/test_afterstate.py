@@ -175,7 +175,7 @@ def test_the_travel_that_it_learns_is_read_off_the_true_cost(network):
     simulator = started(instance, 64)
     for _ in range(25):
         parts = torch.tensor(simulator.step(rng.integers(1, 4, (64, instance.max_referrals))))
-    cost, _, diverted, overtime, travel, tour = parts.float()[:, None]
+    cost, _, diverted, overtime, travel, tour, _ = parts.float()[:, None]
     assert diverted.any() and (overtime * (diverted == 0)).any()
     found = Estimates(None, None, travel, tour - travel + diverted)
     assert _travel_error([instance], cost / 5, found) < 1e-6
