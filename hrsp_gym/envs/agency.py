@@ -9,7 +9,7 @@ from ..errors import check_options
 from ..instances import Instance, InstanceLike, load_instance
 from ..process import spaces
 from ..process.simulator import Simulator, episode_key
-from ..process.state import Day, checked_state
+from ..process.state import COST_PARTS, Day, checked_state
 from ..process.territories import Territory, own_x, territories
 from ..rendering.scene import Scene
 from ..support.arrays import Array, Observation
@@ -37,6 +37,13 @@ class AgencyEnv(BaseEnv):
         # The referrals, action and cost parts of the last finished day.
         self._finished: tuple[Array, Array, list[float]] | None = None
         self._use(load_instance(instance))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Earlier releases kept one cost part less: their days had no routing gap."""
+        vars(self).update(state)
+        if self._finished:
+            referrals, action, costs = self._finished
+            self._finished = referrals, action, [*costs, 0.0][: len(COST_PARTS)]
 
     def _use(self, instance: Instance) -> None:
         self.simulator: Simulator = Simulator(

@@ -52,6 +52,11 @@ class HRSPSequentialEnv(AgencyEnv):
         self.max_days = max_days
         super().__init__(instance, "optimal", render_mode, masks, strict_routing)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "_costs" in state:
+            self._costs: Array = np.append(self._costs, 0.0)[: len(COST_PARTS)]
+
     def morning(self) -> None:
         self._referrals = self.simulator.referrals(0)
         self._choices: list[int] = []
