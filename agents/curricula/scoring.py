@@ -10,11 +10,11 @@ from hrsp_gym.evaluation import Protocol
 from hrsp_gym.evaluation.episodes import play, start_states
 from hrsp_gym.evaluation.statistics import paired_gap, paired_saving
 from hrsp_gym.instances import Instance
+from hrsp_gym.instances.curriculum import Curriculum, held_out
 from hrsp_gym.policy import Policy
 from hrsp_gym.process.simulator import Simulator
 from hrsp_gym.support.arrays import Array
 from hrsp_gym.support.seeds import Purpose, episode_seeds
-from hrsp_gym.wrappers.curriculum import Curriculum, held_out
 
 
 @lru_cache(maxsize=1024)

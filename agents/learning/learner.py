@@ -9,11 +9,11 @@ import numpy as np
 import torch
 
 from hrsp_gym.instances import Instance
+from hrsp_gym.instances.curriculum import Curriculum, draw_instance
 from hrsp_gym.policy import Policy
 from hrsp_gym.process.setting import Setting
 from hrsp_gym.process.simulator import Simulator
 from hrsp_gym.support.seeds import Purpose, episode_seeds
-from hrsp_gym.wrappers.curriculum import Curriculum, draw_instance
 
 from ..settings import TrainSettings, curriculum_of
 from ..storage.weights import take_over

@@ -13,9 +13,9 @@ from hrsp_gym.baselines.lookahead.rollouts import BEAM_WIDTH, EXPLORATION, explo
 from hrsp_gym.baselines.lookahead.value import UNIT
 from hrsp_gym.baselines.myopic.policy import Myopic
 from hrsp_gym.evaluation.episodes import play
+from hrsp_gym.instances.curriculum import Curriculum
 from hrsp_gym.policy import Policy
 from hrsp_gym.process.setting import Setting
-from hrsp_gym.wrappers.curriculum import Curriculum
 
 from ..learning.learner import Cohort, SimulatingLearner
 from ..settings import TrainSettings, learning_rate_at

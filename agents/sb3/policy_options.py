@@ -9,6 +9,8 @@ from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 
 from hrsp_gym.errors import InputError, check_options
 
+from ..learning.soap import Soap
+
 # These describe stable-baselines3's own network.
 STOCK_NETWORK = ("net_arch", "activation_fn", "ortho_init", "features_extractor_class")
 
@@ -36,6 +38,16 @@ def check_policy_options(
                 f"{name} has a network of its own, to which {option} does not apply. To change "
                 f"its width, pass policy_kwargs={width}."
             )
+
+
+def use_soap(options: dict[str, Any]) -> None:
+    """Make SOAP the optimizer, unless the user has chosen one."""
+    given = options.get("optimizer_kwargs") or {}
+    # A2C writes RMSprop into the options of a user who has chosen none.
+    stock = {"alpha": 0.99, "eps": given.get("eps"), "weight_decay": 0}
+    if options.get("optimizer_class") is torch.optim.RMSprop and given == stock:
+        del options["optimizer_class"], options["optimizer_kwargs"]
+    options.setdefault("optimizer_class", Soap)
 
 
 def make_optimizer(policy: Any, rate: float) -> torch.optim.Optimizer:

@@ -17,23 +17,17 @@ from hrsp_gym.instances.problems import SINGLE, WINDOWS, check_problem
 from hrsp_gym.process.spaces import Referral, action_sizes, observation_space, referral_features
 from hrsp_gym.support.arrays import Array
 
-from ..learning.soap import Soap
-from .policy_options import STOCK_NETWORK, check_policy_options, make_optimizer
+from .policy_options import STOCK_NETWORK, check_policy_options, make_optimizer, use_soap
 from .structured_network import Lists, Reading, StructuredNetwork
 from .structured_windows import WindowReading
 
 _IGNORED = (*STOCK_NETWORK, "features_extractor_kwargs")
 
 
-def _is_default_of_a2c(options: dict[str, Any]) -> bool:
-    """A2C writes RMSprop into the options of a user who has chosen no optimizer."""
-    given = options.get("optimizer_kwargs") or {}
-    stock = {"alpha": 0.99, "eps": given.get("eps"), "weight_decay": 0}
-    return options.get("optimizer_class") is torch.optim.RMSprop and given == stock
-
-
 class StructuredPolicy(MaskableActorCriticPolicy):
     """Use as `PPO(StructuredPolicy, gym.make("HRSP-v0"))`, or with MaskablePPO or `HRSPVecEnv`.
+
+    It is kept for saved models and older recipes. For new work, use `AgencyPolicy`.
 
     It gives the whole day's action, one referral after another, and each decision sees the earlier
     ones. It has no hand-made forecast and no routing: attention over the occupied cells of `x`
@@ -82,6 +76,8 @@ class StructuredPolicy(MaskableActorCriticPolicy):
             raise InputError(
                 "StructuredPolicy needs the plain observation of one nurse, or OccupiedCells"
             )
+        if "nurses" in parts and parts["nurses"].shape[0] > 1:
+            raise InputError("StructuredPolicy is for one nurse; AgencyPolicy serves teams too")
         if action_space.shape != parts["waiting" if "cells" in parts else "referrals"].shape[:1]:
             raise InputError('StructuredPolicy decides whole days, with diversion="optimal"')
         if options.pop("use_sde", False):
@@ -89,9 +85,7 @@ class StructuredPolicy(MaskableActorCriticPolicy):
         check_policy_options("StructuredPolicy", options, _IGNORED, '{"hidden": 64}')
         if extended:
             check_count("hidden", hidden, least=3)
-            if _is_default_of_a2c(options):
-                del options["optimizer_class"], options["optimizer_kwargs"]
-            options.setdefault("optimizer_class", Soap)
+            use_soap(options)
         self._hidden, self._extended = hidden, extended
         self._windows = "windows" in parts or bool(instance and instance.windows)
         super().__init__(observation_space, action_space, lr_schedule, **options)
@@ -165,7 +159,7 @@ class StructuredPolicy(MaskableActorCriticPolicy):
         constants = np.tile(cells.constants_of(instance), (len(x), 1))
         windows = np.tile(cells.window_rows(instance), (len(x), 1, 1)) if instance.windows else None
         return Lists(
-            *cells.occupied_cells(instance, x),
+            *cells.occupied_cells(instance, x)[::2],
             cells.referral_rows(instance, referrals),
             constants,
             windows,

@@ -15,9 +15,11 @@ from hrsp_gym.envs.groups import check_groups, shared_seeds
 from hrsp_gym.errors import InputError, check_choice, check_count, check_options
 from hrsp_gym.features.cells import most_cells
 from hrsp_gym.features.learner_views import HAND_MADE, VIEWS, make_view
+from hrsp_gym.features.room import draw_fitting, make_room
 from hrsp_gym.features.views import first_of
 from hrsp_gym.features.workload import shaped_cost
 from hrsp_gym.instances import Instance, InstanceLike, load_instance
+from hrsp_gym.instances.curriculum import check_stage, draw_instance
 from hrsp_gym.process import spaces
 from hrsp_gym.process.dynamics import COST
 from hrsp_gym.process.setting import Setting, setting_of
@@ -27,7 +29,6 @@ from hrsp_gym.support.arrays import Array, Observation
 from hrsp_gym.support.meter import note_use
 from hrsp_gym.support.threads import threads_for
 from hrsp_gym.wrappers import Curriculum, ScaleReward, WorkloadShaping
-from hrsp_gym.wrappers.curriculum import check_stage, draw_instance
 from hrsp_gym.wrappers.observations import ViewWrapper
 
 # Under a curriculum, this many instances run side by side.
@@ -75,8 +76,8 @@ class HRSPVecEnv(VecEnv):
         shaping: As `WorkloadShaping`.
         reward_scale: As `ScaleReward`.
         curriculum: In place of `instance`. Environments then share instances in eight cohorts,
-            and a cohort is truncated together.
-        max_referrals: As in `CompactFeatures`, for the largest instance.
+            and a cohort is truncated together. The limits that are not set follow from its stages.
+        max_referrals: As in `CompactFeatures`.
         max_wait_days: Likewise.
         max_days: When episodes are truncated.
         threads: By default one for each 64 environments, up to the number of cores.
@@ -88,6 +89,7 @@ class HRSPVecEnv(VecEnv):
             those of the first one's seed. It must divide `num_envs`.
         max_windows: As in `CompactFeatures`, for the instance with the most time windows.
         strict_routing: As in `HRSP-v0`.
+        agency: As in `OccupiedCells`. With it, a curriculum may mix lone nurses, teams and windows.
 
     Raises:
         InputError: If an argument is wrong, or a curriculum has no fixed spaces.
@@ -97,7 +99,7 @@ class HRSPVecEnv(VecEnv):
         (64, 16, 4)
     """
 
-    render_mode, compact = None, 0
+    render_mode, compact, cells = None, 0, None
 
     def __init__(
         self,
@@ -121,6 +123,7 @@ class HRSPVecEnv(VecEnv):
         group_size: int = 1,
         max_windows: int | None = None,
         strict_routing: bool = False,
+        agency: bool = False,
     ) -> None:
         check_count("num_envs", num_envs)
         check_groups(num_envs, group_size)
@@ -143,7 +146,9 @@ class HRSPVecEnv(VecEnv):
         if (max_cells and observation != "cells") or (shape and observation != "plain"):
             raise InputError('max_cells goes with observation="cells", and shape with "plain"')
         room = max_referrals, max_wait_days, max_cells, shape, max_nurses, max_windows
-        self._view = make_view(observation, setting, *room)
+        self._view = make_view(observation, setting, *room, agency)
+        if curriculum:
+            make_room(self._view, curriculum)
         self.group_size, groups = group_size, np.arange(num_envs).reshape(-1, group_size)
         cohorts = np.array_split(groups, min(_COHORTS, len(groups)) if curriculum else 1)
         self._members = [cohort.ravel() for cohort in cohorts]
@@ -183,7 +188,7 @@ class HRSPVecEnv(VecEnv):
         envs = self._members[cohort]
         if self.curriculum:
             self._simulators[cohort] = self._simulator(
-                draw_instance(self.curriculum, self.stage, self._rng), len(envs)
+                draw_fitting(self._view, self.curriculum, self.stage, self._rng), len(envs)
             )
         simulator = self._simulators[cohort]
         for i in np.flatnonzero(which):

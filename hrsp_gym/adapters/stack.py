@@ -80,12 +80,15 @@ class Stack:
 
 
 def bare_env(setting: Setting) -> BaseEnv:
-    instance, diversion, sequential, masks, compact = setting
+    instance, diversion, sequential, masks, compact, cells = setting
     if compact:
         return HRSPCompactEnv(instance, 2**62, masks=masks, max_wait_days=compact)
     if sequential:
         return HRSPSequentialEnv(instance, max_days=2**62, masks=masks)
-    return HRSPEnv(instance, diversion, masks=masks)
+    env = HRSPEnv(instance, diversion, masks=masks)
+    if cells:
+        env.use_view(cells)
+    return env
 
 
 def _chain(env: Any, wrapper: Any, link: str) -> list[Any]:
@@ -147,7 +150,7 @@ def _single(env: Any) -> Stack:
             core.spec, kwargs={}, max_episode_steps=min(limits, default=None)
         )
     viewing = (w for w in chain if is_a(w, "hrsp_gym.ViewWrapper", "hrsp_gym.HRSPCompactEnv"))
-    stack.view = next((vars(w)["_view"] for w in viewing), None)
+    stack.view = next((vars(w)["_view"] for w in viewing), core.cells)
     stack.varied = any(is_a(wrapper, "hrsp_gym.CurriculumWrapper") for wrapper in chain)
     stack.switched = core.has_switched and not stack.varied
     return stack
@@ -166,10 +169,11 @@ def _members(vector: Any) -> list[Stack]:
     native = isinstance(vector, HRSPVectorEnv) or is_a(vector, "hrsp_gym.HRSPVecEnv")
     if native and (replaced := _overridden(vector) & _STEPPING):
         warn_doubt(f"{type(vector).__name__} has its own {min(replaced)}, which scoring leaves out")
-    if isinstance(vector, HRSPTeamVectorEnv):
+    if isinstance(vector, HRSPTeamVectorEnv) and not vector.cells:
         return [_single(HRSPTeamEnv(vector.instance, masks=vector.masks))]
     if isinstance(vector, HRSPVectorEnv):
-        return [_single(bare_env(setting_of(vector)))]
+        stack = _single(bare_env(setting_of(vector)))
+        return [dataclasses.replace(stack, varied=bool(vector.curriculum))]
     if is_a(vector, "hrsp_gym.HRSPVecEnv"):
         (stack,) = vector.env_method("show_wrappers", _single, indices=0)
         return [dataclasses.replace(stack, varied=bool(vector.curriculum))]
@@ -215,7 +219,7 @@ def read_stack(env: Any) -> Stack:
     chain = _chain(env, lambda e: is_a(e, *wrappers), "venv" if sb3 else "env")
     stack, *others = _members(chain[0])
     for other in others:
-        if other.kinds != stack.kinds or other.setting[1:] != stack.setting[1:]:
+        if other.kinds != stack.kinds or other.setting[1:-1] != stack.setting[1:-1]:
             raise InputError(
                 f"the environments of this vector differ: one has the wrappers {stack.kinds}, "
                 f"and another {other.kinds}"

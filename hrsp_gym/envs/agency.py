@@ -6,6 +6,7 @@ import gymnasium as gym
 import numpy as np
 
 from ..errors import check_options
+from ..features.views import View
 from ..instances import Instance, InstanceLike, load_instance
 from ..process import spaces
 from ..process.simulator import Simulator, episode_key
@@ -46,6 +47,8 @@ class AgencyEnv(BaseEnv):
             self._finished = referrals, action, [*costs, 0.0][: len(COST_PARTS)]
 
     def _use(self, instance: Instance) -> None:
+        if view := getattr(self, "_view", None):
+            view.check(instance)
         self.simulator: Simulator = Simulator(
             instance, 1, self.diversion, self.sequential, logged=True, team=self._team
         )
@@ -57,6 +60,13 @@ class AgencyEnv(BaseEnv):
         )
         plain = spaces.observation_space(instance, self._team)
         self.observation_space = spaces.with_mask(plain, self.action_space, self.masks)
+        if view:
+            self.use_view(view)
+
+    def use_view(self, view: View) -> None:
+        """Take over the spaces of a view, which may have grown."""
+        self._view = view
+        self.observation_space, self.action_space = view.observation_space, view.action_space
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

@@ -25,6 +25,7 @@ class BaseEnv(gym.Env[Any, Any]):
     diversion = "optimal"
     sequential = False
     compact = 0
+    cells: Any = None
     masks: str | None = None
     instance: Instance
     simulator: Any

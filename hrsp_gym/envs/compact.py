@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import check_arguments, check_count
 from ..features.learner_views import CompactView
-from ..features.views import first_of
+from ..features.views import View, first_of
 from ..features.workload import shaped_cost
 from ..instances import Instance, InstanceLike, load_instance
 from ..process.setting import Setting
@@ -70,14 +70,11 @@ class HRSPCompactEnv(HRSPSequentialEnv):
         check_arguments(self, misspelt, _OPTIONS)
         note_use("features")
         self._view = compact_view(load_instance(instance), masks, max_wait_days)
-        self.compact = self._view.days
         super().__init__(instance, max_days, render_mode, masks, strict_routing)
 
-    def _use(self, instance: Instance) -> None:
-        self._view.check(instance)
-        super()._use(instance)
-        self.observation_space = self._view.observation_space
-        self.action_space = self._view.action_space
+    def use_view(self, view: View) -> None:
+        super().use_view(view)
+        self.compact = view.days
 
     def _with_mask(
         self, observation: Observation, info: dict[str, Any]

@@ -2,13 +2,30 @@
 
 from typing import Any
 
+import numpy as np
+
 from ..errors import check_arguments
-from ..instances import InstanceLike
-from ..process.spaces import whole_numbers
+from ..features.cell_view import CellView, cell_view
+from ..features.views import View
+from ..instances import InstanceLike, load_instance
+from ..process.credit import NURSE_REWARDS
+from ..process.setting import Setting
+from ..process.spaces import one_of, whole_numbers
 from ..process.state import COST_PARTS
-from ..support.arrays import Observation
+from ..support.arrays import Array, Observation
 from .agency import AgencyEnv
 from .groups import group_enclosing_vector
+
+_OPTIONS = (
+    "instance",
+    "diversion",
+    "render_mode",
+    "masks",
+    "strict_routing",
+    "observation",
+    "nurse_rewards",
+    "max_episode_steps",
+)
 
 
 class HRSPEnv(AgencyEnv):
@@ -32,6 +49,12 @@ class HRSPEnv(AgencyEnv):
         masks: "info" or "observation" to have the flat int8 mask there, under "action_mask".
         strict_routing: Raise `RoutingLimitError` on a day that cannot be routed exactly. By default
             it gets the best route found, and `info["routing_gap"]` bounds what that cost.
+        observation: "plain" is the one above. "cells" lists the patients, the referrals and the
+            nurses instead, as `OccupiedCells` does with `agency=True`. Its rows mean the same on
+            every instance, and `AgencyNetwork` reads them.
+        nurse_rewards: Whether `info["nurse_rewards"]` has each nurse's own reward. That is the
+            rejection cost of the patients whom she takes, less the cost of her day. They add up
+            to the reward plus the cost of rejecting all of the day's referrals.
 
     Attributes:
         territories: For each nurse, her own `instance`, and her `services`, `regions` and `windows`
@@ -49,6 +72,8 @@ class HRSPEnv(AgencyEnv):
         ((6, 2, 24, 18), True)
     """
 
+    _nurse_rewards = False
+
     def __init__(
         self,
         instance: InstanceLike = "base",
@@ -56,22 +81,46 @@ class HRSPEnv(AgencyEnv):
         render_mode: str | None = None,
         masks: str | None = None,
         strict_routing: bool = False,
+        observation: str = "plain",
+        nurse_rewards: bool = False,
         **misspelt: Any,
     ) -> None:
         group_enclosing_vector(misspelt.pop("group_size", None))
-        check_arguments(
-            self,
-            misspelt,
-            (
-                "instance",
-                "diversion",
-                "render_mode",
-                "masks",
-                "strict_routing",
-                "max_episode_steps",
-            ),
-        )
+        check_arguments(self, misspelt, _OPTIONS)
+        instance, self._nurse_rewards = load_instance(instance), bool(nurse_rewards)
+        if view := cell_view(observation, Setting(instance, diversion, masks=masks)):
+            self._view = view
         super().__init__(instance, diversion, render_mode, masks, strict_routing)
+
+    def use_view(self, view: View) -> None:
+        super().use_view(view)
+        self.cells = view
+
+    @property
+    def _nurses(self) -> int:
+        return int(self.cells.nurses) if self.cells else len(self.territories)
+
+    def _observed(self) -> Observation:
+        view: CellView | None = self.cells
+        simulator = self.simulator
+        return one_of(view.observe_agencies(simulator) if view else simulator.observe(), 0)
+
+    def present(self, info: dict[str, Any] | None = None) -> tuple[Observation, dict[str, Any]]:
+        info = dict.fromkeys(COST_PARTS, 0.0) if info is None else info
+        if self._nurse_rewards:
+            info.setdefault(NURSE_REWARDS, np.zeros(self._nurses))
+        return self._with_mask(self._observed(), info)
+
+    def plain_action(self, action: Any) -> Array:
+        if self.cells:
+            return np.asarray(self.cells.plain_actions(self.instance, [action], 1)[0])
+        return super().plain_action(action)
+
+    def action_masks(self) -> Array:
+        """The legal values of each factor of the action, as sb3-contrib takes them."""
+        if not self.cells:
+            return super().action_masks()
+        return np.asarray(self.cells.masks_of(self.simulator)[0])
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """Decide today's referrals, serve today's visits, and move to the next morning.
@@ -90,12 +139,20 @@ class HRSPEnv(AgencyEnv):
                 changes then either.
         """
         self._check_started()
-        simulator = self.simulator
-        action = whole_numbers(action, simulator.sizes.shape)
+        simulator, view = self.simulator, self.cells
+        action = self.plain_action(action) if view else whole_numbers(action, simulator.sizes.shape)
         referrals = simulator.referrals(0)
-        observation, costs = simulator.step_one(action)
+        if view or self._nurse_rewards:
+            by_nurse = np.zeros((1, self._nurses)) if self._nurse_rewards else None
+            costs = simulator.step(action[None], by_nurse=by_nurse)[:, 0].tolist()
+            observation, more = (
+                self._observed(),
+                {} if by_nurse is None else {NURSE_REWARDS: by_nurse[0]},
+            )
+        else:
+            (observation, costs), more = simulator.step_one(action), {}
         self._finished = referrals, action, costs
         self.morning()
-        info = dict(zip(COST_PARTS, costs))  # noqa: B905 - `strict` would slow every step
+        info: dict[str, Any] = dict(zip(COST_PARTS, costs), **more)  # noqa: B905 - for speed
         self._with_mask(observation, info)
         return observation, 0.0 - info["cost"], False, False, info

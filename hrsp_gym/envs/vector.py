@@ -10,10 +10,15 @@ from gymnasium.vector import VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from ..errors import InputError, check_arguments, check_choice, check_count, check_options
+from ..features.cell_view import CellView, cell_view
+from ..features.room import draw_fitting, make_room
 from ..features.views import first_of
 from ..instances import InstanceLike, load_instance
+from ..instances.curriculum import Curriculum, check_stage, draw_instance
 from ..process import spaces
+from ..process.credit import NURSE_REWARDS
 from ..process.dynamics import COST
+from ..process.setting import Setting
 from ..process.simulator import Simulator, episode_key
 from ..process.state import COST_PARTS, checked_state
 from ..process.territories import Territory, territories
@@ -21,6 +26,7 @@ from ..support.arrays import Array, Observation
 from ..support.threads import threads_for
 from . import EPISODE_DAYS
 from .autoreset import AutoresetMode
+from .cohorts import Cohorts
 from .crowding import warn_if_crowded
 from .groups import check_groups, check_whole_groups, shared_seeds
 
@@ -34,6 +40,10 @@ _OPTIONS = (
     "masks",
     "group_size",
     "strict_routing",
+    "observation",
+    "nurse_rewards",
+    "curriculum",
+    "cohorts",
 )
 _SHARED = (
     "instance",
@@ -41,6 +51,7 @@ _SHARED = (
     "sequential",
     "masks",
     "compact",
+    "cells",
     "observation_space",
     "action_space",
     "render_mode",
@@ -80,13 +91,25 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
         group_size: So many neighbouring environments meet the same patients in every episode,
             those of the first one's seed. It must divide `num_envs`.
         strict_routing: As in `HRSP-v0`. After its error, reset all environments.
+        observation: "plain" or "cells", as in `HRSP-v0`.
+        nurse_rewards: As in `HRSP-v0`. `info["nurse_rewards"]` then has a row for each environment.
+        curriculum: A `Curriculum` to draw instances from, in place of `instance`. It needs
+            `observation="cells"`, whose spaces then fit all of its stages.
+        cohorts: Under a curriculum, how many instances run side by side, if there are that many
+            groups. Neighbouring environments share one, and draw the next when they are reset.
+
+    Attributes:
+        stage: The curriculum's current stage, counted from 0.
 
     Raises:
         InputError: If an argument is unknown or wrong.
     """
 
     sequential, compact = False, 0
-    _team = False
+    _team = _nurse_rewards = False
+    cells: CellView | None = None
+    curriculum: Curriculum | None = None
+    stage = 0
 
     def __init__(
         self,
@@ -101,6 +124,10 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
         masks: str | None = None,
         group_size: int = 1,
         strict_routing: bool = False,
+        observation: str = "plain",
+        nurse_rewards: bool = False,
+        curriculum: Curriculum | None = None,
+        cohorts: int = 8,
         **misspelt: Any,
     ) -> None:
         check_arguments(self, misspelt, _OPTIONS)
@@ -115,9 +142,13 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
         self.autoreset_mode = AutoresetMode(mode)
         self.metadata = {"autoreset_mode": self.autoreset_mode, "render_modes": []}
         self.instance, self.diversion = load_instance(instance), diversion
-        threads = threads_for(num_envs * spaces.calendar_count(self.instance), threads)
         self.num_envs, self.max_episode_steps = num_envs, max_episode_steps
-        self.masks, self.simulator = masks, self._simulator(threads)
+        self.masks, self._nurse_rewards = masks, bool(nurse_rewards)
+        check_count("cohorts", cohorts)
+        if curriculum is not None:
+            self._use_curriculum(curriculum, observation)
+        self.cells = cell_view(observation, Setting(self.instance, diversion, masks=masks))
+        self.simulator: Any = self._simulator(threads, cohorts if curriculum else 1)
         self.simulator.strict = bool(strict_routing)
         single, self.single_action_space = self._spaces()
         self.single_observation_space = single
@@ -127,13 +158,45 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
         self._generators: dict[int, np.random.Generator] = {}
         self._over, self._everyone = np.zeros(num_envs, bool), np.ones(num_envs, bool)
 
-    def _simulator(self, threads: int) -> Any:
-        warn_if_crowded(self.instance)
+    def _use_curriculum(self, curriculum: Curriculum, observation: str) -> None:
+        if not isinstance(curriculum, Curriculum):
+            raise InputError("curriculum must be a hrsp_gym.wrappers.Curriculum")
+        if observation != "cells":
+            raise InputError('a curriculum needs fixed spaces: pass observation="cells"')
+        self.curriculum, self._instance_rng = curriculum, np.random.default_rng()
+        self.instance = draw_instance(curriculum, 0, np.random.default_rng(0))
+
+    def _simulator(self, threads: int | None, cohorts: int) -> Simulator | Cohorts:
+        instance, billed = self.instance, self._nurse_rewards
+        if self.cells:
+            if self.curriculum:
+                make_room(self.cells, self.curriculum)
+            groups = np.arange(self.num_envs).reshape(-1, self.group_size)
+            sizes = [part.size for part in np.array_split(groups, min(cohorts, len(groups)))]
+            return Cohorts(self.cells, instance, sizes, threads, billed)
+        warn_if_crowded(instance)
+        threads = threads_for(self.num_envs * spaces.calendar_count(instance), threads)
         kind = self.diversion, self.sequential
-        return Simulator(self.instance, self.num_envs, *kind, False, threads, self._team)
+        return Simulator(instance, self.num_envs, *kind, False, threads, self._team, billed)
+
+    def set_stage(self, stage: int) -> None:
+        """Move the curriculum to a stage. It takes effect at each environment's next reset.
+
+        Args:
+            stage: Counted from 0.
+
+        Raises:
+            InputError: If there is no curriculum, or it has no such stage.
+        """
+        if not self.curriculum:
+            raise InputError("this environment has no curriculum")
+        check_stage(self.curriculum, stage)
+        self.stage = stage
 
     def _spaces(self) -> tuple[gym.Space[Any], gym.Space[Any]]:
         """Of one environment's observations and actions."""
+        if self.cells:
+            return self.cells.observation_space, self.cells.action_space
         actions = gym.spaces.MultiDiscrete(self.simulator.sizes)
         plain = spaces.observation_space(self.instance, self.simulator.team)
         return spaces.with_mask(plain, actions, self.masks), actions
@@ -143,20 +206,31 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
     ) -> tuple[Array, dict[str, Array]]:
         """The rewards, and the values for `info`."""
         actions = spaces.whole_numbers(actions, (self.num_envs, len(self.simulator.sizes)))
-        costs = self.simulator.step(actions, out, active)
-        return 0.0 - costs[COST], dict(zip(COST_PARTS, costs, strict=True))
+        own = self._idle_nurses()
+        costs = self.simulator.step(actions, out, active, by_nurse=own.get(NURSE_REWARDS))
+        return 0.0 - costs[COST], dict(zip(COST_PARTS, costs, strict=True)) | own
+
+    def _idle_nurses(self) -> dict[str, Array]:
+        if not self._nurse_rewards:
+            return {}
+        nurses = self.cells.nurses if self.cells else len(self.territories)
+        return {NURSE_REWARDS: np.zeros((self.num_envs, nurses))}
 
     def _truncated(self) -> Array:
         return np.asarray(self.simulator.days >= self.max_episode_steps)
 
     def _idle(self) -> dict[str, Array]:
         """The values for the `info` of a reset."""
-        return {name: np.zeros(self.num_envs) for name in COST_PARTS}
+        return {name: np.zeros(self.num_envs) for name in COST_PARTS} | self._idle_nurses()
 
     def _masks(self, out: Observation | None = None) -> Array:
         return np.asarray(self.simulator.masks(out))
 
     def _restart(self, which: Array, seeds: Sequence[int | None] = (), state: Any = None) -> None:
+        if self.curriculum and self.cells:
+            for cohort in self.simulator.among(which):
+                drawn = draw_fitting(self.cells, self.curriculum, self.stage, self._instance_rng)
+                self.simulator.switch(cohort, drawn)
         for i in np.flatnonzero(which).tolist():
             seed = seeds[i] if seeds else None
             if seed is not None or i not in self._generators:
@@ -175,7 +249,9 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
         check_options(options, ("state", "reset_mask"), "reset option")
         state = None
         if "state" in options:
-            state = checked_state(self.instance, options["state"], team=self.simulator.team)
+            if self.curriculum:
+                raise InputError("a curriculum chooses the instance, so reset takes no state")
+            state = checked_state(self.instance, options["state"], team=self._team)
         which = np.asarray(options.get("reset_mask", np.ones(self.num_envs)), bool)
         if isinstance(seed, int | np.integer):
             super().reset(seed=int(seed))
@@ -185,6 +261,8 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
         check_whole_groups(which, self.group_size)
         unseeded = [i not in self._generators for i in range(self.num_envs)]
         seeds = [None] * self.num_envs if seed is None else list(seed)
+        if self.curriculum and seeds[0] is not None:
+            self._instance_rng = np.random.default_rng([seeds[0], 1])
         self._restart(which, shared_seeds(seeds, self.group_size, unseeded), state)
         out = self.simulator.observe(self._buffer)
         return self._shown(out), self._info(self._idle(), out, which)
@@ -225,7 +303,8 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
             last = {"final_obs": final, "final_info": self._info(values, out, truncated)}
             last |= {"_" + name: truncated.copy() for name in last}
             values = {
-                name: np.where(truncated, idle, values[name]) for name, idle in self._idle().items()
+                name: np.where(truncated, idle.T, values[name].T).T
+                for name, idle in self._idle().items()
             }
             self._restart(truncated)
             simulator.observe(out)
@@ -245,6 +324,9 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
         """As `SyncVectorEnv.call`, for `action_masks` and for what all environments share."""
         if name == "action_masks":
             return tuple(self.action_masks(*arguments, **keywords))
+        if name in ("instance", "territories") and self.curriculum:
+            instances = self.simulator.instances
+            return tuple(instances if name == "instance" else map(territories, instances))
         if name not in _SHARED:
             raise AttributeError(
                 f"there are no single environments inside, so call() knows only action_masks, "

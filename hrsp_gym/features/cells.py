@@ -13,16 +13,19 @@ from ..instances.area import layout
 from ..instances.instance import poisson_cdf
 from ..instances.quantities import quantities_of
 from ..process.spaces import Referral, allowed_windows, cells_of, x_shape
-from ..support.arrays import Array, frozen
+from ..process.territories import calendar_grid, own_instances
+from ..support.arrays import Array, frozen, stacked_padded
 
 # Columns of a row. For a referral, DAY is its wait-time target. EAST and NORTH are in hours.
 COLUMNS, CONSTANTS = 10, 7
 COUNT, DAY, DONE, HOURS, PATTERN, MEAN, SPREAD, DEPOT, EAST, NORTH = range(COLUMNS)
 # With windows, one more column has a cell's, or a bit for each that a referral may get.
 WINDOW, WINDOW_COLUMNS = COLUMNS, 3
+# Among the constants, log(1 + price) of diversion, overtime and travel, over that of rejection.
+PRICES = slice(2, 5)
 
 
-def _points(instance: Instance) -> Array:
+def points(instance: Instance) -> Array:
     """(L, 2) from the depot. A layout may come out turned or mirrored, so that is fixed here."""
     places = layout(instance.travel_hours) @ (1, 1j)
     places = places[1:] - places[0]
@@ -33,14 +36,27 @@ def _points(instance: Instance) -> Array:
 
 @lru_cache(maxsize=128)
 def _rows(instance: Instance) -> Array:
-    """(K, L, ·) with the first three columns left 0."""
-    rows = np.zeros((*instance.arrival_rate.shape, COLUMNS + bool(instance.windows)), np.float32)
-    allowed = allowed_windows(instance)
-    rows[..., WINDOW:] = (allowed @ 2 ** np.arange(allowed.shape[1]))[:, None, None]
+    """Return (K, L, COLUMNS + 1), in which the first three columns and the last are left 0."""
+    rows = np.zeros((*instance.arrival_rate.shape, COLUMNS + 1), np.float32)
     spread = quantities_of(instance).visit_spread
     types = instance.visit_hours, instance.care_pattern_days, instance.mean_visits, spread
     rows[..., HOURS:DEPOT] = np.column_stack(types)[:, None]
-    rows[..., DEPOT:COLUMNS] = np.column_stack([instance.round_trip_hours / 2, _points(instance)])
+    rows[..., DEPOT:COLUMNS] = np.column_stack([instance.round_trip_hours / 2, points(instance)])
+    return frozen(rows)
+
+
+@lru_cache(maxsize=128)
+def own_rows(agency: Instance) -> Array:
+    """Return (M, K, L, ·) those of each nurse's cells, in her own indices and from her depot."""
+    return frozen(stacked_padded(list(map(_rows, own_instances(agency)))))
+
+
+@lru_cache(maxsize=128)
+def waiting_rows(agency: Instance) -> Array:
+    """Return (K, L, ·) that of each kind of referral, from the agency's depot."""
+    rows, allowed = _rows(agency).copy(), allowed_windows(agency)
+    rows[..., COUNT], rows[..., DAY] = 1, agency.wait_target_days[:, None]
+    rows[..., WINDOW] = (allowed @ 2 ** np.arange(allowed.shape[1]))[:, None]
     return frozen(rows)
 
 
@@ -61,28 +77,28 @@ def most_cells(instance: Instance) -> int:
     return min(len(poisson_cdf(patients)), int(np.prod(x_shape(instance))))
 
 
-def occupied_cells(instance: Instance, x: Array) -> tuple[Array, Array]:
-    """For a batch of `x`: each occupied cell's agency, in rising order, and its row."""
+def occupied_cells(instance: Instance, x: Array) -> tuple[Array, Array, Array]:
+    """Return, for a batch of `x`, each occupied cell's agency in rising order, nurse and row."""
     flat = np.flatnonzero(x != 0)
-    shape = len(x), len(instance.windows) or 1, *x.shape[-4:]
-    agency, window, day, kind, region, done = np.unravel_index(flat, shape)
-    rows = _rows(instance)[kind, region]
-    rows[:, COUNT], rows[:, DAY], rows[:, DONE] = x.ravel()[flat], day, done
-    rows[:, WINDOW:] = window[:, None]
-    return agency, rows
+    shape = len(x), *calendar_grid(instance), *x.shape[-4:]
+    agency, nurse, window, day, kind, region, done = np.unravel_index(flat, shape)
+    rows = own_rows(instance)[nurse, kind, region]
+    rows[:, COUNT], rows[:, DAY], rows[:, DONE], rows[:, WINDOW] = x.flat[flat], day, done, window
+    return agency, nurse, rows[:, : COLUMNS + bool(instance.windows)]
 
 
 def referral_rows(instance: Instance, referrals: Array) -> Array:
     """(B, N, ·) from a batch of `referrals`. Unused rows are zero."""
-    rows: Array = _rows(instance)[cells_of(referrals)]
-    rows[..., COUNT], rows[..., DAY] = 1, referrals[..., Referral.WAIT_TARGET_DAYS]
+    rows = waiting_rows(instance)[cells_of(referrals)][..., : COLUMNS + bool(instance.windows)]
     return np.asarray(rows * referrals[..., Referral.PRESENT, None])
 
 
 @lru_cache(maxsize=128)
 def window_rows(instance: Instance) -> Array:
     """(S, WINDOW_COLUMNS) each one's hours, at least a short visit's, and its two ends."""
-    longest = instance.shift.longest_hours
+    if not instance.windows:
+        return frozen(np.zeros((0, WINDOW_COLUMNS), np.float32))
+    longest = max(own.shift.longest_hours for own in own_instances(instance))
     ends = np.array([(w.opens_hours, min(w.closes_hours, longest)) for w in instance.windows])
     hours = np.maximum(np.diff(ends), instance.visit_hours.min())
     return frozen(np.hstack([hours, ends]).astype(np.float32))

@@ -19,12 +19,21 @@ from ..process.territories import calendar_grid
 from ..support.arrays import Array, Observation
 from ..support.limits import MAX_DAYS_AHEAD, MAX_NURSES, MAX_STATE_CELLS, MAX_WINDOWS
 
+# The attribute that holds each limit of a view.
+_LIMITS = {"max_wait_days": "days", "max_nurses": "nurses", "max_windows": "windows"}
+# These limits vary much between a generator's instances, so they get a quarter to spare.
+_ROUGH_LIMITS = ("max_referrals", "max_cells", "takers")
+_WIDEN = "Spaces fit several instances if those are the stages of a Curriculum."
+
 
 class View:
     """The plain observation. Actions have room for so many referrals, days, nurses and windows."""
 
     fixed_size = False
     problems: tuple[str, ...] = ALL_PROBLEMS
+    # The limits that the user has set. A curriculum may raise the others.
+    _given: frozenset[str] = frozenset()
+    _is_widened = False
 
     def __init__(
         self,
@@ -36,8 +45,10 @@ class View:
     ) -> None:
         instance, self.sequential = setting.instance, setting.sequential
         self.team, self.promised = bool(instance.nurses), bool(instance.windows)
-        check_problem("this observation", self.problems, instance, "use CompactFeatures")
-        if max_nurses and not self.team:
+        check_problem("this observation", self.problems, instance, 'use observation="cells"')
+        if self.mixes_agencies:
+            self.promised |= bool(max_windows)
+        elif max_nurses and not self.team:
             raise InputError("max_nurses is for teams, and this instance lists no nurses")
         if max_windows and not self.promised:
             raise InputError("max_windows is for time windows, and this instance lists none")
@@ -54,9 +65,17 @@ class View:
         wait = spaces.choices(instance) - 1 if max_wait_days is None else max_wait_days
         check_count("max_referrals", self.max_referrals, most=1000)
         check_count("max_wait_days", wait, most=MAX_DAYS_AHEAD)
-        self.rows, self.days = 1 if self.sequential else self.max_referrals, wait
-        self.choices = 1 + self.nurses * self.windows * wait
-        diversions = spaces.action_sizes(instance, setting.diversion)[instance.max_referrals :]
+        limits = max_referrals, max_wait_days, max_nurses, max_windows
+        names = ("max_referrals", *_LIMITS)
+        self._given = frozenset(name for name, limit in zip(names, limits, strict=True) if limit)
+        self.days = wait
+        self._make_spaces(instance)
+        self.check(instance)
+
+    def _make_spaces(self, instance: Instance) -> None:
+        self.rows = 1 if self.sequential else self.max_referrals
+        self.choices = 1 + self.nurses * self.windows * self.days
+        diversions = spaces.action_sizes(instance, self._diversion)[instance.max_referrals :]
         self._sizes = np.append([self.choices] * self.rows, diversions)
         self.action_space: gym.Space[Any] = (
             gym.spaces.Discrete(self.choices)
@@ -64,8 +83,42 @@ class View:
             else gym.spaces.MultiDiscrete(self._sizes)
         )
         self._unmasked = self._space(instance)
-        self.observation_space = spaces.with_mask(self._unmasked, self.action_space, setting.masks)
-        self.check(instance)
+        self.observation_space = spaces.with_mask(
+            self._unmasked, self.action_space, self.mask_place
+        )
+
+    @property
+    def mixes_agencies(self) -> bool:
+        """Whether its spaces can serve lone nurses and teams, with windows and without."""
+        return False
+
+    @property
+    def has_open_limits(self) -> bool:
+        """Whether the user has left any limit to the instance."""
+        used = {"max_referrals": not self.sequential, "max_wait_days": True}
+        used |= {"max_nurses": self.team, "max_windows": self.promised}
+        used |= {"max_cells": hasattr(self, "max_cells")}
+        is_open = any(matters and name not in self._given for name, matters in used.items())
+        return is_open or self.mixes_agencies
+
+    def widen(self, instances: Sequence[Instance], are_draws: bool = False) -> None:
+        """Raise the limits that the user has not set, until these instances fit."""
+        most: dict[str, int] = {}
+        for instance in instances:
+            self.promised |= self.mixes_agencies and bool(instance.windows)
+            for option, needed, room in self._needs(instance):
+                if needed > room and option not in self._given:
+                    most[option] = max(needed, most.get(option, 0))
+        for option, needed in most.items():
+            spare = -(-needed // 4) if are_draws and option in _ROUGH_LIMITS else 0
+            setattr(self, _LIMITS.get(option, option), needed + spare)
+        self._is_widened = True
+        self._make_spaces(instances[0])
+
+    def is_outgrown_by(self, instance: Instance) -> bool:
+        """Whether the instance passes a limit that `widen` has chosen."""
+        needs = self._needs(instance) if self._is_widened else []
+        return any(needed > room and option not in self._given for option, needed, room in needs)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A view that an earlier release pickled counts its windows as nurses, if it has any."""
@@ -85,14 +138,26 @@ class View:
             ("max_windows", len(instance.windows), self.windows),
         ]
 
+    def _has_own_spaces(self, instance: Instance) -> bool:
+        return bool(self._space(instance) != self._unmasked)
+
     def check(self, instance: Instance) -> None:
-        if bool(instance.nurses) != self.team:
+        if self.mixes_agencies:
+            if instance.windows and not self.promised:
+                raise InputError(f"this instance has windows, and the spaces have none. {_WIDEN}")
+        elif bool(instance.nurses) != self.team:
             raise InputError("teams and lone nurses have different spaces, and cannot be mixed")
-        if bool(instance.windows) != self.promised:
+        elif bool(instance.windows) != self.promised:
             raise InputError("instances with and without windows cannot be mixed")
-        if self._space(instance) != self._unmasked:
+        if self._has_own_spaces(instance):
             raise InputError("this instance has other spaces; use CompactFeatures or PadSpaces")
         for option, needed, room in self._needs(instance):
+            if needed > room and self.mixes_agencies and option not in self._given:
+                what = option.removeprefix("max_").replace("_", " ")
+                raise InputError(
+                    f"this instance needs room for {needed} {what}, and the spaces have {room}. "
+                    + _WIDEN
+                )
             if needed > room:
                 raise InputError(f"this instance needs {option}={needed} or more, and it is {room}")
 
@@ -109,7 +174,7 @@ class View:
     def masks(self, instance: Instance, batch: Observation) -> Array:
         if self._diversion == "agent":
             return spaces.action_masks(instance, batch, "agent")
-        rows = _padded(batch["referrals"][:, : self.rows], (self.rows, batch["referrals"].shape[2]))
+        rows = padded(batch["referrals"][:, : self.rows], (self.rows, batch["referrals"].shape[2]))
         room = self.nurses, self.windows, self.days
         return spaces.booking_masks(instance, rows, room).reshape(len(rows), -1)
 
@@ -120,7 +185,10 @@ class View:
             raise InputError(f"the action lies outside {self.action_space}")
         if self._diversion == "agent":
             return chosen
-        kept = chosen.reshape(count, -1)[:, : instance.max_referrals]
+        return self.own_choices(instance, chosen.reshape(count, -1)[:, : instance.max_referrals])
+
+    def own_choices(self, instance: Instance, kept: Array) -> Array:
+        """Return this view's choices as those of the instance's own action space."""
         days = spaces.choices(instance) - 1
         if self.nurses == self.windows == 1:
             return np.minimum(kept, days)
@@ -131,7 +199,7 @@ class View:
         return np.asarray(((nurse * windows + window) * days + np.minimum(wait + 1, days)) * exists)
 
 
-def _padded(batch: Array, shape: Sequence[int]) -> Array:
+def padded(batch: Array, shape: Sequence[int]) -> Array:
     out = np.zeros((len(batch), *shape), batch.dtype)
     out[tuple(map(slice, batch.shape))] = batch
     return out
@@ -186,7 +254,7 @@ class PaddedView(View):
 
     def _observe(self, instance: Instance, batch: Observation) -> Observation:
         boxes: Any = self.observation_space
-        return {name: _padded(batch[name], boxes[name].shape) for name in _NAMES}
+        return {name: padded(batch[name], boxes[name].shape) for name in _NAMES}
 
 
 def first_of(batch: Any, index: int = 0) -> Any:

@@ -82,7 +82,7 @@ def start(model: Model, staff: Staff, batch: Batch, i: int, arrivals: bool) -> N
 
 
 @hot
-def _calendar_of(staff: Staff, referral: Array, choice: int) -> int:
+def calendar_of(staff: Staff, referral: Array, choice: int) -> int:
     """Return the calendar that gets the referral; -1 if it is rejected, or the choice is masked."""
     calendar = (choice - 1) // staff.days if choice > staff.days else 0
     takes = staff.cells[referral[TYPE], referral[REGION], calendar, 0] >= 0
@@ -93,7 +93,7 @@ def _calendar_of(staff: Staff, referral: Array, choice: int) -> int:
 def decide(rules: Record, staff: Staff, batch: Batch, i: int, choice: int, costs: Array) -> None:
     """Reject the next referral (0), or book its first visit on day t of calendar c (c·W + t)."""
     referral = batch.referrals[i, batch.clock[i, DECIDED]]
-    kind, c = referral[TYPE], _calendar_of(staff, referral, choice)
+    kind, c = referral[TYPE], calendar_of(staff, referral, choice)
     batch.clock[i, DECIDED] += 1
     if c < 0:
         costs[COST, i] += rules.rejection_cost[kind]
@@ -110,7 +110,7 @@ def decide(rules: Record, staff: Staff, batch: Batch, i: int, choice: int, costs
 def take_back(staff: Staff, batch: Batch, i: int, choice: int) -> None:
     """Undo the last `decide`, which had this choice."""
     batch.clock[i, DECIDED] -= 1
-    calendar = _calendar_of(staff, batch.referrals[i, batch.clock[i, DECIDED]], choice)
+    calendar = calendar_of(staff, batch.referrals[i, batch.clock[i, DECIDED]], choice)
     if calendar >= 0:
         batch.clock[i, PATIENTS + calendar] -= 1
 

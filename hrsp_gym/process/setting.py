@@ -15,6 +15,8 @@ class Setting(NamedTuple):
     masks: str | None = None
     # For HRSPCompact-v0, the longest wait-time target that its spaces have room for.
     compact: int = 0
+    # For an environment that was made with observation="cells", its `CellView`.
+    cells: Any = None
 
 
 def setting_of(env: Any) -> Setting:

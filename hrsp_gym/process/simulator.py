@@ -17,8 +17,9 @@ from ..support.limits import MAX_BATCH_CELLS
 from ..support.meter import METER, Meter, note_use
 from ..support.threads import in_background
 from . import dynamics, spaces, stepping
+from .credit import credit_bookings
 from .draws import mix
-from .dynamics import DAY, DECIDED, KEY, PARTS, PATIENTS, REFERRALS, Batch
+from .dynamics import COST, DAY, DECIDED, KEY, PARTS, PATIENTS, REFERRALS, Batch
 from .observation import observe, write_masks
 from .records import finished_day
 from .staff import staff_of
@@ -47,7 +48,8 @@ def _put_rows(batch: Batch, i: int, one: Batch) -> None:
 class Simulator:
     """`size` agencies. A step decides a day's referrals or, if `sequential`, the next one.
 
-    With `team`, `x` has an axis for nurses even if the instance lists none.
+    With `team`, `x` has an axis for nurses even if the instance lists none. A team that is `billed`
+    keeps each nurse's costs, as one that is `logged` does.
     """
 
     meter: Meter | None = None
@@ -66,6 +68,7 @@ class Simulator:
         logged: bool = False,
         threads: int = 1,
         team: bool = False,
+        billed: bool = False,
     ) -> None:
         check_count("the number of environments", size)
         self.team, self._shape = team or bool(instance.nurses), spaces.x_shape(instance, team)
@@ -78,12 +81,13 @@ class Simulator:
         self.sizes = np.append(sizes[: self._most], sizes[self._rows :])
         calendars, _, types, regions, _ = calendars_shape(instance)
         logs = size if logged or diversion == "agent" else 0
+        bills = size if billed else logs
         self.batch = Batch(
             clock=np.zeros((size, PATIENTS + calendars), np.int64),
             patients=np.zeros((size * calendars, 64, 5), np.int16),
             referrals=np.zeros((size, self._rows, 3), np.int16),
             log=np.zeros((logs * calendars, types, regions, 2), np.int32),
-            bills=np.zeros((logs * self.team * calendar_grid(instance)[0], PARTS)),
+            bills=np.zeros((bills * self.team * calendar_grid(instance)[0], PARTS)),
         )
         self._everyone = np.ones(size, bool)
         self._features = spaces.referral_features(instance).copy()
@@ -247,12 +251,17 @@ class Simulator:
         out: Observation | None = None,
         active: Array | None = None,
         advance: bool = True,
+        by_nurse: Array | None = None,
     ) -> Array:
         """Apply `actions`, an array from `whole_numbers`; return the (PARTS, B) cost parts.
 
-        `out`, from `buffers`, receives the next observations.
+        `out`, from `buffers`, receives the next observations. `by_nurse` (B, M or more), which
+        holds zeros, receives the nurses' own rewards of a whole day.
         """
         self.check_actions(actions)
+        if by_nurse is not None:
+            prices = self.instance.rejection_cost
+            credit_bookings(prices, self._constants[1], self.batch, actions, by_nurse)
         costs, moving = np.empty((PARTS, self.size)), self._everyone if active is None else active
         decided = *self._constants, self.batch, actions, self._most, advance, self.strict, moving
         written = costs, *self._targets(out or self._nowhere), np.zeros(5, np.int64), self._started
@@ -264,6 +273,10 @@ class Simulator:
             self._report(status)
         if meter:
             meter.add(self.days.sum() - before if advance else self.size)
+        if by_nurse is not None:
+            bills = (self.batch.bills[:, COST] if self.team else costs[COST]).reshape(self.size, -1)
+            by_nurse[:, : bills.shape[1]] -= bills
+            by_nurse[~moving] = 0
         return costs
 
     def step_one(self, action: Array) -> tuple[Observation, list[float]]:

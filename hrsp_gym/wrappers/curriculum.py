@@ -1,68 +1,24 @@
-"""Stages of instances to train on."""
+"""A curriculum around a single environment."""
 
-from collections.abc import Callable, Sequence
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from ..errors import InputError, check_count
-from ..instances import Instance, InstanceLike, load_instance
-from ..support.seeds import Purpose, episode_seeds
+from ..errors import InputError
+from ..features.room import draw_fitting, make_room
+from ..instances.curriculum import Curriculum, check_stage
 from .observations import Env
-
-Stage = InstanceLike | Callable[[int], Instance]
-
-
-class Curriculum:
-    """Stages of instances to train on, from the first to the last.
-
-    Args:
-        stages: Each is an instance, or a function from a seed to one, such as an
-            `InstanceGenerator`.
-        revisit: The share of episodes that goes to the stages before the current one.
-
-    Raises:
-        InputError: If there is no stage, or `revisit` is not in [0, 1).
-    """
-
-    def __init__(self, stages: Sequence[Stage], revisit: float = 0.25) -> None:
-        if isinstance(stages, str) or not stages:
-            raise InputError("stages must be a list of one or more instances or generators")
-        if not 0 <= revisit < 1:
-            raise InputError(f"revisit must be at least 0 and below 1, not {revisit!r}")
-        self.stages = [stage if callable(stage) else load_instance(stage) for stage in stages]
-        self.revisit = revisit
-
-
-def _instance(curriculum: Curriculum, stage: int, seed: int) -> Instance:
-    source = curriculum.stages[stage]
-    return source(seed) if callable(source) else source
-
-
-def draw_instance(curriculum: Curriculum, stage: int, rng: np.random.Generator) -> Instance:
-    """An instance to train on."""
-    if stage > 0 and rng.random() < curriculum.revisit:
-        stage = int(rng.integers(stage))
-    seed = episode_seeds(Purpose.TRAINING, int(rng.integers(2**62)), 1)[0]
-    return _instance(curriculum, stage, seed)
-
-
-def held_out(curriculum: Curriculum, stage: int, purpose: Purpose, count: int) -> list[Instance]:
-    """Instances of a stage from seeds that training never draws."""
-    seeds = episode_seeds(purpose, 0, count)
-    return list(dict.fromkeys(_instance(curriculum, stage, seed) for seed in seeds))
-
-
-def check_stage(curriculum: Curriculum, stage: int) -> None:
-    check_count("stage", stage, 0, len(curriculum.stages) - 1)
 
 
 class CurriculumWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
     """Draws an instance from the current stage at each reset.
 
     Args:
-        env: An environment inside `CompactFeatures` or `PadSpaces`, which keep its spaces fixed.
+        env: An environment that was made with `observation="cells"`, or that is inside
+            `CompactFeatures`, `OccupiedCells` or `PadSpaces`. Its spaces are widened to fit the
+            curriculum, apart from any limit that you have set. For that, put other wrappers that
+            change observations outside this one.
         curriculum: The stages.
 
     Attributes:
@@ -74,8 +30,13 @@ class CurriculumWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstru
         gym.Wrapper.__init__(self, env)
         if not env.has_wrapper_attr("_view"):
             raise InputError(
-                "a curriculum needs fixed spaces: wrap in CompactFeatures or PadSpaces"
+                'a curriculum needs fixed spaces: make the environment with observation="cells", '
+                "or wrap it in CompactFeatures or PadSpaces"
             )
+        view = env.get_wrapper_attr("_view")
+        if env.observation_space is view.observation_space:
+            make_room(view, curriculum)
+            env.get_wrapper_attr("use_view")(view)
         self.curriculum, self.stage, self._rng = curriculum, 0, np.random.default_rng()
 
     def set_stage(self, stage: int) -> None:
@@ -92,5 +53,6 @@ class CurriculumWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstru
     ) -> tuple[Any, dict[str, Any]]:
         if seed is not None:
             self._rng = np.random.default_rng([seed, 1])
-        instance = draw_instance(self.curriculum, self.stage, self._rng)
+        view = self.env.get_wrapper_attr("_view")
+        instance = draw_fitting(view, self.curriculum, self.stage, self._rng)
         return self.env.reset(seed=seed, options={"instance": instance, **(options or {})})

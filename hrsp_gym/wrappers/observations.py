@@ -7,7 +7,8 @@ import gymnasium as gym
 import numpy as np
 
 from ..errors import InputError
-from ..features.learner_views import CellView, FeatureView
+from ..features.cell_view import CellView
+from ..features.learner_views import FeatureView
 from ..features.views import FlatView, PaddedView, View, first_of
 from ..instances import load_instance
 from ..process.setting import Setting, setting_of
@@ -31,10 +32,9 @@ def unchanged_setting(env: Env, wrapper: object) -> Setting:
 def plain_setting(env: Env, wrapper: object) -> Setting:
     """The same, for a wrapper that needs the plain observation."""
     setting = unchanged_setting(env, wrapper)
-    if setting.compact:
-        raise InputError(
-            f"{type(wrapper).__name__} needs the plain observation; use HRSPSequential-v0"
-        )
+    if setting.compact or setting.cells:
+        cure = "use HRSPSequential-v0" if setting.compact else 'leave out observation="cells"'
+        raise InputError(f"{type(wrapper).__name__} needs the plain observation; {cure}")
     return setting
 
 
@@ -44,7 +44,12 @@ class ViewWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
         gym.Wrapper.__init__(self, env)
         if env.get_wrapper_attr("simulator").team and not view.team:
             raise InputError("to wrap a team of one, give its instance a [[nurse]] table")
-        self._view, self._plain = view, Observation()
+        self._plain = Observation()
+        self.use_view(view)
+
+    def use_view(self, view: View) -> None:
+        """Take over the spaces of a view, which may have grown."""
+        self._view = view
         self.observation_space, self.action_space = view.observation_space, view.action_space
 
     def _observe(
@@ -128,6 +133,9 @@ class OccupiedCells(ViewWrapper):
     With time windows, a last column has a cell's window, or a bit for each that a referral may get.
     `windows` then has each one's hours, and when it opens and closes.
 
+    A team also gets the keys that describe the agency: `cell_nurses`, `takers`, `nurses`, `skills`,
+    `services` and `agency`. The manual's page on the environment lists their columns.
+
     Args:
         env: A daily or sequential environment whose observations no wrapper has changed.
         max_referrals: Rows of `waiting` and of the action. By default this instance's; raise it
@@ -135,6 +143,8 @@ class OccupiedCells(ViewWrapper):
         max_wait_days: The longest wait-time target, likewise.
         max_cells: Rows of `cells`, likewise.
         max_windows: Rows of `windows`, likewise.
+        agency: Whether a lone nurse gets the agency's keys too. The observation is then that of
+            `gym.make(..., observation="cells")`.
 
     Raises:
         InputError: If an instance needs more than these limits.
@@ -147,12 +157,14 @@ class OccupiedCells(ViewWrapper):
         max_wait_days: int | None = None,
         max_cells: int | None = None,
         max_windows: int | None = None,
+        agency: bool = False,
     ) -> None:
-        limits = {
+        limits: dict[str, Any] = {
             "max_referrals": max_referrals,
             "max_wait_days": max_wait_days,
             "max_cells": max_cells,
             "max_windows": max_windows,
+            "agency": agency,
         }
         super().__init__(env, CellView(plain_setting(env, self), **limits), **limits)
 
