@@ -1,4 +1,4 @@
-"""The part that the networks of `value-v2` and `structured-v2` share."""
+"""The part that the networks of `value-v2`, `structured-v2` and `model-free` share."""
 
 import torch
 from torch import Tensor, nn

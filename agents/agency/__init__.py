@@ -1,0 +1,1 @@
+"""One network for every agency, and the agent `model-free`."""
