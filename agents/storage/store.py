@@ -17,7 +17,15 @@ from hrsp_gym.support.meter import note_use
 from ..registry import ALGORITHMS
 from ..settings import problem_of_run, stored_settings, uses_of
 from .training_range import outside
-from .weights import AGENT, AGENT_NAMES, WEIGHTS, agent_folder, read_agent, read_settings
+from .weights import (
+    AGENT,
+    AGENT_NAMES,
+    WEIGHTS,
+    agent_folder,
+    read_agent,
+    read_settings,
+    require_rl,
+)
 
 __all__ = ["AGENT_NAMES", "agent_maker", "load_agent"]
 
@@ -63,6 +71,7 @@ def load_agent(name_or_path: PathLike, env: Any, **options: Any) -> Policy:
         12
     """
     settings, weights = read_agent(name_or_path)
+    require_rl()
     import torch
 
     from ..threads import one_thread

@@ -1,0 +1,253 @@
+"""`AgencyNetwork`: a policy and a value for any agency, from the `cells` observation."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from hrsp_gym.errors import InputError, check_count
+from hrsp_gym.features.agency_rows import NurseColumn
+from hrsp_gym.process.spaces import MASK
+from hrsp_gym.support.arrays import Array
+
+from ..storage.weights import read_agent
+from . import lists
+from .calendars import Calendars, Footprints, summed
+from .day import Choices, Day
+from .prices import Prices, hour_price
+
+_KEYS = (
+    *("cells", "cell_nurses", "waiting", "takers"),
+    *("nurses", "skills", "services", "constants", "agency"),
+)
+
+
+class Decision(NamedTuple):
+    """What `AgencyNetwork` returns for B agencies with N rows for referrals and M nurses.
+
+    Values are in the units of the true reward. Unused rows and absent nurses have zeros.
+
+    Args:
+        action: (B, N) whole numbers in the environment's action space.
+        log_prob: (B,) the log-probability of the whole action.
+        entropy: (B,) the sum of the referrals' entropies, each given the choices before it.
+        value: (B,) the state's value under the true reward.
+        referral_log_probs: (B, N) the terms of `log_prob`.
+        nurse_values: (B, M) the state's value under each nurse's own reward.
+        nurse_rewards: (B, M) each nurse's predicted own reward today, given the action.
+        nurse_futures: (B, M) her predicted discounted rewards from tomorrow on, given the action.
+    """
+
+    action: Tensor
+    log_prob: Tensor
+    entropy: Tensor
+    value: Tensor
+    referral_log_probs: Tensor
+    nurse_values: Tensor
+    nurse_rewards: Tensor
+    nurse_futures: Tensor
+
+
+class AgencyNetwork(nn.Module):
+    """A policy and a value for any agency, in plain torch, on `observation="cells"`.
+
+    It adds each nurse's patients up into a calendar of expected visits, and learns what a calendar
+    will cost. A day's referrals are decided in turn. A booking's logit is the rejection cost that
+    it saves, less what it adds to the price of the nurse's calendar, so each decision sees the
+    earlier ones. No weight belongs to a nurse, a window, a region or a service type, and one
+    `state_dict` serves every instance. It never makes an illegal choice.
+
+    Args:
+        hidden: The width of the layers that read the nurses' constants.
+        beam_width: How many partial plans `predict` keeps when it looks for the action of the
+            highest value. At 1, each referral gets its most likely choice.
+
+    Raises:
+        InputError: If an argument is not a positive whole number.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> envs = gym.make_vec("HRSP-v0", 8, instance="team", observation="cells")
+        >>> network, (observations, _) = AgencyNetwork(), envs.reset(seed=0)
+        >>> decision = network(observations)
+        >>> tuple(decision.log_prob.shape), decision.action.numpy() in envs.action_space
+        ((8,), True)
+    """
+
+    def __init__(self, hidden: int = 64, beam_width: int = 1) -> None:
+        super().__init__()
+        check_count("hidden", hidden, most=4096)
+        check_count("beam_width", beam_width, most=1024)
+        self.footprints, self.prices, self.beam_width = Footprints(), Prices(hidden), beam_width
+        # A quarter of the logarithm of the logit for an hour gained.
+        self.sharpness = nn.Parameter(torch.tensor(0.3))
+        # The share of a referral's care that is held back: always, and for later referrals.
+        self.reserve = nn.Parameter(torch.zeros(2))
+        # How the gains from a day's referrals add up in the value.
+        self.damping = nn.Parameter(torch.tensor([0.0, -0.6]))
+
+    @classmethod
+    def pretrained(cls) -> Self:
+        """Return the network of the agent `model-free`, which acts in every agency.
+
+        It was trained to choose, and not by policy gradient. Its values leave out a constant for
+        each nurse, which fine-tuning has to learn first.
+        """
+        settings, weights = read_agent("model-free")
+        with torch.random.fork_rng(devices=[]):
+            network = cls(beam_width=settings.beam_width)
+        network.load_state_dict(weights)
+        return network
+
+    # What lists patients and referrals has other sizes each day, so `torch.compile` skips it.
+    @torch.compiler.disable
+    def _tensors(self, observation: Mapping[str, Any], masks: Any) -> dict[str, Tensor]:
+        """Return the observation as a batch on the network's device, with the masks in it."""
+        if not isinstance(observation, Mapping) or not all(key in observation for key in _KEYS):
+            raise InputError(
+                'AgencyNetwork reads the observation of gym.make(..., observation="cells"). '
+                "OccupiedCells and HRSPVecEnv show the same with agency=True."
+            )
+        parts = dict(observation) if masks is None else {**observation, MASK: masks}
+        device = self.reserve.device
+        seen = {key: torch.as_tensor(part, device=device).float() for key, part in parts.items()}
+        if seen["constants"].ndim == 1:
+            seen = {key: part[None] for key, part in seen.items()}
+        if lists.has_fixed_sizes():
+            return seen
+        marks = torch.cat([seen[key][..., 0].flatten() for key in ("waiting", "nurses")])
+        if (marks != (marks > 0)).any() or not seen["nurses"][..., 0, 0].all():
+            raise InputError(
+                "AgencyNetwork counts patients, so observations must not be normalised"
+            )
+        return seen
+
+    @torch.compiler.disable
+    def _day(self, seen: lists.Seen) -> tuple[Day, Tensor]:
+        """Return the day, and (O,) what accepting each offer gains before its calendar's price."""
+        day = Day(self.footprints, self.prices, seen, seen.get(MASK))
+        crowding = (day.later_care() / 10).tanh()
+        return day, day.care_of_offers() * (1 - self.reserve[0] - self.reserve[1] * crowding)
+
+    def _logits(self, gains: Tensor) -> Tensor:
+        return gains * (4 * self.sharpness).exp()
+
+    def _decided(self, day: Day, worth: Tensor, deterministic: bool) -> tuple[Choices, Calendars]:
+        def choose(gains: Tensor, _: slice) -> Tensor:
+            if deterministic:
+                return gains.argmax(dim=1)
+            gumbel = -(-torch.rand_like(gains).clamp(min=1e-20).log()).log()
+            return (self._logits(gains) + gumbel).argmax(dim=1)
+
+        return day.decide(worth, choose)
+
+    @torch.compiler.disable
+    def _chosen(
+        self, day: Day, worth: Tensor, action: Any, deterministic: bool
+    ) -> tuple[Choices, Calendars]:
+        if action is not None:
+            return day.replay(worth, day.chosen_in(torch.as_tensor(action, device=worth.device)))
+        choices, evening = self._decided(day, worth, deterministic)
+        if torch.is_grad_enabled() and not lists.has_fixed_sizes():
+            return day.replay(worth, choices.chosen)
+        return choices, evening
+
+    @torch.compiler.disable
+    def _expected_gains(self, day: Day) -> Tensor:
+        """Return what each nurse expects from the day's referrals, whatever is then chosen."""
+        with torch.no_grad():
+            gains = day.all_gains(day.morning.of(day.offers.nurses), day.care_of_offers())
+            expected = self._logits(gains).softmax(dim=1) * gains.clamp(min=-1e3)
+            total = day.for_takers(day.by_taker(expected).sum(dim=2))
+        return total * self.damping[0].exp() / (1 + total.abs() * (4 * self.damping[1]).exp())
+
+    def forward(
+        self,
+        observation: Mapping[str, Any],
+        action: Any = None,
+        masks: Any = None,
+        deterministic: bool = False,
+    ) -> Decision:
+        """Sample an action, or evaluate a given one.
+
+        Args:
+            observation: A batch of `cells` observations, as tensors or arrays. One observation
+                counts as a batch of one.
+            action: (B, N) actions to evaluate, as PPO's update needs. An illegal choice counts as
+                the one that the environment makes of it.
+            masks: The environment's flat masks, or stricter ones of your own. By default they are
+                the observation's "action_mask", if it has one.
+            deterministic: Whether each referral gets its most likely choice.
+
+        Returns:
+            A `Decision`, which is a named tuple of tensors.
+
+        Raises:
+            InputError: If the observation is not that of `cells`, or is normalised.
+        """
+        seen = self._tensors(observation, masks)
+        day, worth = self._day(seen)
+        choices, evening = self._chosen(day, worth, action, deterministic)
+        log_probs = self._logits(choices.gains).log_softmax(dim=1)
+        referral_log_probs = day.by_row(log_probs.gather(1, choices.chosen[:, None])[:, 0])
+
+        rows, price = seen["nurses"], hour_price(seen["agency"])[:, None]
+
+        def by_nurse(values: Tensor) -> Tensor:
+            values = summed(values, day.nurses.places, rows.shape[0] * rows.shape[1])
+            return values.view(rows.shape[:2]) * rows[..., NurseColumn.PRESENT]
+
+        layers = day.layers.of(day.nurses.distinct)
+        booked_today, booked_later, _ = self.prices(layers, day.morning)
+        values = by_nurse(layers.level + self._expected_gains(day) - booked_today - booked_later)
+        today, coming, _ = self.prices(layers, evening)
+        taken = day.for_winners(choices.chosen, day.care)
+        wages = by_nurse(1.0 * (evening.patients > 0)) * rows[..., NurseColumn.WAGE]
+        return Decision(
+            action=day.action(choices.chosen),
+            log_prob=referral_log_probs.sum(dim=1),
+            entropy=day.by_row(-(log_probs.exp() * log_probs).sum(dim=1)).sum(dim=1),
+            value=price[:, 0] * (values.sum(dim=1) - day.by_row(day.care).sum(dim=1)),
+            referral_log_probs=referral_log_probs,
+            nurse_values=price * values,
+            nurse_rewards=price * by_nurse(taken - today) - wages,
+            nurse_futures=price * by_nurse(layers.level - coming) + wages,
+        )
+
+    @torch.no_grad()
+    def predict(
+        self,
+        observation: Mapping[str, Any],
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+        action_masks: Any = None,
+    ) -> tuple[Array, None]:
+        """Act, as a stable-baselines3 model does.
+
+        Args:
+            observation: One `cells` observation, or a batch.
+            state: Not used.
+            episode_start: Not used.
+            deterministic: Whether to take the best action that the beam finds, or to sample one.
+            action_masks: As `masks` in `forward`.
+
+        Returns:
+            The action or actions in the environment's own space, and None.
+
+        Raises:
+            InputError: If the observation is not that of `cells`, or is normalised.
+        """
+        seen, width = self._tensors(observation, action_masks), self.beam_width
+        if deterministic and width > 1:
+            day, worth = self._day(
+                {k: part.repeat_interleave(width, 0) for k, part in seen.items()}
+            )
+            action = day.action(day.search(worth, width))[::width]
+        else:
+            day, worth = self._day(seen)
+            action = day.action(self._decided(day, worth, deterministic)[0].chosen)
+        is_batch = np.ndim(observation["constants"]) > 1
+        return (action if is_batch else action[0]).cpu().numpy().copy(), None

@@ -1,0 +1,26 @@
+"""An `AgencyNetwork` as a policy for the plain observation."""
+
+from typing import Any
+
+from hrsp_gym.features.cell_view import CellView
+from hrsp_gym.instances.problems import ALL_PROBLEMS
+from hrsp_gym.policy import Policy
+from hrsp_gym.process.setting import Setting
+from hrsp_gym.support.arrays import Array, Observation
+
+from ..threads import one_thread
+from .network import AgencyNetwork
+
+
+class NetworkPolicy(Policy):
+    """The instance serves only to write the `cells` observation, which is all the network gets."""
+
+    problems = ALL_PROBLEMS
+
+    def __init__(self, env: Any, network: AgencyNetwork) -> None:
+        super().__init__(env)
+        self.network, self._view = network, CellView(Setting(self.instance), agency=True)
+
+    def decide(self, observations: Observation) -> Array:
+        with one_thread():
+            return self.network.predict(self._view.observe(self.instance, observations))[0]
