@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING
 from hrsp_gym.support.lazy import lazy_names
 
 if TYPE_CHECKING:
+    from .agency.network import AgencyNetwork, Decision
     from .curricula.callback import CurriculumCallback
     from .curricula.study import study_curricula
+    from .sb3.agency_policy import AgencyPolicy
     from .sb3.imitation import imitate
     from .sb3.shared_baseline import SharedBaselineBuffer
     from .sb3.shared_policy import DailyDiscountBuffer, SharedPolicy
@@ -20,12 +22,15 @@ from .curricula.samplers import Sampler
 from .curricula.schedules import GapSchedule, StepSchedule
 from .settings import TrainSettings
 from .storage.store import load_agent
-from .storage.weights import AGENT_NAMES, require_rl
+from .storage.weights import AGENT_NAMES, require_rl, require_torch
 
 __all__ = [
     "AGENT_NAMES",
+    "AgencyNetwork",
+    "AgencyPolicy",
     "CurriculumCallback",
     "DailyDiscountBuffer",
+    "Decision",
     "GapSchedule",
     "HRSPVecEnv",
     "Ladder",
@@ -43,8 +48,11 @@ __all__ = [
 ]
 
 _NEED_TORCH = {
+    "AgencyNetwork": "agency.network",
+    "AgencyPolicy": "sb3.agency_policy",
     "CurriculumCallback": "curricula.callback",
     "DailyDiscountBuffer": "sb3.shared_policy",
+    "Decision": "agency.network",
     "HRSPVecEnv": "sb3.vec_env",
     "SharedBaselineBuffer": "sb3.shared_baseline",
     "SharedPolicy": "sb3.shared_policy",
@@ -54,4 +62,12 @@ _NEED_TORCH = {
     "train": "training.loop",
 }
 
-__getattr__, __dir__ = lazy_names(__name__, _NEED_TORCH, require_rl)
+
+def _require(name: str) -> None:
+    if _NEED_TORCH[name] == "agency.network":
+        require_torch()
+    else:
+        require_rl()
+
+
+__getattr__, __dir__ = lazy_names(__name__, _NEED_TORCH, _require)

@@ -82,9 +82,8 @@ class Scorer:
         For PettingZoo, pass the scorer to `hrsp_gym.pettingzoo.parallel_env` or `env`.
 
         Args:
-            id: Any of our environments' ids. A team's days need "HRSPTeam-v0", and days with
-                windows "HRSPWindows-v0".
-            **options: Those of `gym.make`, such as `masks`.
+            id: Any of our environments' ids.
+            **options: Those of `gym.make`, such as `masks` or `observation="cells"`.
 
         Returns:
             A Gymnasium environment.

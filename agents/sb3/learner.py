@@ -16,7 +16,7 @@ from stable_baselines3.common.vec_env import VecMonitor
 from hrsp_gym.adapters.policy import AdaptedPolicy, view_stack
 from hrsp_gym.features.learner_views import VIEWS
 from hrsp_gym.features.views import View
-from hrsp_gym.instances import Instance, TeamGenerator
+from hrsp_gym.instances import Instance
 from hrsp_gym.policy import Policy
 from hrsp_gym.process.setting import Setting
 from hrsp_gym.process.spaces import best_choices, factor_sizes
@@ -24,22 +24,23 @@ from hrsp_gym.process.spaces import best_choices, factor_sizes
 from ..learning.learner import Learner
 from ..settings import TrainSettings, curriculum_of, learning_rate_at
 from ..threads import one_thread
+from .agency_policy import AgencyPolicy
 from .imitation import imitate
 from .shared_baseline import DailySharedBaselineBuffer, SharedBaselineBuffer
 from .shared_policy import DailyDiscountBuffer, SharedPolicy
 from .structured_policy import StructuredPolicy
-from .vec_env import HRSPVecEnv, room_for
+from .vec_env import HRSPVecEnv
 
 _CLASSES: dict[str, Any] = {"maskable-ppo": MaskablePPO, "ppo": PPO, "a2c": A2C, "dqn": DQN}
 # The longest wait-time target that `InstanceGenerator` draws.
 _GENERATED_WAIT_DAYS = 7
 
 
-def _network_class(settings: TrainSettings) -> Any:
+def _network_class(settings: TrainSettings, instance: Instance) -> Any:
     if _CLASSES[settings.algorithm] is MaskablePPO and settings.observation == "features":
         return SharedPolicy
     if settings.observation == "cells":
-        return StructuredPolicy
+        return AgencyPolicy if instance.nurses else StructuredPolicy
     name = "MlpPolicy" if settings.observation in ("flat", "compact") else "MultiInputPolicy"
     return _CLASSES[settings.algorithm].policy_aliases[name]
 
@@ -79,7 +80,7 @@ def _policy_options(settings: TrainSettings) -> dict[str, Any]:
     return {"extended": True} if settings.extended else {}
 
 
-def _options(settings: TrainSettings) -> dict[str, Any]:
+def _options(settings: TrainSettings, network: Any) -> dict[str, Any]:
     """The settings that are set, under those of their names that this algorithm takes."""
     taken = inspect.signature(_CLASSES[settings.algorithm]).parameters
     options: dict[str, Any] = {
@@ -92,7 +93,7 @@ def _options(settings: TrainSettings) -> dict[str, Any]:
         "buffer_size": 100_000,
         "policy_kwargs": _policy_options(settings) or None,
     }
-    daily = _network_class(settings) is SharedPolicy and settings.sequential
+    daily = network is SharedPolicy and settings.sequential
     if settings.group_size > 1:
         options["rollout_buffer_class"] = (
             DailySharedBaselineBuffer if daily else SharedBaselineBuffer
@@ -128,16 +129,17 @@ def recipe_model(
     settings: TrainSettings, env: HRSPVecEnv, seed: int, imitating: bool = True
 ) -> Any:
     """An untrained model, or one that has imitated. Its schedules span all of `settings.steps`."""
-    algorithm = _CLASSES[settings.algorithm]
+    algorithm, instance = _CLASSES[settings.algorithm], env.get_attr("instance")[0]
+    network = _network_class(settings, instance)
     rate = _Rate(settings, inspect.signature(algorithm).parameters["learning_rate"].default)
     rate.model = model = algorithm(
-        _network_class(settings),
+        network,
         VecMonitor(env),
         learning_rate=rate,
-        gamma=settings.discount or env.get_attr("instance")[0].costs.discount,
+        gamma=settings.discount or instance.costs.discount,
         seed=seed % 2**32,
         device="cpu",
-        **_options(settings),
+        **_options(settings, network),
     )
     env.seed(seed)
     if settings.imitate and imitating:
@@ -162,15 +164,6 @@ class SB3Learner(Learner):
         staged: dict[str, Any] = {}
         if settings.stages:
             staged = {"curriculum": curriculum_of(settings), "max_wait_days": _GENERATED_WAIT_DAYS}
-        teams = [stage.nurses[1] for stage in settings.stages if isinstance(stage, TeamGenerator)]
-        windows = [stage.windows[1] for stage in settings.stages if stage.windows]
-        if windows:
-            staged["max_windows"] = max(windows)
-        if teams:
-            staged["max_nurses"] = max(teams)
-        elif settings.stages and settings.observation == "cells":
-            drawn = [stage(n) for stage in settings.stages for n in range(200)]
-            staged |= room_for(drawn, "cells") | staged
         self._env = HRSPVecEnv(**env_options(settings), **staged)
         self._model = model = recipe_model(settings, self._env, seed, imitating=steps == 0)
         model.num_timesteps = steps
@@ -180,7 +173,7 @@ class SB3Learner(Learner):
     def new_network(settings: TrainSettings, env: Any = None) -> Any:
         view = _view(settings, env)[1]
         spaces = view.observation_space, view.action_space
-        return _network_class(settings)(*spaces, float, **_policy_options(settings))
+        return _network_class(settings, env.instance)(*spaces, float, **_policy_options(settings))
 
     @staticmethod
     def policy_of(network: Any, settings: TrainSettings, env: Setting) -> Policy:

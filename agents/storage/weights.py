@@ -20,8 +20,13 @@ AGENT_NAMES = (
     "structured-v2",
     "windows",
     "windows-generalist",
+    "model-free",
 )
 SHIPPED = Path(__file__).parents[1] / "shipped"
+
+
+def require_torch() -> None:
+    require_extra("rl", "torch", "safetensors")
 
 
 def require_rl() -> None:
@@ -65,7 +70,7 @@ def read_settings(folder: Path) -> tuple[TrainSettings, str]:
 def read_agent(source: PathLike) -> tuple[TrainSettings, dict[str, Any]]:
     """The settings of its training, and its weights."""
     folder = agent_folder(source)
-    require_rl()
+    require_torch()
     from safetensors import SafetensorError
     from safetensors.torch import load
 

@@ -49,9 +49,8 @@ class Trainer:
         """An environment on the instance. Its patients are never those of the scored episodes.
 
         Args:
-            id: Any of our environments' ids. A team's days need "HRSPTeam-v0", and days with
-                windows "HRSPWindows-v0".
-            **options: Those of `gym.make`, such as `masks`.
+            id: Any of our environments' ids.
+            **options: Those of `gym.make`, such as `masks` or `observation="cells"`.
 
         Returns:
             A Gymnasium environment.

@@ -30,6 +30,7 @@ QUICK = {
         {"algorithm": "value"},
         {"algorithm": "value", "extended": True, "start_from": "generalist"},
         {"algorithm": "value-v2"},
+        {"algorithm": "model-free", "epochs": 2, "steps": 512},
         {"imitate": "myopic", "imitation_steps": 300, "batch_size": 16},
         {"algorithm": "a2c", "observation": "flat", "sequential": False},
         {"algorithm": "dqn", "observation": "plain", "steps": 512},
@@ -71,7 +72,7 @@ def test_training_resumes_after_a_crash(changes, tmp_path, monkeypatch):
     assert load_agent(tmp_path, env).predict(env.reset(seed=0)[0])[0] in env.action_space
 
 
-@pytest.mark.parametrize("algorithm", ["value", "value-v2"])
+@pytest.mark.parametrize("algorithm", ["value", "value-v2", "model-free"])
 def test_a_seed_gives_the_same_weights(algorithm, tmp_path):
     """Also when runs share a process, as on a Dask worker with several threads."""
     settings = [TrainSettings(**QUICK, algorithm=algorithm, seed=seed) for seed in (0, 0, 1)]
