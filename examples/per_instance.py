@@ -2,7 +2,7 @@
 
 hrsp suite --suite 2 --policies ppo-compact=hrsp_gym.examples.per_instance:compact
 
-Both runs are short, and use a few percent of the suite's budget.
+Both runs use only a few percent of the suite's budget, so they are not on the leaderboard.
 """
 
 from typing import Any

@@ -40,7 +40,7 @@ def run(tmp_path, monkeypatch, capsys):
 )
 def test_snippets_run(page, run):
     # The README's second run takes five minutes; the leaderboard has its result.
-    printed = run("\n".join(snippets(page)).replace("learn(1_100_000)", "learn(8192)"))
+    printed = run("\n".join(snippets(page)).replace("learn(800_000)", "learn(8192)"))
     assert printed
     if page.name == "README.md":
         # Its first claim is that the stock agent passes the ALP, so the interval lies above 0.
@@ -84,7 +84,7 @@ def test_the_table_of_what_supports_what_is_current():
 
 def test_the_suites_tables_are_current():
     for page, table in runpy.run_path(str(ROOT / "docs" / "boards.py"))["TABLES"].items():
-        assert "**open**" in table and table in page.read_text("utf-8")
+        assert "`model-free`" in table and table in page.read_text("utf-8")
 
 
 # Each command is run as it is written, with these flags after it.

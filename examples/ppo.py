@@ -1,0 +1,192 @@
+"""PPO for any agency, from the `cells` observation and the true reward, in CleanRL's style.
+
+    python ppo.py --instance team --minutes 20
+
+Copy this file and change it. It differs from the usual PPO in three ways.
+
+1. Groups of environments meet the same patients (common random numbers). Taking a group's mean off
+   the advantages and the value errors removes the variance that comes from random arrivals.
+2. Each nurse has her own reward and value, and a referral's advantage is the sum of those of the
+   nurses who may take it. The ratio is clipped for each referral.
+3. The network also predicts each nurse's reward and her return from tomorrow on, given the action.
+   Its logits are differences between such predictions, so fitting them improves the policy too.
+"""
+
+import argparse
+import dataclasses
+import time
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import gymnasium as gym
+import torch
+from torch import Tensor
+
+from hrsp_gym.agents import AgencyNetwork
+from hrsp_gym.baselines import Scorer
+
+
+@dataclasses.dataclass
+class Args:
+    instance: str = "base"  # a name, or the path of a TOML file
+    reference: str = "alp"  # the baseline to score against, such as "alp-load"
+    minutes: float = 10.0  # of training, on one core
+    seed: int = 0
+    save: str = ""  # a new file for the weights
+    episodes: int = 25  # to score on
+
+    nurse_days: int = 256  # in a step of all environments, which is also a minibatch
+    group_size: int = 8
+    num_steps: int = 16  # days in a rollout
+    episode_rollouts: int = 10
+    update_epochs: int = 1
+    learning_rate: float = 3e-3  # it rises over the first rollouts, and then falls to 0
+    gae_lambda: float = 0.7
+    clip_coef: float = 0.2
+    ent_coef: float = 0.0
+    vf_coef: float = 10.0
+    state_coef: float = 0.2  # the weight of the state's value, beside those given the action
+    between_coef: float = 0.05  # the weight of value errors that a whole group shares
+    max_grad_norm: float = 10.0
+
+
+class Step(NamedTuple):
+    """One day of B environments, with N rows for referrals and M nurses."""
+
+    obs: dict[str, Tensor]
+    action: Tensor  # (B, N)
+    log_probs: Tensor  # (B, N)
+    rewards: Tensor  # (B, M)
+    values: Tensor  # (B, M) of the state
+    action_values: Tensor  # (B, M) of the state and the action
+
+
+def tensors(obs: dict[str, Any]) -> dict[str, Tensor]:
+    return {name: torch.from_numpy(part) for name, part in obs.items()}
+
+
+def centred(values: Tensor, size: int) -> Tensor:
+    """Take the mean of each `size` neighbouring environments off their (B, M) values."""
+    groups = values.unflatten(0, (-1, size))
+    return (groups - groups.mean(dim=1, keepdim=True)).flatten(0, 1)
+
+
+def by_referral(obs: dict[str, Tensor], advantages: Tensor) -> Tensor:
+    """Return (B, N) the sum of the (B, M) advantages of the nurses who may take each referral."""
+    present, nurses = obs["takers"][..., 0], obs["takers"][..., 1].long()
+    return (advantages.gather(1, nurses.flatten(1)).view_as(nurses) * present).sum(dim=2)
+
+
+def loss_of(network: AgencyNetwork, step: Step, future: Tensor, args: Args) -> Tensor:
+    """`future` (B, M) is the discounted λ-return from the next day on."""
+    new = network(step.obs, step.action)
+    returns = step.rewards + future
+    waiting = step.obs["waiting"][..., 0] > 0
+    advantages = by_referral(step.obs, centred(returns - step.values, args.group_size))[waiting]
+    advantages = advantages / (advantages.square().mean().sqrt() + 1e-8)
+    ratio = (new.referral_log_probs - step.log_probs)[waiting].exp()
+    clipped = ratio.clamp(1 - args.clip_coef, 1 + args.clip_coef)
+    policy_loss = -torch.minimum(ratio * advantages, clipped * advantages).sum()
+    policy_loss = (policy_loss - args.ent_coef * new.entropy.sum()) / waiting.sum().clamp(min=1)
+
+    # Errors are measured in hours of rejected care.
+    price = step.obs["agency"][:, :1].clamp(min=1e-3)
+    value_loss = ((new.nurse_rewards - step.rewards) / price).square().mean()
+    for error, weight in (
+        (new.nurse_futures - future, 1.0),
+        (new.nurse_values - returns, args.state_coef),
+    ):
+        within = centred(error / price, args.group_size).square().mean()
+        between = centred(error / price, len(error)).square().mean() - within
+        value_loss = value_loss + weight * (within + args.between_coef * between)
+    return policy_loss + args.vf_coef * value_loss
+
+
+def train(args: Args) -> AgencyNetwork:
+    """Train a new network for `args.minutes` of processor time."""
+    torch.manual_seed(args.seed)
+    torch.set_num_threads(1)
+    options: dict[str, Any] = {"instance": args.instance, "observation": "cells"}
+    first, _ = gym.make("hrsp_gym:HRSP-v0", **options).reset(seed=0)
+    groups = max(args.nurse_days // (len(first["nurses"]) * args.group_size), 1)
+    gamma = float(first["agency"][1])
+    envs = gym.make_vec(
+        "HRSP-v0",
+        groups * args.group_size,
+        group_size=args.group_size,
+        nurse_rewards=True,
+        # The loop below resets between rollouts, so no rollout crosses the end of an episode.
+        max_episode_steps=args.num_steps * args.episode_rollouts + 1,
+        threads=1,
+        **options,
+    )
+    network = AgencyNetwork()
+    optimizer = torch.optim.Adam(network.parameters(), args.learning_rate, betas=(0.9, 0.99))
+    obs, began, iteration = envs.reset(seed=args.seed)[0], time.process_time(), 0
+
+    while (done := (time.process_time() - began) / (60 * args.minutes)) < 1:
+        optimizer.param_groups[0]["lr"] = args.learning_rate * min((iteration + 1) / 10, 1 - done)
+
+        # Play.
+        steps, cost = [], 0.0
+        with torch.no_grad():
+            for _ in range(args.num_steps):
+                seen = tensors(obs)
+                out = network(seen)
+                obs, reward, _, _, info = envs.step(out.action.numpy())
+                rewards = torch.from_numpy(info["nurse_rewards"]).float()
+                values = out.nurse_values, out.nurse_rewards + out.nurse_futures
+                steps.append(Step(seen, out.action, out.referral_log_probs, rewards, *values))
+                cost -= reward.mean() / args.num_steps
+            out = network(tensors(obs))
+            next_values = returns = out.nurse_rewards + out.nurse_futures
+
+        # Compute λ-returns for each nurse, which bootstrap on the values of the next actions.
+        futures = []
+        for step in reversed(steps):
+            futures.insert(0, gamma * torch.lerp(next_values, returns, args.gae_lambda))
+            next_values, returns = step.action_values, step.rewards + futures[0]
+
+        # Update. A minibatch is one day of all environments, so that groups stay whole.
+        for _ in range(args.update_epochs):
+            for day in torch.randperm(args.num_steps).tolist():
+                optimizer.zero_grad()
+                torch.autograd.backward(loss_of(network, steps[day], futures[day], args))
+                torch.nn.utils.clip_grad_norm_(network.parameters(), args.max_grad_norm)
+                optimizer.step()
+
+        iteration += 1
+        if iteration % args.episode_rollouts == 0:
+            days = iteration * args.num_steps * envs.num_envs
+            print(f"{done:4.0%} {days:>11,} days, daily cost {cost:.2f}", flush=True)
+            obs, _ = envs.reset()
+    return network
+
+
+def score(network: AgencyNetwork, args: Args) -> str:
+    """Compare the network's most likely actions with the reference's, on the same patients."""
+    scorer = Scorer(args.instance, reference=args.reference, episodes=args.episodes)
+    env = scorer.make(observation="cells")
+    while not scorer.done:
+        (obs, _), truncated = env.reset(), False
+        while not truncated:
+            obs, _, _, truncated, _ = env.step(network.predict(obs)[0])
+    return str(scorer.report("ppo"))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Train PPO on an agency, and score it.")
+    for field in dataclasses.fields(Args):
+        flag, default = "--" + field.name.replace("_", "-"), field.default
+        parser.add_argument(flag, type=type(default), default=default, help="default: %(default)r")
+    args = Args(**vars(parser.parse_args()))
+    if args.save and Path(args.save).exists():
+        parser.error(f"{args.save} exists already")
+    network = train(args)
+    if args.save:
+        torch.save(network.state_dict(), args.save)
+    print(score(network, args))
+
+
+if __name__ == "__main__":
+    main()
