@@ -29,6 +29,8 @@ class Algorithm(NamedTuple):
     needs_sequential: bool = False
     # In place of `problems`, for an agent that was trained with windows.
     after_windows: tuple[str, ...] = ("windows", "team-windows")
+    # Whether the stages of one run may be of different kinds.
+    mixes_agencies: bool = False
 
     def learner(self) -> Any:
         module, name = self.path.split(":")
@@ -59,5 +61,14 @@ ALGORITHMS = {
     ),
     "team": Algorithm(
         "legacy.team_learner:TeamLearner", TEAM, SINGLE_OR_TEAM, "model", (*_TD, "extended")
+    ),
+    "model-free": Algorithm(
+        "agency.learner:AgencyLearner",
+        ALL_PROBLEMS,
+        ALL_PROBLEMS,
+        "observation",
+        ("epochs", "trace_decay", "start_from", "beam_width"),
+        after_windows=ALL_PROBLEMS,
+        mixes_agencies=True,
     ),
 }

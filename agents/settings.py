@@ -41,22 +41,24 @@ class TrainSettings:
     """What a training run does. A setting that is None keeps the algorithm's own default.
 
     Args:
-        algorithm: "maskable-ppo", "ppo", "a2c", "dqn", "value", "value-v2", "afterstate" or
-            "team". What is said of "value" below holds for "value-v2" and "afterstate" too.
+        algorithm: "maskable-ppo", "ppo", "a2c", "dqn", "value", "value-v2", "afterstate", "team"
+            or "model-free". What is said of "value" below holds for "value-v2", "afterstate" and
+            "model-free" too, except that "model-free" has no `warm_up_days` and no `batch_size`.
         instance: A name or a path. Not used if there are `stages`.
         steps: In all environments together. For "value" and "team", a step is one nurse's day.
         seed: For the weights and the episodes.
-        envs: Environments side by side.
+        envs: Environments side by side. For "model-free", about so many nurses.
         rollout_steps: Of each environment between updates.
         batch_size: Of a gradient step. A2C has neither this nor `epochs`.
-        epochs: Passes over a rollout; for DQN, "value-v2" and "afterstate", gradient steps.
+        epochs: Passes over a rollout; for DQN, "value-v2", "afterstate" and "model-free",
+            gradient steps.
         learning_rate: At the start.
         final_learning_rate: If set, the rate falls linearly to it.
         trace_decay: λ, of GAE or TD(λ). DQN has none.
         entropy: The weight of the entropy bonus, for PPO and A2C.
         discount: For learning only; by default the instance's.
-        observation: As in `HRSPVecEnv`; "cells" trains a `StructuredPolicy`. This and the next five
-            are not for "value" or "team".
+        observation: As in `HRSPVecEnv`; "cells" trains a `StructuredPolicy`, or on teams an
+            `AgencyPolicy`. This and the next five are not for "value" or "team".
         sequential: As in `HRSPVecEnv`.
         shaping: As in `HRSPVecEnv`.
         reward_scale: As in `HRSPVecEnv`.
@@ -66,7 +68,8 @@ class TrainSettings:
         warm_up_days: For "value" and "team": days under Myopic before most episodes.
             "afterstate" books at random instead.
         stages: A curriculum of `InstanceGenerator`s, or of `TeamGenerator`s, which in a file are
-            the tables that have `nurses`. Selection uses the last.
+            the tables that have `nurses`. Selection uses the last. Only "model-free" can mix lone
+            nurses, teams and windows.
         stage_steps: The steps at which the later stages begin.
         promotion_gap: The gap to the ALP, in percent, that ends a stage. With `stage_steps`,
             whichever comes first does.
@@ -79,6 +82,7 @@ class TrainSettings:
             in `StructuredPolicy`.
         start_from: For "value" and "team": a shipped agent or a run, whose weights are the first.
         group_size: For PPO and A2C: as in `HRSPVecEnv`. Above 1 they use `SharedBaselineBuffer`.
+        selection_instances: How many instances of a stage the gap to the ALP is measured on.
 
     Raises:
         InputError: If a field is missing, unknown or out of range, or if it is set and the
@@ -126,6 +130,7 @@ class TrainSettings:
     extended: bool = False
     start_from: str | None = None
     group_size: Count = 1
+    selection_instances: Count = 4
 
     def __post_init__(self) -> None:
         check_choice("algorithm", self.algorithm, ALGORITHMS)
@@ -154,7 +159,7 @@ class TrainSettings:
             )
         if self.envs < row.least_envs:
             raise ValueError(f"{self.algorithm} compares agencies, so envs must be 2 or more")
-        if len({_problem_of_stage(stage) for stage in self.stages}) > 1:
+        if len(set(map(problem_of_stage, self.stages))) > 1 and not row.mixes_agencies:
             raise ValueError("either all stages have nurses, or none; and likewise windows")
         if self.mixed and (self.stage_steps or self.promotion_gap is not None):
             raise ValueError("mixed stages have no stage_steps and no promotion_gap")
@@ -206,14 +211,14 @@ def stored_settings(fields: dict[str, Any]) -> TrainSettings:
     return TrainSettings(**fields | _not_taken(algorithm))
 
 
-def _problem_of_stage(stage: InstanceGenerator | TeamGenerator) -> str:
+def problem_of_stage(stage: InstanceGenerator | TeamGenerator) -> str:
     return kind_with(isinstance(stage, TeamGenerator), stage.windows)
 
 
 def problem_of_run(settings: TrainSettings) -> str:
     """The kind of problem that it trains on."""
     if settings.stages:
-        return _problem_of_stage(settings.stages[0])
+        return problem_of_stage(settings.stages[0])
     return problem_of(load_instance(settings.instance))
 
 

@@ -81,7 +81,11 @@ def train(
         learner = ALGORITHMS[settings.algorithm].learner()(settings, seed, record["steps"])
         learner.log_to(out / LOGS)
         gap_at = partial(
-            stage_gap, learner.policy, curriculum, episodes=settings.selection_episodes
+            stage_gap,
+            learner.policy,
+            curriculum,
+            episodes=settings.selection_episodes,
+            instances=settings.selection_instances,
         )
         best, learner.stage = best_weights(tensors), record["stage"]
         if tensors:

@@ -84,7 +84,7 @@ def test_stored_results_are_relabelled_as_they_are_read(tmp_path):
     (tmp_path / "old.json").write_text(json.dumps(body | {"format_version": 3}))
     tracks = SuiteResult.load(tmp_path / "old.json").tracks
     assert {tracks[label].policies["renamed"].uses for label in ("paper", "windows")} == {"model"}
-    assert tracks["paper"].policies["ppo-structured"].own_word
+    assert tracks["paper"].policies["model-free"].own_word
     sample = SuiteResult.load(FIXTURES / "v4" / "suite.json").tracks["sizes"].policies
     assert [(s.uses, s.own_word) for s in sample.values()] == [("observation", False)]
 
@@ -104,7 +104,7 @@ def twins(name):
 
 
 def untrained(instance):
-    """The network of the leaderboard's `ppo-structured`, with weights that make choices differ."""
+    """A `StructuredPolicy`, with weights that make choices differ."""
     env = gym.make("HRSP-v0", instance=instance)
     model = PPO(StructuredPolicy, env, policy_kwargs={"extended": True}, seed=0, device="cpu")
     for weights in model.policy.parameters():
