@@ -8,6 +8,8 @@ import gymnasium as gym
 from sb3_contrib import MaskablePPO
 
 from hrsp_gym.agents.afterstate.learner import AfterstateLearner
+from hrsp_gym.agents.agency.learner import AgencyLearner
+from hrsp_gym.agents.learning.learner import Learner
 from hrsp_gym.agents.sb3.learner import env_options, recipe_model
 from hrsp_gym.agents.sb3.structured_policy import StructuredPolicy
 from hrsp_gym.agents.sb3.vec_env import HRSPVecEnv
@@ -25,19 +27,25 @@ def _rate(model: Any, steps: int) -> float:
     return float(model.learn(steps).num_timesteps / (time.perf_counter() - began))
 
 
-def _afterstate_rate(instance: Instance) -> float:
-    learner = AfterstateLearner(TrainSettings.load("structured-v2"), 0, 0, Curriculum([instance]))
+def _learner_rate(learner: Learner) -> float:
     learner.train_until(20_000)
     before, began = learner.steps, time.perf_counter()
     learner.train_until(before + 50_000)
     return (learner.steps - before) / (time.perf_counter() - began)
 
 
-def decision_seconds(instance: Instance) -> float:
-    """Of `structured-v2`, one state at a time."""
-    policy = load_agent("structured-v2", instance)
-    batch = start_states(instance, range(100), policy, 30).observe()
-    states, began = [one_of(batch, i) for i in range(100)] * 10, time.perf_counter()
+def _afterstate_rate(instance: Instance) -> float:
+    settings = TrainSettings.load("structured-v2")
+    return _learner_rate(AfterstateLearner(settings, 0, 0, Curriculum([instance])))
+
+
+def decision_seconds(
+    instance: Instance, agent: str = "structured-v2", count: int = 100, repeats: int = 10
+) -> float:
+    """Return the time that an agent takes for a day, on `count` states, one at a time."""
+    policy = load_agent(agent, instance)
+    batch = start_states(instance, range(count), policy, 30).observe()
+    states, began = [one_of(batch, i) for i in range(count)] * repeats, time.perf_counter()
     for state in states:
         policy.predict(state)
     return (time.perf_counter() - began) / len(states)
@@ -53,5 +61,8 @@ def rates(areas: Sequence[Instance]) -> dict[str, float]:
         ),
         "StructuredPolicy with stock settings": _rate(
             MaskablePPO(StructuredPolicy, gym.make("HRSP-v0"), device="cpu"), 2048
+        ),
+        "the model-free-base recipe": _learner_rate(
+            AgencyLearner(TrainSettings.load("model-free-base"), 0, 0)
         ),
     } | {f"structured-v2, {one.area.regions} regions": _afterstate_rate(one) for one in areas}

@@ -115,6 +115,13 @@ def on_grid(regions: int) -> Instance:
     return dataclasses.replace(load_instance("base"), area=area)
 
 
+def team_of(nurses: int) -> Instance:
+    """A generated team whose nurses are all alike."""
+    return TeamGenerator(
+        nurses=(nurses, nurses), overlap=(3, 3), services=(1, 1), load=(0.8, 0.8), part_timers=0
+    )(1)
+
+
 def step_rate(
     seconds: float,
     instance: str = "base",
@@ -124,6 +131,7 @@ def step_rate(
     demand: int = 1,
     places: int = 0,
     heavy: bool = False,
+    observation: str = "plain",
 ) -> float:
     problem = town(places, heavy) if places else load_instance(instance)
     if regions:
@@ -133,7 +141,7 @@ def step_rate(
             problem, demand=Demand(rates=(demand * problem.arrival_rate).tolist())
         )
     make = partial(gym.make_vec, num_envs=envs) if envs else gym.make
-    env = make("HRSP-v0", instance=problem)
+    env = make("HRSP-v0", instance=problem, observation=observation)
     return _rate(env, _actions(env, accepted), seconds)
 
 
@@ -155,7 +163,7 @@ def half_day_rate(seconds: float, regions: int) -> float:
 
 
 def team_rate(seconds: float, nurses: int = 0, envs: int = 0) -> float:
-    """Of `team`, of `base` as a team of one, or of a generated team whose nurses are all alike.
+    """Of `team`, of `base` as a team of one, or of `team_of(nurses)`.
 
     Three referrals in four get a random legal booking, which is drawn before the clock starts.
     """
@@ -163,9 +171,7 @@ def team_rate(seconds: float, nurses: int = 0, envs: int = 0) -> float:
     if nurses == 1:
         team = dataclasses.replace(load_instance("base"), nurses=(Nurse(),))
     elif nurses:
-        team = TeamGenerator(
-            nurses=(nurses, nurses), overlap=(3, 3), services=(1, 1), load=(0.8, 0.8), part_timers=0
-        )(1)
+        team = team_of(nurses)
     make = partial(gym.make_vec, num_envs=envs) if envs else gym.make
     env: Any = make("HRSPTeam-v0", instance=team)
     rng, actions, spent, steps = np.random.default_rng(0), [], 0.0, 0
@@ -244,6 +250,14 @@ def _learners() -> Iterator[Row]:
     for regions, seconds in decisions.items():
         what = f"structured-v2 decision, {regions} regions"
         yield {"what": what, "value": 1e6 * seconds, "unit": "µs"}
+    code = (
+        f"from {__name__} import team_of\n"
+        "from hrsp_gym.scripts.agent_speeds import decision_seconds\n"
+        "result = {n: decision_seconds(team_of(n), 'model-free', 5, 2) for n in (5, 25, 100)}"
+    )
+    for nurses, seconds in _in_fresh_process(code, OMP_NUM_THREADS="1")[0].items():
+        what = f"model-free decision, {nurses} nurses"
+        yield {"what": what, "value": 1e3 * seconds / int(nurses), "unit": "ms a nurse"}
 
 
 def measure(quick: bool = False) -> Iterator[Row]:
@@ -311,6 +325,7 @@ def measure(quick: bool = False) -> Iterator[Row]:
         }
     if importlib.util.find_spec("sb3_contrib"):
         yield from _learners()
+    yield relative("vector, 256 with cells", envs=256, observation="cells")
     yield relative("vector, 256, accepting everything", envs=256, accepted=1)
     yield from (relative(f"{n} regions", regions=n) for n in (60, 240))
     yield from (
