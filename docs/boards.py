@@ -21,12 +21,14 @@ def _cell(own: Standing) -> str:
 
 
 def best() -> str:
-    """Tracks by division."""
-    rows = [["Track", *(f"`{uses}`, {seen}" for uses, seen in DECLARED)]]
+    """Tracks by the divisions that have an entry."""
+    found = {label: by_division(track) for label, track in OURS.tracks.items()}
+    divisions = [one for one in DECLARED if any(one in own for own in found.values())]
+    rows = [["Track", *(f"`{uses}`, {seen}" for uses, seen in divisions)]]
     for label, track in OURS.tracks.items():
-        first = {division: names[0] for division, names in by_division(track).items()}
+        first = {division: names[0] for division, names in found[label].items()}
         cells = {d: f"`{name}` {_cell(track.policies[name])}" for d, name in first.items()}
-        rows.append([f"`{label}`", *(cells.get(division, "**open**") for division in DECLARED)])
+        rows.append([f"`{label}`", *(cells.get(division, "") for division in divisions)])
     return _markdown(rows)
 
 
