@@ -8,7 +8,6 @@ from hrsp_gym.agents.registry import ALGORITHMS
 from hrsp_gym.baselines.bounds.report import PENALTIES
 from hrsp_gym.baselines.names import resolve
 from hrsp_gym.baselines.registry import BASELINES
-from hrsp_gym.features.learner_views import VIEWS
 from hrsp_gym.instances.problems import PROBLEMS, in_words
 
 PAGE = Path(__file__).with_name("architecture.md")
@@ -16,7 +15,6 @@ DECLARED = {
     "Baselines": BASELINES,
     "Agents": {name: resolve(name).problems for name in AGENT_NAMES},
     "Algorithms": {name: row.trains_on for name, row in ALGORITHMS.items()},
-    "Observations": {name: view.problems for name, view in VIEWS.items()},
     "Bounds' penalties": PENALTIES,
 }
 

@@ -13,7 +13,6 @@ from hrsp_gym.envs import EPISODE_DAYS
 from hrsp_gym.envs.crowding import warn_if_crowded
 from hrsp_gym.envs.groups import check_groups, shared_seeds
 from hrsp_gym.errors import InputError, check_choice, check_count, check_options
-from hrsp_gym.features.cells import most_cells
 from hrsp_gym.features.learner_views import HAND_MADE, VIEWS, make_view
 from hrsp_gym.features.room import draw_fitting, make_room
 from hrsp_gym.features.views import first_of
@@ -41,23 +40,6 @@ def _joined(parts: Sequence[Any]) -> Any:
     if isinstance(parts[0], dict):
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     return np.concatenate(parts)
-
-
-def room_for(instances: Sequence[Instance], observation: str) -> dict[str, Any]:
-    """Keywords for spaces that fit these instances, and others like them."""
-    room: dict[str, Any] = {
-        "max_referrals": max(instance.max_referrals for instance in instances) + 4,
-        "max_wait_days": max(int(instance.wait_target_days.max()) for instance in instances),
-    }
-    if instances[0].nurses:
-        room["max_nurses"] = max(len(instance.nurses) for instance in instances)
-    if instances[0].windows:
-        room["max_windows"] = max(len(instance.windows) for instance in instances)
-    if observation == "cells":
-        room["max_cells"] = max(map(most_cells, instances)) * 5 // 4
-    if observation == "plain":
-        room["shape"] = np.max([instance.state_shape for instance in instances], axis=0).tolist()
-    return room
 
 
 class HRSPVecEnv(VecEnv):
@@ -92,14 +74,14 @@ class HRSPVecEnv(VecEnv):
         agency: As in `OccupiedCells`. With it, a curriculum may mix lone nurses, teams and windows.
 
     Raises:
-        InputError: If an argument is wrong, or a curriculum has no fixed spaces.
+        InputError: If an argument is wrong.
 
     Examples:
         >>> HRSPVecEnv(64, sequential=True, observation="features").reset()["days"].shape
         (64, 16, 4)
     """
 
-    render_mode, compact, cells = None, 0, None
+    render_mode, compact, view = None, 0, None
 
     def __init__(
         self,
@@ -129,10 +111,6 @@ class HRSPVecEnv(VecEnv):
         check_groups(num_envs, group_size)
         check_count("max_days", max_days)
         check_choice("observation", observation, VIEWS)
-        if curriculum and not (shape or VIEWS[observation].fixed_size):
-            raise InputError(
-                'a curriculum needs fixed spaces: use observation="features" or "cells"'
-            )
         if not 0 < reward_scale < np.inf:
             raise InputError(f"reward_scale must be a positive number, not {reward_scale!r}")
         if shaping or observation in HAND_MADE:
@@ -146,7 +124,7 @@ class HRSPVecEnv(VecEnv):
         if (max_cells and observation != "cells") or (shape and observation != "plain"):
             raise InputError('max_cells goes with observation="cells", and shape with "plain"')
         room = max_referrals, max_wait_days, max_cells, shape, max_nurses, max_windows
-        self._view = make_view(observation, setting, *room, agency)
+        self._view = make_view(observation, setting, *room, agency, bool(curriculum))
         if curriculum:
             make_room(self._view, curriculum)
         self.group_size, groups = group_size, np.arange(num_envs).reshape(-1, group_size)

@@ -80,14 +80,14 @@ class Stack:
 
 
 def bare_env(setting: Setting) -> BaseEnv:
-    instance, diversion, sequential, masks, compact, cells = setting
+    instance, diversion, sequential, masks, compact, view = setting
     if compact:
         return HRSPCompactEnv(instance, 2**62, masks=masks, max_wait_days=compact)
     if sequential:
         return HRSPSequentialEnv(instance, max_days=2**62, masks=masks)
     env = HRSPEnv(instance, diversion, masks=masks)
-    if cells:
-        env.use_view(cells)
+    if view:
+        env.use_view(view)
     return env
 
 
@@ -150,7 +150,7 @@ def _single(env: Any) -> Stack:
             core.spec, kwargs={}, max_episode_steps=min(limits, default=None)
         )
     viewing = (w for w in chain if is_a(w, "hrsp_gym.ViewWrapper", "hrsp_gym.HRSPCompactEnv"))
-    stack.view = next((vars(w)["_view"] for w in viewing), core.cells)
+    stack.view = next((vars(w)["_view"] for w in viewing), core.view)
     stack.varied = any(is_a(wrapper, "hrsp_gym.CurriculumWrapper") for wrapper in chain)
     stack.switched = core.has_switched and not stack.varied
     return stack
@@ -169,7 +169,7 @@ def _members(vector: Any) -> list[Stack]:
     native = isinstance(vector, HRSPVectorEnv) or is_a(vector, "hrsp_gym.HRSPVecEnv")
     if native and (replaced := _overridden(vector) & _STEPPING):
         warn_doubt(f"{type(vector).__name__} has its own {min(replaced)}, which scoring leaves out")
-    if isinstance(vector, HRSPTeamVectorEnv) and not vector.cells:
+    if isinstance(vector, HRSPTeamVectorEnv) and not vector.view:
         return [_single(HRSPTeamEnv(vector.instance, masks=vector.masks))]
     if isinstance(vector, HRSPVectorEnv):
         stack = _single(bare_env(setting_of(vector)))

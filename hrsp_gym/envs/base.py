@@ -25,7 +25,7 @@ class BaseEnv(gym.Env[Any, Any]):
     diversion = "optimal"
     sequential = False
     compact = 0
-    cells: Any = None
+    view: Any = None
     masks: str | None = None
     instance: Instance
     simulator: Any

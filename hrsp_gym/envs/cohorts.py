@@ -1,9 +1,9 @@
-"""A batch of agencies that shows the `cells` observation, perhaps on several instances at once."""
+"""A batch of agencies that is shown through a view, perhaps on several instances at once."""
 
 import numpy as np
 
 from ..errors import InputError
-from ..features.cell_view import CellView
+from ..features.views import View
 from ..instances import Instance
 from ..process import spaces
 from ..process.dynamics import PARTS
@@ -17,9 +17,8 @@ from .crowding import warn_if_crowded
 class _Cohort:
     """Neighbouring agencies that share an instance."""
 
-    def __init__(self, envs: slice, simulator: Simulator, view: CellView) -> None:
+    def __init__(self, envs: slice, simulator: Simulator, view: View) -> None:
         self.envs, self.simulator, instance = envs, simulator, simulator.instance
-        self.tables = view.tables(instance)
         self.choices = view.own_choices(instance, np.arange(view.choices))
 
 
@@ -30,7 +29,7 @@ class Cohorts:
 
     def __init__(
         self,
-        view: CellView,
+        view: View,
         instance: Instance,
         sizes: list[int],
         threads: int | None,
@@ -83,15 +82,14 @@ class Cohorts:
         cohort.simulator.reset(i - cohort.envs.start, key, state)
 
     def buffers(self, size: int) -> Observation:
-        shapes = self._view.shapes()
-        return {name: np.empty((size, *shape), np.float32) for name, shape in shapes.items()}
+        return self._view.buffers(size)
 
     def observe(self, out: Observation | None = None) -> Observation:
         out = out or self.buffers(self.size)
         for name, part in self._fixed.items():
             out[name][:] = part
         for cohort in self._cohorts:
-            self._view.write(cohort.tables, cohort.simulator.batch, out, cohort.envs)
+            self._view.write(cohort.simulator, out, cohort.envs)
         return out
 
     def step(

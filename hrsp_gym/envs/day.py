@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import check_arguments
-from ..features.cell_view import CellView, cell_view
-from ..features.views import View
+from ..features.learner_views import env_view
+from ..features.views import View, shown
 from ..instances import InstanceLike, load_instance
 from ..process.credit import NURSE_REWARDS
 from ..process.setting import Setting
@@ -51,7 +51,8 @@ class HRSPEnv(AgencyEnv):
             it gets the best route found, and `info["routing_gap"]` bounds what that cost.
         observation: "plain" is the one above. "cells" lists the patients, the referrals and the
             nurses instead, as `OccupiedCells` does with `agency=True`. Its rows mean the same on
-            every instance, and `AgencyNetwork` reads them.
+            every instance, and `AgencyNetwork` reads them. "flat" is that of `FlatObservation`,
+            "features" that of `CompactFeatures`, and "compact" has those features as one vector.
         nurse_rewards: Whether `info["nurse_rewards"]` has each nurse's own reward. That is the
             rejection cost of the patients whom she takes, less the cost of her day. They add up
             to the reward plus the cost of rejecting all of the day's referrals.
@@ -88,41 +89,41 @@ class HRSPEnv(AgencyEnv):
         group_enclosing_vector(misspelt.pop("group_size", None))
         check_arguments(self, misspelt, _OPTIONS)
         instance, self._nurse_rewards = load_instance(instance), bool(nurse_rewards)
-        if view := cell_view(observation, Setting(instance, diversion, masks=masks)):
+        if view := env_view(observation, Setting(instance, diversion, masks=masks)):
             self._view = view
         super().__init__(instance, diversion, render_mode, masks, strict_routing)
 
     def use_view(self, view: View) -> None:
         super().use_view(view)
-        self.cells = view
+        self.view = view
 
     @property
     def _nurses(self) -> int:
-        return int(self.cells.nurses) if self.cells else len(self.territories)
+        return int(self.view.nurses) if self.view else len(self.territories)
 
     def _observed(self) -> Observation:
-        view: CellView | None = self.cells
-        simulator = self.simulator
+        view, simulator = self.view, self.simulator
         return one_of(view.observe_agencies(simulator) if view else simulator.observe(), 0)
 
-    def present(self, info: dict[str, Any] | None = None) -> tuple[Observation, dict[str, Any]]:
+    def present(self, info: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         info = dict.fromkeys(COST_PARTS, 0.0) if info is None else info
         if self._nurse_rewards:
             info.setdefault(NURSE_REWARDS, np.zeros(self._nurses))
-        return self._with_mask(self._observed(), info)
+        observation, info = self._with_mask(self._observed(), info)
+        return shown(observation), info
 
     def plain_action(self, action: Any) -> Array:
-        if self.cells:
-            return np.asarray(self.cells.plain_actions(self.instance, [action], 1)[0])
+        if self.view:
+            return np.asarray(self.view.plain_actions(self.instance, [action], 1)[0])
         return super().plain_action(action)
 
     def action_masks(self) -> Array:
         """The legal values of each factor of the action, as sb3-contrib takes them."""
-        if not self.cells:
+        if not self.view:
             return super().action_masks()
-        return np.asarray(self.cells.masks_of(self.simulator)[0])
+        return np.asarray(self.view.masks_of(self.simulator)[0])
 
-    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         """Decide today's referrals, serve today's visits, and move to the next morning.
 
         Args:
@@ -139,7 +140,7 @@ class HRSPEnv(AgencyEnv):
                 changes then either.
         """
         self._check_started()
-        simulator, view = self.simulator, self.cells
+        simulator, view = self.simulator, self.view
         action = self.plain_action(action) if view else whole_numbers(action, simulator.sizes.shape)
         referrals = simulator.referrals(0)
         if view or self._nurse_rewards:
@@ -155,4 +156,4 @@ class HRSPEnv(AgencyEnv):
         self.morning()
         info: dict[str, Any] = dict(zip(COST_PARTS, costs), **more)  # noqa: B905 - for speed
         self._with_mask(observation, info)
-        return observation, 0.0 - info["cost"], False, False, info
+        return shown(observation) if view else observation, 0.0 - info["cost"], False, False, info

@@ -10,9 +10,9 @@ from gymnasium.vector import VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from ..errors import InputError, check_arguments, check_choice, check_count, check_options
-from ..features.cell_view import CellView, cell_view
+from ..features.learner_views import env_view
 from ..features.room import draw_fitting, make_room
-from ..features.views import first_of
+from ..features.views import View, first_of, shown
 from ..instances import InstanceLike, load_instance
 from ..instances.curriculum import Curriculum, check_stage, draw_instance
 from ..process import spaces
@@ -51,7 +51,7 @@ _SHARED = (
     "sequential",
     "masks",
     "compact",
-    "cells",
+    "view",
     "observation_space",
     "action_space",
     "render_mode",
@@ -91,10 +91,11 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
         group_size: So many neighbouring environments meet the same patients in every episode,
             those of the first one's seed. It must divide `num_envs`.
         strict_routing: As in `HRSP-v0`. After its error, reset all environments.
-        observation: "plain" or "cells", as in `HRSP-v0`.
+        observation: "plain", "cells", "flat", "features" or "compact", as in `HRSP-v0`.
         nurse_rewards: As in `HRSP-v0`. `info["nurse_rewards"]` then has a row for each environment.
-        curriculum: A `Curriculum` to draw instances from, in place of `instance`. It needs
-            `observation="cells"`, whose spaces then fit all of its stages.
+        curriculum: A `Curriculum` to draw instances from, in place of `instance`. The spaces
+            then fit all of its stages, and the plain and flat observations are padded with zeros.
+            Only "cells" can mix lone nurses with teams, and days with windows and without.
         cohorts: Under a curriculum, how many instances run side by side, if there are that many
             groups. Neighbouring environments share one, and draw the next when they are reset.
 
@@ -107,7 +108,7 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
 
     sequential, compact = False, 0
     _team = _nurse_rewards = False
-    cells: CellView | None = None
+    view: View | None = None
     curriculum: Curriculum | None = None
     stage = 0
 
@@ -146,8 +147,9 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
         self.masks, self._nurse_rewards = masks, bool(nurse_rewards)
         check_count("cohorts", cohorts)
         if curriculum is not None:
-            self._use_curriculum(curriculum, observation)
-        self.cells = cell_view(observation, Setting(self.instance, diversion, masks=masks))
+            self._use_curriculum(curriculum)
+        setting = Setting(self.instance, diversion, masks=masks)
+        self.view = env_view(observation, setting, varied=curriculum is not None)
         self.simulator: Any = self._simulator(threads, cohorts if curriculum else 1)
         self.simulator.strict = bool(strict_routing)
         single, self.single_action_space = self._spaces()
@@ -158,22 +160,20 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
         self._generators: dict[int, np.random.Generator] = {}
         self._over, self._everyone = np.zeros(num_envs, bool), np.ones(num_envs, bool)
 
-    def _use_curriculum(self, curriculum: Curriculum, observation: str) -> None:
+    def _use_curriculum(self, curriculum: Curriculum) -> None:
         if not isinstance(curriculum, Curriculum):
             raise InputError("curriculum must be a hrsp_gym.wrappers.Curriculum")
-        if observation != "cells":
-            raise InputError('a curriculum needs fixed spaces: pass observation="cells"')
         self.curriculum, self._instance_rng = curriculum, np.random.default_rng()
         self.instance = draw_instance(curriculum, 0, np.random.default_rng(0))
 
     def _simulator(self, threads: int | None, cohorts: int) -> Simulator | Cohorts:
         instance, billed = self.instance, self._nurse_rewards
-        if self.cells:
+        if self.view:
             if self.curriculum:
-                make_room(self.cells, self.curriculum)
+                make_room(self.view, self.curriculum)
             groups = np.arange(self.num_envs).reshape(-1, self.group_size)
             sizes = [part.size for part in np.array_split(groups, min(cohorts, len(groups)))]
-            return Cohorts(self.cells, instance, sizes, threads, billed)
+            return Cohorts(self.view, instance, sizes, threads, billed)
         warn_if_crowded(instance)
         threads = threads_for(self.num_envs * spaces.calendar_count(instance), threads)
         kind = self.diversion, self.sequential
@@ -195,8 +195,8 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
 
     def _spaces(self) -> tuple[gym.Space[Any], gym.Space[Any]]:
         """Of one environment's observations and actions."""
-        if self.cells:
-            return self.cells.observation_space, self.cells.action_space
+        if self.view:
+            return self.view.observation_space, self.view.action_space
         actions = gym.spaces.MultiDiscrete(self.simulator.sizes)
         plain = spaces.observation_space(self.instance, self.simulator.team)
         return spaces.with_mask(plain, actions, self.masks), actions
@@ -213,7 +213,7 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
     def _idle_nurses(self) -> dict[str, Array]:
         if not self._nurse_rewards:
             return {}
-        nurses = self.cells.nurses if self.cells else len(self.territories)
+        nurses = self.view.nurses if self.view else len(self.territories)
         return {NURSE_REWARDS: np.zeros((self.num_envs, nurses))}
 
     def _truncated(self) -> Array:
@@ -227,9 +227,9 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
         return np.asarray(self.simulator.masks(out))
 
     def _restart(self, which: Array, seeds: Sequence[int | None] = (), state: Any = None) -> None:
-        if self.curriculum and self.cells:
+        if self.curriculum and self.view:
             for cohort in self.simulator.among(which):
-                drawn = draw_fitting(self.cells, self.curriculum, self.stage, self._instance_rng)
+                drawn = draw_fitting(self.view, self.curriculum, self.stage, self._instance_rng)
                 self.simulator.switch(cohort, drawn)
         for i in np.flatnonzero(which).tolist():
             seed = seeds[i] if seeds else None
@@ -270,7 +270,7 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
     def _shown(self, out: Observation) -> Any:
         if self.masks == "observation":
             return {**out, spaces.MASK: self._masks(out).astype(np.int8)}
-        return dict(out)
+        return shown(out)
 
     def _info(
         self, values: dict[str, Array], out: Observation, present: Array | None = None
@@ -297,9 +297,9 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
         truncated = self._truncated()
         self._over, last = truncated.copy(), {}
         if self.autoreset_mode is AutoresetMode.SAME_STEP and truncated.any():
-            final, shown = np.full(self.num_envs, None), self._shown(out)
+            final, seen = np.full(self.num_envs, None), self._shown(out)
             for i in np.flatnonzero(truncated):
-                final[i] = deepcopy(first_of(shown, int(i)))
+                final[i] = deepcopy(first_of(seen, int(i)))
             last = {"final_obs": final, "final_info": self._info(values, out, truncated)}
             last |= {"_" + name: truncated.copy() for name in last}
             values = {

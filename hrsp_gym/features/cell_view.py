@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 import numpy as np
 
-from ..errors import InputError, check_choice, check_count
+from ..errors import InputError, check_count
 from ..instances import Instance
 from ..process.dynamics import DECIDED, PATIENTS, REFERRALS, Batch
-from ..process.observation import clear, copy_values, write_masks
+from ..process.observation import clear, copy_values
 from ..process.setting import Setting
 from ..process.simulator import Simulator
-from ..process.spaces import Referral, cells_of, legal_choices
+from ..process.spaces import Referral, cells_of
 from ..routing import DONE, DUE, REGION, TYPE
 from ..support.arrays import Array, Observation, frozen
 from ..support.jit import inner, kernel
@@ -198,7 +198,6 @@ class CellView(View):
         return needs
 
     def fixed_parts(self, instance: Instance) -> Observation:
-        """Return the keys that stay the same all through an episode, for one agency."""
         room = (self.windows, self.days) if self.agency else None
         return _fixed_parts(instance, tuple(self.shapes().items()), room)
 
@@ -226,33 +225,10 @@ class CellView(View):
     def tables(self, instance: Instance) -> Tables:
         return _tables(instance, COLUMNS + self.promised, self.takers)
 
-    def write(self, tables: Tables, batch: Batch, out: Observation, envs: slice) -> None:
-        """Write the keys that change daily into these rows of `out`. It needs `agency`."""
+    def write(self, simulator: Simulator, out: Observation, envs: slice) -> None:
+        if not self.agency:
+            super().write(simulator, out, envs)
+            return
+        tables, batch = self.tables(simulator.instance), simulator.batch
         keys = np.empty(batch.patients.shape[1], np.int64)
         self._check_cells(_write_cells(tables, batch, keys, *(out[name][envs] for name in _DAILY)))
-
-    def observe_agencies(self, simulator: Simulator) -> Observation:
-        """Return a new batch of a simulator's observations, without the mask."""
-        instance, size = simulator.instance, simulator.size
-        shapes, fixed = self.shapes(), self.fixed_parts(instance)
-        out = {name: np.empty((size, *shapes[name]), np.float32) for name in _DAILY}
-        self.write(self.tables(instance), simulator.batch, out, slice(None))
-        return out | {name: part[None].repeat(size, axis=0) for name, part in fixed.items()}
-
-    def masks_of(self, simulator: Simulator) -> Array:
-        """Return (B, ·) the flat masks of a simulator's agencies."""
-        masks = np.empty((simulator.size, self.rows, self.choices), bool)
-        legal = legal_choices(simulator.instance, (self.nurses, self.windows, self.days))
-        write_masks(legal, simulator.batch, masks)
-        return masks.reshape(simulator.size, -1)
-
-
-def cell_view(observation: str, setting: Setting) -> CellView | None:
-    """Return the view that an environment's option `observation` asks for, or None for "plain"."""
-    if observation in ("flat", "features", "compact"):
-        raise InputError(
-            f'observation="{observation}" is for agents.HRSPVecEnv. Here, wrap the environment in '
-            f"{'FlatObservation' if observation == 'flat' else 'CompactFeatures'}."
-        )
-    check_choice("observation", observation, ("plain", "cells"))
-    return CellView(setting, agency=True) if observation == "cells" else None

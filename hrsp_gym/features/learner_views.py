@@ -6,15 +6,16 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, check_choice
 from ..instances import Instance
 from ..process.setting import Setting
 from ..support.arrays import Observation
+from ..support.meter import note_use
 from . import compact as features
 from .agency_features import choice_features, write_features
 from .cell_view import CellView
 from .forecast import SUMMARY_FEATURES
-from .views import FlatView, PaddedView, View
+from .views import FlatView, PaddedFlatView, PaddedView, View
 
 # In the `context` of `FeatureView`: 1 if deciding the first row ends the day.
 LAST_OF_DAY = -1
@@ -86,7 +87,9 @@ def make_view(
     max_nurses: int | None = None,
     max_windows: int | None = None,
     agency: bool = False,
+    varied: bool = False,
 ) -> View:
+    """`varied` says that instances will differ, so that the plain observation must be padded."""
     if agency and name != "cells":
         raise InputError('agency=True goes with observation="cells"')
     if max_windows and (shape or not VIEWS[name].fixed_size):
@@ -97,7 +100,22 @@ def make_view(
         return PaddedView(
             setting, shape, max_referrals or setting.instance.max_referrals, max_wait_days
         )
+    if varied and not VIEWS[name].fixed_size:
+        padding = PaddedView if name == "plain" else PaddedFlatView
+        return padding(setting, None, max_referrals, max_wait_days)
     if name == "cells":
         room = max_referrals, max_wait_days, max_cells, max_windows, max_nurses
         return CellView(setting, *room, agency)
     return VIEWS[name](setting, max_referrals, max_wait_days, max_nurses, max_windows)
+
+
+def env_view(observation: str, setting: Setting, varied: bool = False) -> View | None:
+    """Return the view for an environment's option `observation`, or None if it needs none."""
+    check_choice("observation", observation, VIEWS)
+    if observation == "plain" and not varied:
+        return None
+    if setting.diversion != "optimal":
+        raise InputError('diversion="agent" needs the plain observation of one instance')
+    if observation in HAND_MADE:
+        note_use("features")
+    return make_view(observation, setting, agency=observation == "cells", varied=varied)

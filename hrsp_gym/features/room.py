@@ -4,8 +4,7 @@ import numpy as np
 
 from ..errors import warn_user
 from ..instances import Instance
-from ..instances.curriculum import Curriculum, draw_instance
-from ..support.seeds import Purpose, episode_seeds
+from ..instances.curriculum import Curriculum, draw_instance, examples
 from .views import View
 
 # A stage that is a function is sized from so many of its instances.
@@ -16,11 +15,10 @@ def make_room(view: View, curriculum: Curriculum) -> None:
     """Widen the view's spaces, apart from the limits that the user has set."""
     if not view.fixed_size or not view.has_open_limits:
         return
-    for stage in curriculum.stages:
-        if callable(stage):
-            view.widen([stage(seed) for seed in episode_seeds(Purpose.TRAINING, 0, _DRAWS)], True)
-        else:
-            view.widen([stage])
+    for stage, source in enumerate(curriculum.stages):
+        view.widen(examples(curriculum, stage, _DRAWS), are_draws=callable(source))
+    if curriculum.room_for:
+        view.widen(curriculum.room_for)
 
 
 def draw_fitting(

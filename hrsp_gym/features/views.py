@@ -12,9 +12,11 @@ import numpy as np
 
 from ..errors import InputError, check_count
 from ..instances import Instance
-from ..instances.problems import ALL_PROBLEMS, SINGLE, check_problem
+from ..instances.problems import SINGLE, check_problem
 from ..process import spaces
+from ..process.observation import write_masks
 from ..process.setting import Setting
+from ..process.simulator import Simulator
 from ..process.territories import calendar_grid
 from ..support.arrays import Array, Observation
 from ..support.limits import MAX_DAYS_AHEAD, MAX_NURSES, MAX_STATE_CELLS, MAX_WINDOWS
@@ -23,14 +25,16 @@ from ..support.limits import MAX_DAYS_AHEAD, MAX_NURSES, MAX_STATE_CELLS, MAX_WI
 _LIMITS = {"max_wait_days": "days", "max_nurses": "nurses", "max_windows": "windows"}
 # These limits vary much between a generator's instances, so they get a quarter to spare.
 _ROUGH_LIMITS = ("max_referrals", "max_cells", "takers")
+# The key of an observation that is one array, wherever it stands beside others.
+VECTOR = "observation"
 _WIDEN = "Spaces fit several instances if those are the stages of a Curriculum."
+_MIX = 'Only observation="cells" serves all kinds of agency at once.'
 
 
 class View:
     """The plain observation. Actions have room for so many referrals, days, nurses and windows."""
 
     fixed_size = False
-    problems: tuple[str, ...] = ALL_PROBLEMS
     # The limits that the user has set. A curriculum may raise the others.
     _given: frozenset[str] = frozenset()
     _is_widened = False
@@ -45,7 +49,6 @@ class View:
     ) -> None:
         instance, self.sequential = setting.instance, setting.sequential
         self.team, self.promised = bool(instance.nurses), bool(instance.windows)
-        check_problem("this observation", self.problems, instance, 'use observation="cells"')
         if self.mixes_agencies:
             self.promised |= bool(max_windows)
         elif max_nurses and not self.team:
@@ -106,14 +109,18 @@ class View:
         most: dict[str, int] = {}
         for instance in instances:
             self.promised |= self.mixes_agencies and bool(instance.windows)
+            self._check_kind(instance)
             for option, needed, room in self._needs(instance):
                 if needed > room and option not in self._given:
                     most[option] = max(needed, most.get(option, 0))
         for option, needed in most.items():
             spare = -(-needed // 4) if are_draws and option in _ROUGH_LIMITS else 0
-            setattr(self, _LIMITS.get(option, option), needed + spare)
+            self._raise_limit(option, needed + spare)
         self._is_widened = True
         self._make_spaces(instances[0])
+
+    def _raise_limit(self, option: str, limit: int) -> None:
+        setattr(self, _LIMITS.get(option, option), limit)
 
     def is_outgrown_by(self, instance: Instance) -> bool:
         """Whether the instance passes a limit that `widen` has chosen."""
@@ -141,14 +148,17 @@ class View:
     def _has_own_spaces(self, instance: Instance) -> bool:
         return bool(self._space(instance) != self._unmasked)
 
-    def check(self, instance: Instance) -> None:
+    def _check_kind(self, instance: Instance) -> None:
         if self.mixes_agencies:
             if instance.windows and not self.promised:
                 raise InputError(f"this instance has windows, and the spaces have none. {_WIDEN}")
         elif bool(instance.nurses) != self.team:
-            raise InputError("teams and lone nurses have different spaces, and cannot be mixed")
+            raise InputError(f"teams and lone nurses cannot be mixed in these spaces. {_MIX}")
         elif bool(instance.windows) != self.promised:
-            raise InputError("instances with and without windows cannot be mixed")
+            raise InputError(f"instances with and without windows cannot be mixed here. {_MIX}")
+
+    def check(self, instance: Instance) -> None:
+        self._check_kind(instance)
         if self._has_own_spaces(instance):
             raise InputError("this instance has other spaces; use CompactFeatures or PadSpaces")
         for option, needed, room in self._needs(instance):
@@ -168,8 +178,44 @@ class View:
         seen = self._observe(instance, batch)
         if self.mask_place != "observation":
             return seen
-        parts = seen if isinstance(seen, dict) else {"observation": seen}
-        return {**parts, spaces.MASK: self.masks(instance, batch).astype(np.int8)}
+        return {**_by_key(seen), spaces.MASK: self.masks(instance, batch).astype(np.int8)}
+
+    def buffers(self, size: int) -> Observation:
+        """Return room for a batch of observations without the mask, by key."""
+        space: Any = self._unmasked
+        boxes = space.spaces if isinstance(space, gym.spaces.Dict) else {VECTOR: space}
+        return {name: np.empty((size, *box.shape), box.dtype) for name, box in boxes.items()}
+
+    def fixed_parts(self, instance: Instance) -> Observation:
+        """Return the keys that stay the same all through an episode, for one agency."""
+        return {}
+
+    def write(self, simulator: Simulator, out: Observation, envs: slice) -> None:
+        """Write the other keys of a simulator's observations into these rows of `buffers`."""
+        for name, part in _by_key(self._observe(simulator.instance, simulator.observe())).items():
+            out[name][envs] = part
+
+    def observe_agencies(self, simulator: Simulator) -> Observation:
+        """Return a simulator's observations in new `buffers`."""
+        out = self.buffers(simulator.size)
+        for name, part in self.fixed_parts(simulator.instance).items():
+            out[name][:] = part
+        self.write(simulator, out, slice(None))
+        return out
+
+    def show(self, simulator: Simulator) -> Any:
+        """Return what `observe` gives for a simulator's agencies, where a step is a day."""
+        parts = self.observe_agencies(simulator)
+        if self.mask_place == "observation":
+            parts[spaces.MASK] = self.masks_of(simulator).astype(np.int8)
+        return shown(parts)
+
+    def masks_of(self, simulator: Simulator) -> Array:
+        """Return (B, ·) the flat masks of a simulator's agencies."""
+        masks = np.empty((simulator.size, self.rows, self.choices), bool)
+        legal = spaces.legal_choices(simulator.instance, (self.nurses, self.windows, self.days))
+        write_masks(legal, simulator.batch, masks)
+        return masks.reshape(simulator.size, -1)
 
     def masks(self, instance: Instance, batch: Observation) -> Array:
         if self._diversion == "agent":
@@ -199,6 +245,15 @@ class View:
         return np.asarray(((nurse * windows + window) * days + np.minimum(wait + 1, days)) * exists)
 
 
+def _by_key(seen: Any) -> Observation:
+    return seen if isinstance(seen, dict) else {VECTOR: seen}
+
+
+def shown(parts: Observation) -> Any:
+    """Return observations by key as their space has them: one array, or a dict."""
+    return parts[VECTOR] if len(parts) == 1 else dict(parts)
+
+
 def padded(batch: Array, shape: Sequence[int]) -> Array:
     out = np.zeros((len(batch), *shape), batch.dtype)
     out[tuple(map(slice, batch.shape))] = batch
@@ -207,11 +262,12 @@ def padded(batch: Array, shape: Sequence[int]) -> Array:
 
 class FlatView(View):
     def _space(self, instance: Instance) -> gym.Space[Any]:
-        high = [box.high.ravel() for box in map(spaces.observation_space(instance).get, _NAMES)]  # type: ignore[union-attr]
+        boxes: Any = super()._space(instance)
+        high = [boxes[name].high.ravel() for name in _NAMES]
         return gym.spaces.Box(0, np.concatenate(high, dtype=np.float32), dtype=np.float32)
 
-    def _observe(self, instance: Instance, batch: Observation) -> Array:
-        parts = [batch[name].reshape(len(batch[name]), -1) for name in _NAMES]
+    def _observe(self, instance: Instance, batch: Observation) -> Any:
+        parts = [part.reshape(len(part), -1) for part in super()._observe(instance, batch).values()]
         return np.concatenate(parts, axis=1, dtype=np.float32)
 
 
@@ -219,42 +275,85 @@ _NAMES = ("x", "y", "referrals")
 
 
 class PaddedView(View):
-    fixed_size, problems = True, SINGLE
+    """`shape` is that of a lone nurse's `x`. Without it, any agency's axes grow as they need."""
+
+    fixed_size = True
+    # The shape of `y`, where a nurse's own types and regions are not the agency's.
+    _kinds: tuple[int, ...] | None = None
 
     def __init__(
         self,
         setting: Setting,
-        shape: Sequence[int],
-        max_referrals: int,
+        shape: Sequence[int] | None = None,
+        max_referrals: int | None = None,
         max_wait_days: int | None = None,
     ) -> None:
-        if len(shape) != 4:
-            raise InputError("shape must be (days, services, regions, visits)")
-        for size in shape:
-            check_count("each entry of shape", size)
-        check_count("the product of shape", math.prod(shape), most=MAX_STATE_CELLS)
-        self.shape = tuple(shape)
-        super().__init__(setting, max_referrals, max_wait_days or shape[0])
+        instance = setting.instance
+        self.shape = spaces.x_shape(instance)[-4:] if shape is None else tuple(shape)
+        if shape is None:
+            self._kinds = instance.arrival_rate.shape
+        else:
+            check_problem("this observation", SINGLE, instance, 'use observation="cells"')
+            if len(shape) != 4:
+                raise InputError("shape must be (days, services, regions, visits)")
+            for size in shape:
+                check_count("each entry of shape", size)
+            check_count("the product of shape", math.prod(shape), most=MAX_STATE_CELLS)
+            max_wait_days = max_wait_days or shape[0]
+        super().__init__(setting, max_referrals, max_wait_days)
+        self._given |= {f"shape[{axis}]" for axis in range(4) if shape}
+
+    @property
+    def has_open_limits(self) -> bool:
+        return self._kinds is not None
+
+    def _shapes(self) -> dict[str, tuple[int, ...]]:
+        calendars = (self.nurses,) * self.team + (self.windows,) * self.promised
+        return {
+            "x": (*calendars, *self.shape),
+            "y": self._kinds or self.shape[1:3],
+            "referrals": (self.max_referrals, len(spaces.Referral)),
+        }
 
     def _space(self, instance: Instance) -> gym.Space[Any]:
-        rows = (self.max_referrals, len(spaces.Referral))
+        shapes = self._shapes()
         return gym.spaces.Dict(
-            x=gym.spaces.Box(0, 2**15 - 1, self.shape, np.int16),
-            y=gym.spaces.Box(0, self.max_referrals, self.shape[1:3], np.int16),
-            referrals=gym.spaces.Box(0, 1000, rows, np.float32),
+            x=gym.spaces.Box(0, 2**15 - 1, shapes["x"], np.int16),
+            y=gym.spaces.Box(0, self.max_referrals, shapes["y"], np.int16),
+            referrals=gym.spaces.Box(0, 1000, shapes["referrals"], np.float32),
         )
 
+    def _has_own_spaces(self, instance: Instance) -> bool:
+        return False
+
     def _needs(self, instance: Instance) -> list[tuple[str, int, int]]:
-        axes = [(f"shape[{i}]", instance.state_shape[i], self.shape[i]) for i in range(4)]
+        axes = zip(spaces.x_shape(instance)[-4:], self.shape, strict=True)
+        kinds = zip(("services", "regions"), instance.arrival_rate.shape, self._kinds or ())  # noqa: B905
         return [
             *super()._needs(instance),
             ("max_referrals", instance.max_referrals, self.max_referrals),
-            *axes,
+            *((f"shape[{axis}]", *sizes) for axis, sizes in enumerate(axes)),
+            *kinds,
         ]
 
-    def _observe(self, instance: Instance, batch: Observation) -> Observation:
-        boxes: Any = self.observation_space
-        return {name: padded(batch[name], boxes[name].shape) for name in _NAMES}
+    def _raise_limit(self, option: str, limit: int) -> None:
+        if option.startswith("shape"):
+            self.shape = _with(self.shape, int(option[-2]), limit)
+        elif self._kinds and option in ("services", "regions"):
+            self._kinds = _with(self._kinds, int(option == "regions"), limit)
+        else:
+            super()._raise_limit(option, limit)
+
+    def _observe(self, instance: Instance, batch: Observation) -> Any:
+        return {name: padded(batch[name], shape) for name, shape in self._shapes().items()}
+
+
+def _with(shape: tuple[int, ...], axis: int, size: int) -> tuple[int, ...]:
+    return *shape[:axis], size, *shape[axis + 1 :]
+
+
+class PaddedFlatView(FlatView, PaddedView):
+    """The padded observation as one vector."""
 
 
 def first_of(batch: Any, index: int = 0) -> Any:

@@ -15,8 +15,8 @@ class Setting(NamedTuple):
     masks: str | None = None
     # For HRSPCompact-v0, the longest wait-time target that its spaces have room for.
     compact: int = 0
-    # For an environment that was made with observation="cells", its `CellView`.
-    cells: Any = None
+    # For an environment that was made with another observation than the plain one, its `View`.
+    view: Any = None
 
 
 def setting_of(env: Any) -> Setting:

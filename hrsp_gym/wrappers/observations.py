@@ -32,8 +32,8 @@ def unchanged_setting(env: Env, wrapper: object) -> Setting:
 def plain_setting(env: Env, wrapper: object) -> Setting:
     """The same, for a wrapper that needs the plain observation."""
     setting = unchanged_setting(env, wrapper)
-    if setting.compact or setting.cells:
-        cure = "use HRSPSequential-v0" if setting.compact else 'leave out observation="cells"'
+    if setting.compact or setting.view:
+        cure = "use HRSPSequential-v0" if setting.compact else "leave out the option observation"
         raise InputError(f"{type(wrapper).__name__} needs the plain observation; {cure}")
     return setting
 

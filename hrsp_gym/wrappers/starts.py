@@ -44,7 +44,7 @@ class WarmStart(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs
             return observation, info
         inner: Any = self.unwrapped
         simulator = inner.simulator
-        setting = setting_of(self)._replace(masks=None, compact=0, cells=None)
+        setting = setting_of(self)._replace(masks=None, compact=0, view=None)
         if setting not in self._acting:
             self._acting = {setting: as_policy(self._policy, setting)}
         policy = self._acting[setting]

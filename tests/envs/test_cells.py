@@ -226,9 +226,8 @@ def test_presets_and_warm_starts_take_it():
     ("call", "message"),
     [
         (lambda: gym.make("HRSP-v0", observation="cell"), "cells"),
-        (lambda: gym.make("HRSP-v0", observation="compact"), "CompactFeatures"),
         (lambda: make("base", diversion="agent"), "diversion"),
-        (lambda: gym.make_vec("HRSP-v0", 2, curriculum=Curriculum(["base"])), "cells"),
+        (lambda: gym.make_vec("HRSP-v0", 2, curriculum=Curriculum(["base", "team"])), "cells"),
         (lambda: gym.make_vec("HRSP-v0", 2).unwrapped.set_stage(0), "no curriculum"),
         (lambda: make("base").reset(options={"instance": "team"}), "Curriculum"),
         (lambda: WorkloadShaping(make("base")), "plain observation"),
