@@ -23,6 +23,7 @@ from hrsp_gym.support.files import write_document
 from hrsp_gym.support.meter import metered
 from hrsp_gym.support.parallel import Runner
 
+from ..curricula.ladder import shipped_tests
 from .references import TUNING, candidates, read_tuning
 from .tracks import LATEST, SUITES, TRACKS, Track, played
 
@@ -49,6 +50,7 @@ def shipped_instances(policy: str) -> list[Instance]:
         few = ("tiny", *TRACKS["paper"].named)
         named = {n: one for n, one in named.items() if n in few or problem_of(one) != "single"}
     found = [*named.values(), *(_drawn() if policy != "alp-paper" else ())]
+    found += shipped_tests() if policy == "alp-load" else []
     return [one for one in found if problem_of(one) in BASELINES[policy]]
 
 
