@@ -1,23 +1,25 @@
 """The arms of a study: ways to choose the next instance to train on."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
 
 from hrsp_gym.instances import Instance
-from hrsp_gym.support.arrays import Array
 
-from .ladder import Ladder
+from .adaptive import LearningProgress, LevelReplay
+from .ladder import Gaps, Ladder
 
-Gaps = Callable[[Sequence[Instance]], Array]
 # The share of a staged arm's episodes that goes back to earlier rungs.
 _REVISIT = 0.25
 
 
 class Sampler(Protocol):
-    """Chooses instances. Write these two methods to study your own; each run gets a copy."""
+    """Chooses instances. Write these two methods to study your own; each run gets a copy.
+
+    A sampler that also has a method `observe(ladder, episodes)` is given a list of `Episode`s
+    whenever some have ended in training and the learner has scored them.
+    """
 
     def draw(self, ladder: Ladder, rng: np.random.Generator) -> Instance:
         """The instance of the next episodes.
@@ -97,4 +99,8 @@ ARMS: dict[str, Sampler] = {
     "staged-gap": Staged(by_gap=True),
     "mixed": Fixed(None),
     "replay": RegretReplay(),
+    "level-replay": LevelReplay(),
+    "learning-progress": LearningProgress(),
 }
+# Those of release 1.3. A user's own arm may not take their names, but may have any later one.
+FIRST_ARMS = ("direct", "staged-steps", "staged-gap", "mixed", "replay")
