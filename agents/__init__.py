@@ -7,6 +7,7 @@ from hrsp_gym.support.lazy import lazy_names
 if TYPE_CHECKING:
     from .agency.network import AgencyNetwork, Decision
     from .curricula.callback import CurriculumCallback
+    from .curricula.gymnasium_trainee import StudyEnvs
     from .curricula.study import study_curricula
     from .sb3.agency_policy import AgencyPolicy
     from .sb3.imitation import imitate
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
     from .sb3.vec_env import HRSPVecEnv
     from .training.loop import train
 
+from .curricula.adaptive import LearningProgress, LevelReplay
+from .curricula.episodes import Episode
 from .curricula.ladder import Ladder
 from .curricula.results import Study
 from .curricula.samplers import Sampler
@@ -31,15 +34,19 @@ __all__ = [
     "CurriculumCallback",
     "DailyDiscountBuffer",
     "Decision",
+    "Episode",
     "GapSchedule",
     "HRSPVecEnv",
     "Ladder",
+    "LearningProgress",
+    "LevelReplay",
     "Sampler",
     "SharedBaselineBuffer",
     "SharedPolicy",
     "StepSchedule",
     "StructuredPolicy",
     "Study",
+    "StudyEnvs",
     "TrainSettings",
     "imitate",
     "load_agent",
@@ -57,6 +64,7 @@ _NEED_TORCH = {
     "SharedBaselineBuffer": "sb3.shared_baseline",
     "SharedPolicy": "sb3.shared_policy",
     "StructuredPolicy": "sb3.structured_policy",
+    "StudyEnvs": "curricula.gymnasium_trainee",
     "imitate": "sb3.imitation",
     "study_curricula": "curricula.study",
     "train": "training.loop",

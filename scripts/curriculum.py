@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from hrsp_gym import agents
+from hrsp_gym.agents.curricula.ladder import DIMENSIONS
 from hrsp_gym.agents.storage.weights import require_rl
 from hrsp_gym.errors import InputError
 from hrsp_gym.instances import TeamGenerator
@@ -15,8 +16,13 @@ from . import options as o
 
 
 def _ladder(text: str, teams: bool) -> agents.Ladder:
+    if text in DIMENSIONS and not teams:
+        return agents.Ladder.by(text)
     if not all(size.isdecimal() for size in o.split(text)) or len(o.split(text)) < 3:
-        raise InputError(f"--ladder takes three or more numbers of regions or nurses, not {text!r}")
+        raise InputError(
+            f"--ladder takes one of {', '.join(DIMENSIONS)}, or else three or more numbers of "
+            f"regions (of nurses with --teams), not {text!r}"
+        )
     numbers = map(int, o.split(text))
     *sizes, beyond = (TeamGenerator(nurses=(n, n)) if teams else n for n in numbers)
     return agents.Ladder(sizes, beyond)
@@ -42,16 +48,23 @@ def run(
         int | None, Option(help="Of each run.  [default: 200,000 on a ladder]")
     ] = None,
     seeds: Annotated[int, Option(help="Training seeds for each arm.")] = 3,
-    instances: Annotated[int, Option(help="Unseen test instances of each size.")] = 4,
+    instances: Annotated[
+        int | None,
+        Option(help="Unseen test instances of each size.  [default: 2 on a named ladder, else 4]"),
+    ] = None,
     episodes: o.Episodes = 10,
     ladder: Annotated[
         str | None,
-        Option(help="Regions; the last size is only tested.  [default: 4,12,24,60,144,220]"),
+        Option(
+            help="What grows: nurses, windows, services or demand. Or numbers of regions, of which "
+            "the last is only tested.  [default: 4,12,24,60,144,220]"
+        ),
     ] = None,
     arms: Annotated[
         str | None,
         Option(
-            help="Of direct, staged-steps, staged-gap, mixed and replay; direct:5 has five seeds."
+            help="Of direct, staged-steps, mixed, level-replay, learning-progress, staged-gap and "
+            "replay. An arm written as direct:5 has five seeds."
         ),
     ] = None,
     checkpoints: Annotated[int | None, Option(help="Measurements in a run.  [default: 10]")] = None,
@@ -67,14 +80,18 @@ def run(
     alp_load: Annotated[
         bool | None, Option(help="Also tune alp-load, and score against it.  [default: no]")
     ] = None,
+    reference: Annotated[
+        str | None,
+        Option(help="The baseline to score on.  [default: alp-load on a named ladder, else alp]"),
+    ] = None,
     resume: o.Resume = False,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
 ) -> None:
-    """Study curricula over a ladder of sizes, with any recipe, such as --settings structured.
+    """Study curricula over a ladder of sizes, with any recipe, such as --settings model-free.
 
     A recipe with [[stages]] of its own, like the default, is instead compared with direct training
-    on its last stage, unless you give one of the options from --ladder to --alp-load.
+    on its last stage, unless you give one of the options from --ladder to --reference.
     """
     require_rl()
     from hrsp_gym.agents.legacy.two_arms import compare_with_direct
@@ -86,8 +103,10 @@ def run(
     options = o.given(
         ladder=rungs, checkpoints=checkpoints, days=days, transfer=transfer, alp_load=alp_load
     )
+    options |= o.given(reference=reference)
     if chosen.stages and not (options or arms):
-        print(compare_with_direct(chosen, out, seeds, instances, episodes, resume, runner))
+        count = 4 if instances is None else instances
+        print(compare_with_direct(chosen, out, seeds, count, episodes, resume, runner))
         return
     options |= (
         o.given(steps=steps) | (_arms(arms, seeds) if arms else {"seeds": seeds}) | asdict(runner)

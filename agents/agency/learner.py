@@ -58,6 +58,8 @@ def _nurses(stage: Any) -> float:
     """Return the mean number of nurses in an instance of the stage."""
     if isinstance(stage, TeamGenerator):
         return fmean(stage.nurses)
+    if hasattr(stage, "examples"):
+        return fmean(map(_nurses, stage.examples(10)))
     return max(len(stage.nurses), 1) if isinstance(stage, Instance) else 1
 
 
@@ -77,15 +79,19 @@ def _mixed_arenas(settings: TrainSettings) -> list[tuple[Curriculum, float]]:
 class AgencyLearner(Learner):
     """A step is one day of one nurse, and `envs` counts nurses too."""
 
-    def __init__(self, settings: TrainSettings, seed: int, steps: int) -> None:
+    def __init__(
+        self, settings: TrainSettings, seed: int, steps: int, curriculum: Curriculum | None = None
+    ) -> None:
         super().__init__(settings, steps)
         self.network = self.new_network(settings)
         if settings.start_from and not steps:
             take_over(self.network, settings.start_from)
         self.optimizer = Soap(self.network.parameters())
         self._rng, self._updates = np.random.default_rng(seed), 0
-        is_mixed = settings.mixed and settings.stages
-        shares = _mixed_arenas(settings) if is_mixed else [(curriculum_of(settings), 1.0)]
+        if settings.mixed and settings.stages:
+            shares = _mixed_arenas(settings)
+        else:
+            shares = [(curriculum or curriculum_of(settings), 1.0)]
         self._envs = [self._vector(own, share * settings.envs) for own, share in shares]
         self._arenas: list[Arena] = []
 

@@ -1,11 +1,11 @@
-"""What a study found: its measures, tables and plots."""
+"""What a study found: its measures and tables."""
 
 import math
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from hrsp_gym.errors import check_choice
 from hrsp_gym.evaluation import Protocol
 from hrsp_gym.evaluation.statistics import Estimate, estimate
 from hrsp_gym.evaluation.stored import Stored
@@ -14,6 +14,8 @@ from hrsp_gym.support.tables import format_table
 from hrsp_gym.support.validation import validated
 
 ONLY = "only-"
+# Few learners match `alp-load`, so the time is given until they come this near.
+_NEAR_ALP_LOAD = -10
 
 
 @validated
@@ -24,10 +26,14 @@ class Study(Stored):
         sizes: The name of each size. The last is never trained on.
         protocol: Of each test instance.
         runs: By arm, a record for each seed. It has the `steps` and the `seconds` of training at
-            each checkpoint, and the `gaps` there: the percent saved on the ALP's mean cost on each
-            test instance, size by size. An arm named "only-" and a size trains on that alone.
+            each checkpoint, and the `gaps` there: the percent saved on the reference's mean cost on
+            each test instance, size by size. `costs` has the costs of the episodes behind those.
+            An arm named "only-" and a size trains on that size alone.
         alp_load: The percent that `alp-load` saves on the ALP on each test instance, if that was
             asked for. Teams have none.
+        reference: The name of the baseline that the gaps are measured on.
+        reference_costs: Its cost in each episode of each test instance.
+        seconds: The processor time that every run was given, if they were not given equal steps.
     """
 
     _KIND = "study"
@@ -36,6 +42,9 @@ class Study(Stored):
     protocol: Protocol
     runs: dict[str, tuple[dict[str, Any], ...]]
     alp_load: tuple[float, ...] = ()
+    reference: str = "alp"
+    reference_costs: tuple[tuple[float, ...], ...] = ()
+    seconds: float | None = None
 
     def gaps(self, arm: str) -> Array:
         """An arm's gaps as (seeds, checkpoints, sizes, instances).
@@ -45,6 +54,18 @@ class Study(Stored):
         """
         found = np.array([run["gaps"] for run in self.runs[arm]])
         return found.reshape(*found.shape[:2], len(self.sizes), -1)
+
+    def time_to(self, arm: str, score: float, unit: str = "seconds") -> Array:
+        """Return (seeds, sizes) when a checkpoint first reaches a score, or infinity if none does.
+
+        Args:
+            arm: Its name.
+            score: The percent saved on the reference, averaged over a size's test instances.
+            unit: "seconds" of training, or "steps".
+        """
+        check_choice("unit", unit, ("seconds", "steps"))
+        when = np.array([run[unit] for run in self.runs[arm]])[:, :, None]
+        return np.asarray(np.where(self.gaps(arm).mean(axis=3) >= score, when, np.inf).min(axis=1))
 
     def __str__(self) -> str:
         return "\n\n".join(f"{title}\n{format_table(rows)}" for title, rows in tables(self).items())
@@ -84,27 +105,21 @@ def _summary(study: Study, finals: dict[str, Array]) -> list[dict[str, Any]]:
         if direct is not None and arm != "direct":
             # Runs with the same number start from the same weights, so they are paired.
             both = min(len(gaps), len(direct))
-            row[f"less direct, at {study.sizes[-2]}"] = _short(
+            row[f"difference from direct at {study.sizes[-2]}"] = _short(
                 (gaps[:both] - direct[:both])[:, -2].mean(axis=1)
             )
         rows.append(row)
     return rows
 
 
-def _until_matched(study: Study, arm: str, size: int) -> str:
-    """The median over seeds. A seed that never gets there counts as later than all others."""
-    matched = study.gaps(arm)[:, :, size].mean(axis=2) >= 0
-    steps, seconds = (
-        np.median(
-            [
-                run[key][hit.argmax()] if hit.any() else np.inf
-                for run, hit in zip(study.runs[arm], matched, strict=True)
-            ]
-        )
-        for key in ("steps", "seconds")
-    )
-    when = f"{steps:,.0f}, {seconds:z.0f} s" if steps < np.inf else "never"
-    return f"{when} ({matched.any(axis=1).sum()}/{len(matched)})"
+def _until_reached(study: Study, arm: str, score: float) -> dict[str, str]:
+    """Return the median over seeds by size. A seed that never gets there counts as the latest."""
+    cells, (steps, seconds) = {}, (study.time_to(arm, score, u).T for u in ("steps", "seconds"))
+    for size, own_steps, own_seconds in zip(study.sizes, steps, seconds, strict=True):
+        when = f"{np.median(own_steps):,.0f}, {np.median(own_seconds):z.0f} s"
+        reached = f"({np.isfinite(own_steps).sum()}/{len(own_steps)})"
+        cells[size] = f"{when if np.median(own_steps) < np.inf else 'never'} {reached}"
+    return cells
 
 
 def transfer(study: Study) -> dict[str, Array]:
@@ -117,22 +132,20 @@ def tables(study: Study) -> dict[str, list[dict[str, Any]]]:
     arms = arms_of(study)
     shortest = min(run["seconds"][-1] for arm in arms for run in study.runs[arm])
     steps = study.runs[arms[0]][0]["steps"][-1]
-    found = {
-        f"Saved on the ALP by size, % ± the 95% interval, after {steps:,} steps": _summary(
-            study, {arm: study.gaps(arm)[:, -1] for arm in arms}
-        ),
-        f"The same after {shortest:z.0f} seconds of training": _summary(
+    length = f"{study.seconds:g} seconds" if study.seconds else f"{steps:,} steps"
+    title = f"Percent saved on {study.reference} after {length}, ± the 95% interval over seeds"
+    found = {title: _summary(study, {arm: study.gaps(arm)[:, -1] for arm in arms})}
+    if not study.seconds:
+        found[f"The same after {shortest:z.0f} seconds of training"] = _summary(
             study, {arm: _at_time(study, arm, shortest) for arm in arms}
-        ),
-        "Median steps and time until the ALP is matched, and the seeds that match it": [
-            {"arm": arm}
-            | {size: _until_matched(study, arm, i) for i, size in enumerate(study.sizes)}
-            for arm in arms
-        ],
-    }
+        )
+    score = _NEAR_ALP_LOAD if study.reference == "alp-load" else 0
+    found[f"Median steps and time until a score of {score}, and the seeds that reach it"] = [
+        {"arm": arm} | _until_reached(study, arm, score) for arm in arms
+    ]
     if study.alp_load:
         theirs = 100 - np.reshape(study.alp_load, (len(study.sizes), -1))
-        found[f"Saved on alp-load, after {steps:,} steps"] = [
+        found[f"Saved on alp-load, after {length}"] = [
             {"arm": arm} | _by_size(study, 100 - 100 * (100 - study.gaps(arm)[:, -1]) / theirs)
             for arm in arms
         ]
@@ -141,46 +154,3 @@ def tables(study: Study) -> dict[str, list[dict[str, Any]]]:
             {"trained on": size} | _by_size(study, gaps) for size, gaps in matrix.items()
         ]
     return found
-
-
-def _with_unit(size: str) -> str:
-    return size if "nurses" in size else f"{size} regions"
-
-
-def plot(study: Study, folder: Path) -> None:
-    from hrsp_gym.rendering.charts import PART_COLOURS, literal, new_figure, save_figure
-
-    count = len(study.sizes)
-    figure, grid = new_figure(2.3 * count, 5.6, 2, count, sharey=True, squeeze=False)
-    colours = [*PART_COLOURS.values(), *(f"C{n}" for n in range(len(study.runs)))]
-    for arm, colour in zip(arms_of(study), colours, strict=False):
-        gaps = study.gaps(arm).mean(axis=3)
-        for row, key in zip(grid, ("steps", "seconds"), strict=True):
-            x = np.mean([run[key] for run in study.runs[arm]], axis=0) / (
-                1000 if key == "steps" else 1
-            )
-            for size, axes in enumerate(row):
-                mean, _, low, high = np.array([estimate(column) for column in gaps[:, :, size].T]).T
-                axes.plot(x, mean, color=colour, label=literal(arm) if axes is grid[0, 0] else None)
-                axes.fill_between(x, low, high, color=colour, alpha=0.12, linewidth=0)
-                axes.axhline(0, color="0.6", linewidth=0.8)
-                axes.set_xlabel("thousand steps" if key == "steps" else "seconds of training")
-    means = np.concatenate([study.gaps(arm).mean(axis=(0, 3)).ravel() for arm in arms_of(study)])
-    grid[0, 0].set_ylim(np.quantile(means, 0.05) - 2, max(means.max(), 0) + 2)
-    for name, axes in zip(study.sizes, grid[0], strict=True):
-        unseen = ", never trained on" if axes is grid[0, -1] else ""
-        axes.set_title(_with_unit(name) + unseen, fontsize=10)
-    figure.supylabel("saved on the ALP, % (95% interval over seeds)", fontsize=10)
-    figure.legend(loc="outside lower center", ncols=6, frameon=False)
-    save_figure(figure, folder / "curves.png", overwrite=True)
-    if len(matrix := transfer(study)) < 2:
-        return
-    figure, axes = new_figure(6, 4)
-    cells = np.array([gaps.mean(axis=(0, 2)) for gaps in matrix.values()])
-    axes.imshow(cells, cmap="RdBu", vmin=-1.5 * abs(cells).max(), vmax=1.5 * abs(cells).max())
-    for (i, j), value in np.ndenumerate(cells):
-        axes.text(j, i, f"{value:z.1f}", ha="center", va="center")
-    axes.set_xticks(range(count), study.sizes)
-    axes.set_yticks(range(len(matrix)), matrix)
-    axes.set(xlabel="size tested", ylabel="size trained on", title="Saved on the ALP, %")
-    save_figure(figure, folder / "transfer.png", overwrite=True)

@@ -1,4 +1,4 @@
-"""Score a learner against the ALP, whose side is played once for each instance."""
+"""Score a learner against a baseline, whose side is played once for each instance."""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -18,13 +18,15 @@ from hrsp_gym.support.seeds import Purpose, episode_seeds
 
 
 @lru_cache(maxsize=1024)
-def reference(instance: Instance, purpose: Purpose, protocol: Protocol) -> tuple[Simulator, Array]:
-    """The start states, and what the ALP costs from each."""
+def reference(
+    instance: Instance, purpose: Purpose, protocol: Protocol, name: str = "alp"
+) -> tuple[Simulator, Array]:
+    """Return the start states, and what the named baseline costs from each."""
     seeds = episode_seeds(purpose, protocol.seed, protocol.episodes)
     start = start_states(instance, seeds, make_policy("myopic", instance), protocol.warm_up_days)
-    costs = play(start, make_policy("alp", instance), protocol.days)[1].values
+    costs = play(start, make_policy(name, instance), protocol.days)[1].values
     if not costs.any():
-        raise InputError("the ALP costs nothing on this instance, so nothing can be saved on it")
+        raise InputError(f"{name} costs nothing on this instance, so nothing can be saved on it")
     return start, costs
 
 

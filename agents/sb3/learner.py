@@ -147,7 +147,7 @@ def recipe_model(
     return model
 
 
-def learn_until(model: Any, steps: int, total: int) -> None:
+def learn_until(model: Any, steps: int, total: int, callback: Any = None) -> None:
     """One stretch of a run of `total` steps."""
     if isinstance(model, DQN):
         # Exploration falls over a share of the whole run, not of this stretch of it.
@@ -155,7 +155,7 @@ def learn_until(model: Any, steps: int, total: int) -> None:
             model.exploration_fraction * total / steps
         )
     if steps > model.num_timesteps:
-        model.learn(steps - model.num_timesteps, reset_num_timesteps=False)
+        model.learn(steps - model.num_timesteps, callback=callback, reset_num_timesteps=False)
 
 
 class SB3Learner(Learner):

@@ -105,6 +105,9 @@ def test_a_curriculum_study(both, tmp_path):
     both(line + " --steps 9000 --checkpoints 2 --instances 1 --episodes 2 --days 5 --out {}")
     local, dask = (Study.load(tmp_path / name / "study.json") for name in ("local", "dask"))
     assert local.gaps("replay").tolist() == dask.gaps("replay").tolist()
+    kept = [tmp_path / name / "runs" / "replay-1" for name in ("local", "dask")]
+    assert len({(own / "weights.safetensors").read_bytes() for own in kept}) == 1
+    assert list(kept[1].glob("tensorboard/*"))
 
 
 def test_the_cluster_forgets_a_task_once_its_result_is_here(cluster):

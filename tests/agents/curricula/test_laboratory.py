@@ -4,7 +4,8 @@ import shutil
 
 import numpy as np
 import pytest
-from stable_baselines3 import PPO
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.vec_env import VecNormalize
 
 from cases import FIXTURES
@@ -16,12 +17,13 @@ from hrsp_gym.agents import (
     StructuredPolicy,
     Study,
     TrainSettings,
+    load_agent,
     study_curricula,
 )
 from hrsp_gym.agents.curricula.ladder import frozen_tests
 from hrsp_gym.agents.curricula.results import tables
-from hrsp_gym.agents.curricula.runs import in_lockstep
-from hrsp_gym.agents.curricula.samplers import ARMS
+from hrsp_gym.agents.curricula.samplers import ARMS, FIRST_ARMS
+from hrsp_gym.agents.curricula.trainee import in_lockstep
 from hrsp_gym.baselines import evaluate, make_policy
 from hrsp_gym.baselines.alp_load.fit import Fit
 from hrsp_gym.evaluation import Protocol
@@ -46,7 +48,7 @@ def sizes(sampler, ladder):
 def test_the_arms():
     ladder, arms = (
         Ladder((4, 12, 24), 40),
-        {name: dataclasses.replace(arm) for name, arm in ARMS.items()},
+        {name: dataclasses.replace(ARMS[name]) for name in FIRST_ARMS},
     )
     assert set(sizes(arms["direct"], ladder)) == {24}
     assert np.unique(sizes(arms["mixed"], ladder), return_counts=True)[1] == pytest.approx(
@@ -90,7 +92,8 @@ def test_lockstep_equals_playing_one_by_one():
         start_states(i, [1, 2, 3], make_policy("myopic", i), 20)
         for (i,) in frozen_tests(SMALL["ladder"], 1)
     ]
-    together = in_lockstep(starts, model, read_stack(model.get_env()).view, 20)
+    predict = lambda seen: model.predict(seen, deterministic=True)[0]  # noqa: E731
+    together = in_lockstep(starts, predict, read_stack(model.get_env()).view, 20)
     assert np.array(together) == pytest.approx(
         np.array([play(s, model, 20)[1].values for s in starts])
     )
@@ -106,9 +109,9 @@ def test_measures_worked_by_hand():
     at_steps, at_time, matched = tables(
         Study(sizes=("4", "12", "24"), protocol=Protocol(), runs=runs)
     ).values()
-    assert [at_steps[1][key] for key in ("4", "12", "worst tenth", "less direct, at 12")] == [
-        f"{mean:.1f} ± 12.7" for mean in (6, 4, 2, 3)
-    ]
+    assert [
+        at_steps[1][key] for key in ("4", "12", "worst tenth", "difference from direct at 12")
+    ] == [f"{mean:.1f} ± 12.7" for mean in (6, 4, 2, 3)]
     assert (at_time[0]["4"], at_time[1]["4"]) == ("3.0 ± 0.0", "3.0 ± 12.7")
     assert (matched[0]["4"], matched[0]["24"], matched[1]["4"]) == (
         "20, 2 s (2/2)",
@@ -137,6 +140,9 @@ def test_a_users_factory_and_sampler_resume_and_use_workers(tmp_path):
     ]
     assert np.array_equal(study.gaps("own/arm"), study.gaps("direct"))
     assert not np.array_equal(study.gaps("only-4"), study.gaps("direct"))
+    kept = tmp_path / "runs" / "own%2Farm-1"
+    assert PPO.load(kept / "model.zip").num_timesteps == 64 and (kept / "vecnormalize.pkl").exists()
+    assert list(kept.glob("tensorboard/PPO_*/events*"))
     assert Study.load(tmp_path / "study.json") == study and (tmp_path / "transfer.png").exists()
     for lost in tmp_path.glob("runs/direct-*"):
         lost.unlink()
@@ -151,17 +157,25 @@ def test_a_users_factory_and_sampler_resume_and_use_workers(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "recipe", ["ppo", "generalist", "generalist-v2", "structured-v2", "stock-ppo", "stock-dqn"]
+    "recipe",
+    ["ppo", "generalist", "generalist-v2", "structured-v2", "stock-ppo", "stock-dqn", "model-free"],
 )
 def test_any_recipe(recipe, tmp_path):
-    settings = TrainSettings.load(
-        recipe, envs=16, rollout_steps=4, batch_size=32, imitation_steps=256
-    )
+    small = {} if recipe == "model-free" else {"batch_size": 32, "imitation_steps": 256}
+    settings = TrainSettings.load(recipe, envs=16, rollout_steps=4, **small)
     ladder = Ladder((4, InstanceGenerator(rings=(2, 2), services=(1, 1))), 12)
     study = study_curricula(
         settings, tmp_path, **SMALL | {"ladder": ladder}, arms=["mixed"], transfer=False
     )
     assert np.isfinite(study.gaps("mixed")).all() and study.sizes == ("4", "12 (2)", "12 (3)")
+    kept = tmp_path / "runs" / "mixed-0"
+    if (kept / "model.zip").exists():
+        kind = {"ppo": PPO, "maskable-ppo": MaskablePPO, "dqn": DQN}[settings.algorithm]
+        assert kind.load(kept / "model.zip").num_timesteps >= 64
+    else:
+        ((instance,), *_), costs = frozen_tests(ladder, 1), study.runs["mixed"][0]["costs"]
+        report = evaluate({"kept": load_agent(kept, instance)}, instance, episodes=2, days=5)
+        assert report.policies["kept"].values == pytest.approx(costs[-1][0])
 
 
 def test_the_saving_on_alp_load_worked_by_hand():
@@ -192,4 +206,5 @@ def test_the_stored_samples_open(tmp_path, monkeypatch):
     ]
     savings = [report.policies["alp-load"].saving_percent for report in reports]
     assert resumed.alp_load == pytest.approx(savings) and len(newer.alp_load) == 3
-    assert all(dataclasses.replace(one, alp_load=()) == stored for one in (resumed, newer))
+    for one in (resumed, newer):
+        assert dataclasses.replace(one, alp_load=(), reference_costs=()) == stored

@@ -1,0 +1,127 @@
+"""A stable-baselines3 model in a study."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from stable_baselines3.common.callbacks import BaseCallback
+
+from hrsp_gym.adapters.stack import read_stack
+from hrsp_gym.errors import InputError
+from hrsp_gym.evaluation.episodes import play
+from hrsp_gym.instances.curriculum import Curriculum
+from hrsp_gym.process.simulator import Simulator
+from hrsp_gym.support.arrays import Array
+from hrsp_gym.support.files import atomic
+from hrsp_gym.wrappers import adapt
+
+from ..sb3.agency_policy import AgencyPolicy
+from ..sb3.learner import env_options, learn_until, recipe_model
+from ..sb3.structured_policy import StructuredPolicy
+from ..sb3.vec_env import HRSPVecEnv
+from ..settings import TrainSettings
+from ..training.run_folder import LOGS
+from .design import EPISODE_DAYS, Design
+from .episodes import Episode, EpisodeLog
+from .trainee import Trainee, in_lockstep, recipe_for
+
+_FACTORY_ENV = {
+    "num_envs": 64,
+    "sequential": True,
+    "observation": "compact",
+    "shaping": True,
+    "reward_scale": 0.1,
+    "threads": 1,
+}
+
+
+class _EpisodeCallback(BaseCallback):
+    """Logs the true costs. The score of a step is the size of its advantage, as in level replay."""
+
+    def __init__(self, env: HRSPVecEnv, log: EpisodeLog) -> None:
+        super().__init__()
+        self._env, self._log = env, log
+
+    def _on_training_start(self) -> None:
+        if not self._log.steps:
+            self._log.begin(np.ones(self._env.num_envs, bool), self._env.get_attr("instance"))
+
+    def _on_step(self) -> bool:
+        infos, dones = self.locals["infos"], self.locals["dones"]
+        costs = np.array([info["cost"] for info in infos])
+        self._log.add(costs, np.array([info.get("discount", 0) < 1 for info in infos]))
+        if dones.any():
+            self._log.end(dones)
+            self._log.begin(dones, self._env.get_attr("instance"))
+        return True
+
+    def _on_rollout_end(self) -> None:
+        if buffer := getattr(self.model, "rollout_buffer", None):
+            self._log.score(abs(buffer.advantages))
+
+
+class SB3Trainee(Trainee):
+    """A recipe's model or the user's. Its folder gets `model.zip`."""
+
+    def __init__(
+        self,
+        design: Design,
+        curriculum: Curriculum,
+        folder: Path,
+        listener: Callable[[list[Episode]], None] | None,
+    ) -> None:
+        learner, options = design.learner, _FACTORY_ENV
+        self._is_recipe = isinstance(learner, TrainSettings)
+        if isinstance(learner, TrainSettings):
+            settings = recipe_for(learner, design.steps)
+            if settings.observation == "flat":
+                settings = replace(settings, observation="plain")
+            learner, options = partial(recipe_model, settings), env_options(settings)
+        self._factory, self._total, self._folder = learner, design.steps, folder
+        self._env = HRSPVecEnv(
+            **{"max_days": EPISODE_DAYS} | options | design.env, curriculum=curriculum
+        )
+        self.log = EpisodeLog(self._env.num_envs, listener) if listener else None
+
+    def start(self, seed: int) -> None:
+        model: Any = self._factory(self._env, seed % 2**32)
+        if not hasattr(model, "get_env") or model.get_env().unwrapped is not self._env:
+            raise InputError(
+                "a factory must return a stable-baselines3 model on the env that it is given. For "
+                'a learner from another library, pass interface="gymnasium".'
+            )
+        shared = model.tensorboard_log
+        model.tensorboard_log = str(
+            Path(shared, self._folder.name) if shared else self._folder / LOGS
+        )
+        self._model = model
+
+    def train_until(self, done: float) -> None:
+        callback = _EpisodeCallback(self._env, self.log) if self.log else None
+        learn_until(self._model, round(done * self._total), self._total, callback)
+        self.steps = int(self._model.num_timesteps)
+
+    def costs(self, starts: Sequence[Simulator], days: int) -> list[Array]:
+        model = self._model
+        if isinstance(model.policy, StructuredPolicy | AgencyPolicy):
+            stack = read_stack(model.get_env())
+            if stack.view and not stack.unknown and not stack.view.sequential:
+                return in_lockstep(
+                    starts,
+                    lambda seen: model.predict(seen, deterministic=True)[0],
+                    stack.view,
+                    days,
+                )
+        return [play(s, adapt(model, model.get_env(), s.instance), days)[1].values for s in starts]
+
+    def save(self) -> None:
+        # A recipe's schedule holds the model itself, with its environments.
+        schedules = ["learning_rate", "lr_schedule"] if self._is_recipe else []
+        with atomic(self._folder / "model.zip") as scratch:
+            self._model.save(scratch, exclude=[*schedules, "tensorboard_log"])
+        if normaliser := self._model.get_vec_normalize_env():
+            with atomic(self._folder / "vecnormalize.pkl") as scratch:
+                normaliser.save(scratch)

@@ -1,0 +1,101 @@
+"""What a study asks of a learner, and the recipes that train without stable-baselines3."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hrsp_gym.adapters.trees import mapped
+from hrsp_gym.evaluation.episodes import play
+from hrsp_gym.features.views import View
+from hrsp_gym.instances.curriculum import Curriculum, examples
+from hrsp_gym.process.simulator import Simulator
+from hrsp_gym.support.arrays import Array
+from hrsp_gym.support.validation import plain
+
+from ..registry import ALGORITHMS
+from ..settings import TrainSettings
+from ..storage.training_range import range_of
+from ..storage.weights import save_agent
+from ..training.checkpoint import snapshot
+from .design import Design
+from .episodes import EpisodeLog
+
+
+class Trainee(ABC):
+    """One run's learner. Its constructor prepares what does not count as training."""
+
+    steps = 0
+    # None for a learner that plays its episodes out of our sight.
+    log: EpisodeLog | None = None
+
+    @abstractmethod
+    def start(self, seed: int) -> None:
+        """Make the learner."""
+
+    @abstractmethod
+    def train_until(self, done: float) -> None:
+        """Train until this share of the run is done."""
+
+    @abstractmethod
+    def costs(self, starts: Sequence[Simulator], days: int) -> list[Array]:
+        """Return the learner's discounted costs from each simulator's start states."""
+
+    @abstractmethod
+    def save(self) -> None:
+        """Write the weights into the run's folder."""
+
+
+def in_lockstep(
+    starts: Sequence[Simulator], predict: Callable[[Any], Any], view: View, days: int
+) -> list[Array]:
+    """Return what `play` gives for each, with one call of `predict` a day for all together."""
+    simulators = [start.fork("optimal") for start in starts]
+    totals, ends = [np.zeros(s.size) for s in starts], np.cumsum([s.size for s in starts])[:-1]
+    for day in range(days):
+        seen = mapped(lambda *parts: np.concatenate(parts), *map(view.show, simulators))
+        actions = np.split(np.asarray(predict(seen)), ends)
+        for s, own, total in zip(simulators, actions, totals, strict=True):
+            chosen = np.ascontiguousarray(view.plain_actions(s.instance, own, s.size))
+            total += s.instance.costs.discount**day * s.step(chosen)[0]
+    return totals
+
+
+def recipe_for(settings: TrainSettings, steps: int) -> TrainSettings:
+    """Return a recipe without its own length and stages."""
+    return replace(
+        settings, steps=steps, stages=(), stage_steps=(), promotion_gap=None, mixed=False
+    )
+
+
+class RecipeTrainee(Trainee):
+    """One of our own algorithms. `load_agent` opens its folder."""
+
+    def __init__(self, design: Design, curriculum: Curriculum, folder: Path) -> None:
+        assert isinstance(design.learner, TrainSettings)
+        self._settings = recipe_for(design.learner, design.steps)
+        self._curriculum, self._folder = curriculum, folder
+
+    def start(self, seed: int) -> None:
+        kind = ALGORITHMS[self._settings.algorithm].learner()
+        self._learner = kind(self._settings, seed, 0, self._curriculum)
+
+    def train_until(self, done: float) -> None:
+        self._learner.train_until(round(done * self._settings.steps))
+        self.steps = int(self._learner.steps)
+
+    def costs(self, starts: Sequence[Simulator], days: int) -> list[Array]:
+        return [play(s, self._learner.policy(s.instance), days)[1].values for s in starts]
+
+    def save(self) -> None:
+        ladder = examples(self._curriculum, 0, 20)
+        record = {
+            "settings": plain(self._settings),
+            "steps": self.steps,
+            "windows": any(instance.windows for instance in ladder),
+            "trained_range": range_of(ladder),
+        }
+        save_agent(self._folder, snapshot(self._learner.network), record)
