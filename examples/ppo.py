@@ -15,6 +15,7 @@ Copy this file and change it. It differs from the usual PPO in three ways.
 import argparse
 import dataclasses
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -77,6 +78,12 @@ def by_referral(obs: dict[str, Tensor], advantages: Tensor) -> Tensor:
     return (advantages.gather(1, nurses.flatten(1)).view_as(nurses) * present).sum(dim=2)
 
 
+def surprise(step: Step, future: Tensor) -> list[float]:
+    """Return for each environment the mean size of its nurses' advantages."""
+    errors = (step.rewards + future - step.values).abs().sum(dim=1)
+    return (errors / step.obs["nurses"][..., 0].sum(dim=1)).tolist()
+
+
 def loss_of(network: AgencyNetwork, step: Step, future: Tensor, args: Args) -> Tensor:
     """`future` (B, M) is the discounted λ-return from the next day on."""
     new = network(step.obs, step.action)
@@ -99,78 +106,105 @@ def loss_of(network: AgencyNetwork, step: Step, future: Tensor, args: Args) -> T
         within = centred(error / price, args.group_size).square().mean()
         between = centred(error / price, len(error)).square().mean() - within
         value_loss = value_loss + weight * (within + args.between_coef * between)
-    return policy_loss + args.vf_coef * value_loss
+    # Under a curriculum, the rows of absent nurses are zero, and must not thin out the mean.
+    return policy_loss + args.vf_coef * value_loss / step.obs["nurses"][..., 0].mean()
 
 
-def train(args: Args) -> AgencyNetwork:
-    """Train a new network for `args.minutes` of processor time."""
-    torch.manual_seed(args.seed)
-    torch.set_num_threads(1)
-    options: dict[str, Any] = {"instance": args.instance, "observation": "cells"}
-    first, _ = gym.make("hrsp_gym:HRSP-v0", **options).reset(seed=0)
-    groups = max(args.nurse_days // (len(first["nurses"]) * args.group_size), 1)
-    gamma = float(first["agency"][1])
-    envs = gym.make_vec(
-        "HRSP-v0",
-        groups * args.group_size,
-        group_size=args.group_size,
-        nurse_rewards=True,
-        # The loop below resets between rollouts, so no rollout crosses the end of an episode.
-        max_episode_steps=args.num_steps * args.episode_rollouts + 1,
-        threads=1,
-        **options,
-    )
-    network = AgencyNetwork()
-    optimizer = torch.optim.Adam(network.parameters(), args.learning_rate, betas=(0.9, 0.99))
-    obs, began, iteration = envs.reset(seed=args.seed)[0], time.process_time(), 0
+def env_options(args: Args) -> dict[str, Any]:
+    """Return the options of `gym.make_vec` that `PPO` needs."""
+    return {
+        "observation": "cells",
+        "nurse_rewards": True,
+        "group_size": args.group_size,
+        # `PPO` resets between rollouts, so no rollout crosses the end of an episode.
+        "max_episode_steps": args.num_steps * args.episode_rollouts + 1,
+        "threads": 1,
+    }
 
-    while (done := (time.process_time() - began) / (60 * args.minutes)) < 1:
-        optimizer.param_groups[0]["lr"] = args.learning_rate * min((iteration + 1) / 10, 1 - done)
 
-        # Play.
-        steps, cost = [], 0.0
-        with torch.no_grad():
-            for _ in range(args.num_steps):
-                seen = tensors(obs)
-                out = network(seen)
-                obs, reward, _, _, info = envs.step(out.action.numpy())
-                rewards = torch.from_numpy(info["nurse_rewards"]).float()
-                values = out.nurse_values, out.nurse_rewards + out.nurse_futures
-                steps.append(Step(seen, out.action, out.referral_log_probs, rewards, *values))
-                cost -= reward.mean() / args.num_steps
-            out = network(tensors(obs))
-            next_values = returns = out.nurse_rewards + out.nurse_futures
+class PPO:
+    """`progress` gives the share of the run that is done."""
 
-        # Compute λ-returns for each nurse, which bootstrap on the values of the next actions.
-        futures = []
+    def __init__(self, envs: Any, args: Args, progress: Callable[[], float]) -> None:
+        torch.manual_seed(args.seed)
+        self.envs, self.args, self.progress, self.rollouts = envs, args, progress, 0
+        self.network = AgencyNetwork()
+        self.optimizer = torch.optim.Adam(self.network.parameters(), betas=(0.9, 0.99))
+        self.obs, self.daily_cost = tensors(envs.reset(seed=args.seed)[0]), 0.0
+
+    @torch.no_grad()
+    def play(self) -> tuple[list[Step], list[Tensor]]:
+        """Return a rollout, and for each of its days the discounted λ-return from the next on."""
+        steps, self.daily_cost = [], 0.0
+        for _ in range(self.args.num_steps):
+            out = self.network(self.obs)
+            obs, reward, _, _, info = self.envs.step(out.action.numpy())
+            rewards = torch.from_numpy(info["nurse_rewards"]).float()
+            values = out.nurse_values, out.nurse_rewards + out.nurse_futures
+            steps.append(Step(self.obs, out.action, out.referral_log_probs, rewards, *values))
+            self.obs = tensors(obs)
+            self.daily_cost -= reward.mean() / self.args.num_steps
+
+        # Each nurse's λ-returns bootstrap on the values of the next actions.
+        out, gamma, futures = self.network(self.obs), self.obs["agency"][:, 1:2], []
+        next_values = returns = out.nurse_rewards + out.nurse_futures
         for step in reversed(steps):
-            futures.insert(0, gamma * torch.lerp(next_values, returns, args.gae_lambda))
+            futures.insert(0, gamma * torch.lerp(next_values, returns, self.args.gae_lambda))
             next_values, returns = step.action_values, step.rewards + futures[0]
+        return steps, futures
 
-        # Update. A minibatch is one day of all environments, so that groups stay whole.
-        for _ in range(args.update_epochs):
-            for day in torch.randperm(args.num_steps).tolist():
-                optimizer.zero_grad()
-                torch.autograd.backward(loss_of(network, steps[day], futures[day], args))
-                torch.nn.utils.clip_grad_norm_(network.parameters(), args.max_grad_norm)
-                optimizer.step()
+    def learn(self, steps: int) -> None:
+        """Train for at least so many more days, counted over all environments."""
+        args = self.args
+        for _ in range(0, steps, args.num_steps * self.envs.num_envs):
+            self.rollouts += 1
+            share = max(min(self.rollouts / 10, 1 - self.progress()), 0)
+            self.optimizer.param_groups[0]["lr"] = args.learning_rate * share
+            days, futures = self.play()
+            if hasattr(self.envs, "report_scores"):  # for level replay, in a study of curricula
+                self.envs.report_scores(list(map(surprise, days, futures)))
 
-        iteration += 1
-        if iteration % args.episode_rollouts == 0:
-            days = iteration * args.num_steps * envs.num_envs
-            print(f"{done:4.0%} {days:>11,} days, daily cost {cost:.2f}", flush=True)
-            obs, _ = envs.reset()
-    return network
+            # A minibatch is one day of all environments, so that groups stay whole.
+            for _ in range(args.update_epochs):
+                for day in torch.randperm(args.num_steps).tolist():
+                    self.optimizer.zero_grad()
+                    torch.autograd.backward(loss_of(self.network, days[day], futures[day], args))
+                    torch.nn.utils.clip_grad_norm_(self.network.parameters(), args.max_grad_norm)
+                    self.optimizer.step()
+            if self.rollouts % args.episode_rollouts == 0:
+                self.obs = tensors(self.envs.reset()[0])
+
+    def predict(self, obs: dict[str, Any]) -> tuple[Any, None]:
+        return self.network.predict(obs)
+
+    def save(self, path: str) -> None:
+        torch.save(self.network.state_dict(), path)
 
 
-def score(network: AgencyNetwork, args: Args) -> str:
+def train(args: Args) -> PPO:
+    """Train a new network for `args.minutes` of processor time."""
+    torch.set_num_threads(1)
+    env: Any = gym.make("hrsp_gym:HRSP-v0", instance=args.instance, observation="cells")
+    groups = max(args.nurse_days // (env.observation_space["nurses"].shape[0] * args.group_size), 1)
+    size, began = groups * args.group_size, time.process_time()
+    envs = gym.make_vec("HRSP-v0", size, instance=args.instance, **env_options(args))
+    ppo = PPO(envs, args, lambda: (time.process_time() - began) / (60 * args.minutes))
+    while (done := ppo.progress()) < 1:
+        ppo.learn(args.num_steps * size)
+        if ppo.rollouts % args.episode_rollouts == 0:
+            days = ppo.rollouts * args.num_steps * size
+            print(f"{done:4.0%} {days:>11,} days, daily cost {ppo.daily_cost:.2f}", flush=True)
+    return ppo
+
+
+def score(ppo: PPO, args: Args) -> str:
     """Compare the network's most likely actions with the reference's, on the same patients."""
     scorer = Scorer(args.instance, reference=args.reference, episodes=args.episodes)
     env = scorer.make(observation="cells")
     while not scorer.done:
         (obs, _), truncated = env.reset(), False
         while not truncated:
-            obs, _, _, truncated, _ = env.step(network.predict(obs)[0])
+            obs, _, _, truncated, _ = env.step(ppo.predict(obs)[0])
     return str(scorer.report("ppo"))
 
 
@@ -182,10 +216,10 @@ def main() -> None:
     args = Args(**vars(parser.parse_args()))
     if args.save and Path(args.save).exists():
         parser.error(f"{args.save} exists already")
-    network = train(args)
+    ppo = train(args)
     if args.save:
-        torch.save(network.state_dict(), args.save)
-    print(score(network, args))
+        ppo.save(args.save)
+    print(score(ppo, args))
 
 
 if __name__ == "__main__":
