@@ -17,7 +17,7 @@ test: $(STAMP)
 
 # Their pins conflict, so each library gets an environment of its own on top of ours.
 test-libraries: $(STAMP)
-	set -e; for library in torchrl tianshou rl_zoo3 d3rlpy; do \
+	set -e; for library in torchrl tianshou rl_zoo3 d3rlpy mo_gymnasium; do \
 		own=build/libraries/$$library; $(BIN)/python -m venv $$own; \
 		$(BIN)/python -c "import site; print(f'import site; site.addsitedir({site.getsitepackages()[0]!r})')" \
 			> $$(echo $$own/lib/python*/site-packages)/shared.pth; \

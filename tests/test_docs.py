@@ -48,7 +48,7 @@ def test_snippets_run(page, run):
 
 
 @pytest.mark.parametrize(
-    "library", ["gymnasium.wrappers", "torchrl", "tianshou", "rl_zoo3", "d3rlpy"]
+    "library", ["gymnasium.wrappers", "torchrl", "tianshou", "rl_zoo3", "d3rlpy", "mo_gymnasium"]
 )
 def test_recipe(library, run):
     """`make test-libraries` installs the libraries."""

@@ -75,7 +75,7 @@ class StudyEnvs(HRSPVectorEnv):
         if not self._log.steps:
             _warn_of_wrappers()
         rewards, values = super()._step(actions, out, active)
-        self._log.add(-rewards, active)
+        self._log.add(values["cost"], active)
         return rewards, values
 
     def _restart(self, which: Array, seeds: Sequence[int | None] = (), state: Any = None) -> None:

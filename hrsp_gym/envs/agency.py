@@ -9,6 +9,7 @@ from ..errors import check_options
 from ..features.views import View
 from ..instances import Instance, InstanceLike, load_instance
 from ..process import spaces
+from ..process.parts import PartsOption, cost_parts
 from ..process.simulator import Simulator, episode_key
 from ..process.state import COST_PARTS, Day, checked_state
 from ..process.territories import Territory, own_x, territories
@@ -18,7 +19,7 @@ from .base import BaseEnv
 from .crowding import warn_if_crowded
 
 
-class AgencyEnv(BaseEnv):
+class AgencyEnv(BaseEnv, PartsOption):
     # Whether `x` has an axis for nurses even if the instance lists none.
     _team = False
     # Whether a reset has moved it to another instance.
@@ -94,6 +95,9 @@ class AgencyEnv(BaseEnv):
         self.simulator.reset(0, episode_key(self.np_random), state)
         self.begin_episode()
         return self.present()
+
+    def _parts(self, costs: list[float]) -> Array:
+        return 0.0 - cost_parts(self.instance, np.array(costs))
 
     def begin_episode(self) -> None:
         self._finished = None

@@ -7,6 +7,7 @@ from ..features.views import View
 from ..instances import Instance
 from ..process import spaces
 from ..process.dynamics import PARTS
+from ..process.parts import cost_parts
 from ..process.simulator import Simulator
 from ..process.state import State
 from ..support.arrays import Array, Observation
@@ -106,6 +107,12 @@ class Cohorts:
             costs[:, envs] = simulator.step(own, None, active[envs], by_nurse=rewards)
         self.observe(out)
         return costs
+
+    def cost_parts(self, costs: Array) -> Array:
+        """Return (B, 5) the parts of what `step` gave, each at its own instance's prices."""
+        return np.concatenate(
+            [cost_parts(one.simulator.instance, costs[:, one.envs]) for one in self._cohorts]
+        )
 
     def masks(self, observation: Observation | None = None) -> Array:
         return np.concatenate([self._view.masks_of(cohort.simulator) for cohort in self._cohorts])

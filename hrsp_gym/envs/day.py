@@ -24,6 +24,7 @@ _OPTIONS = (
     "strict_routing",
     "observation",
     "nurse_rewards",
+    "reward",
     "max_episode_steps",
 )
 
@@ -56,6 +57,9 @@ class HRSPEnv(AgencyEnv):
         nurse_rewards: Whether `info["nurse_rewards"]` has each nurse's own reward. That is the
             rejection cost of the patients whom she takes, less the cost of her day. They add up
             to the reward plus the cost of rejecting all of the day's referrals.
+        reward: "scalar", or "parts" for a vector that adds up to that: minus the costs of
+            rejections, diversions, overtime, travel and wages. As in MO-Gymnasium, `env.unwrapped`
+            then has a `reward_space` and a `reward_dim`.
 
     Attributes:
         territories: For each nurse, her own `instance`, and her `services`, `regions` and `windows`
@@ -84,10 +88,12 @@ class HRSPEnv(AgencyEnv):
         strict_routing: bool = False,
         observation: str = "plain",
         nurse_rewards: bool = False,
+        reward: str = "scalar",
         **misspelt: Any,
     ) -> None:
         group_enclosing_vector(misspelt.pop("group_size", None))
         check_arguments(self, misspelt, _OPTIONS)
+        self._use_reward(reward)
         instance, self._nurse_rewards = load_instance(instance), bool(nurse_rewards)
         if view := env_view(observation, Setting(instance, diversion, masks=masks)):
             self._view = view
@@ -123,7 +129,7 @@ class HRSPEnv(AgencyEnv):
             return super().action_masks()
         return np.asarray(self.view.masks_of(self.simulator)[0])
 
-    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+    def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
         """Decide today's referrals, serve today's visits, and move to the next morning.
 
         Args:
@@ -156,4 +162,5 @@ class HRSPEnv(AgencyEnv):
         self.morning()
         info: dict[str, Any] = dict(zip(COST_PARTS, costs), **more)  # noqa: B905 - for speed
         self._with_mask(observation, info)
-        return shown(observation) if view else observation, 0.0 - info["cost"], False, False, info
+        reward = self._parts(costs) if self._has_parts else 0.0 - info["cost"]
+        return shown(observation) if view else observation, reward, False, False, info

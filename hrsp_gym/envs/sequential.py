@@ -13,6 +13,8 @@ from . import EPISODE_DAYS
 from .agency import AgencyEnv
 from .groups import group_enclosing_vector
 
+_OPTIONS = ("instance", "max_days", "render_mode", "masks", "strict_routing", "reward")
+
 
 class HRSPSequentialEnv(AgencyEnv):
     """`HRSPSequential-v0`: the process of `HRSP-v0`, one referral a step.
@@ -28,6 +30,7 @@ class HRSPSequentialEnv(AgencyEnv):
         render_mode: "rgb_array", "human", "ansi" or None.
         masks: "info" or "observation" to have the flat int8 mask there, under "action_mask".
         strict_routing: As in `HRSP-v0`.
+        reward: Likewise.
 
     Raises:
         InputError: If an argument is unknown or wrong.
@@ -42,12 +45,12 @@ class HRSPSequentialEnv(AgencyEnv):
         render_mode: str | None = None,
         masks: str | None = None,
         strict_routing: bool = False,
+        reward: str = "scalar",
         **misspelt: Any,
     ) -> None:
         group_enclosing_vector(misspelt.pop("group_size", None))
-        check_arguments(
-            self, misspelt, ("instance", "max_days", "render_mode", "masks", "strict_routing")
-        )
+        check_arguments(self, misspelt, _OPTIONS)
+        self._use_reward(reward)
         check_count("max_days", max_days)
         self.max_days = max_days
         super().__init__(instance, "optimal", render_mode, masks, strict_routing)
@@ -69,7 +72,7 @@ class HRSPSequentialEnv(AgencyEnv):
         )
         return rows[: len(choices)][-1:], np.array(choices[-1:], np.int64)
 
-    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+    def step(self, action: Any) -> tuple[Observation, Any, bool, bool, dict[str, Any]]:
         self._check_started()
         simulator, choice = self.simulator, whole_numbers(action, ())
         today = simulator.days[0]
@@ -83,4 +86,5 @@ class HRSPSequentialEnv(AgencyEnv):
         info = dict(zip(COST_PARTS, costs, strict=True))
         info["discount"] = self.instance.costs.discount if day_over else 1.0
         observation, info = self._with_mask(observation, info)
-        return observation, 0.0 - info["cost"], False, self.days_elapsed >= self.max_days, info
+        reward = self._parts(costs) if self._has_parts else 0.0 - info["cost"]
+        return observation, reward, False, self.days_elapsed >= self.max_days, info

@@ -18,6 +18,7 @@ from ..instances.curriculum import Curriculum, check_stage, draw_instance
 from ..process import spaces
 from ..process.credit import NURSE_REWARDS
 from ..process.dynamics import COST
+from ..process.parts import PartsOption, cost_parts
 from ..process.setting import Setting
 from ..process.simulator import Simulator, episode_key
 from ..process.state import COST_PARTS, checked_state
@@ -44,6 +45,7 @@ _OPTIONS = (
     "nurse_rewards",
     "curriculum",
     "cohorts",
+    "reward",
 )
 _SHARED = (
     "instance",
@@ -56,6 +58,8 @@ _SHARED = (
     "action_space",
     "render_mode",
     "territories",
+    "reward_space",
+    "reward_dim",
 )
 
 
@@ -73,7 +77,7 @@ def _batched(space: Any, count: int) -> gym.Space[Any]:
     return batched
 
 
-class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
+class HRSPVectorEnv(VectorEnv[Observation, Array, Array], PartsOption):
     """What `gym.make_vec("HRSP-v0", n)` gives: many agencies, stepped in one compiled call.
 
     It matches `SyncVectorEnv` step for step.
@@ -98,6 +102,8 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
             Only "cells" can mix lone nurses with teams, and days with windows and without.
         cohorts: Under a curriculum, how many instances run side by side, if there are that many
             groups. Neighbouring environments share one, and draw the next when they are reset.
+        reward: As in `HRSP-v0`. With "parts" the rewards have a row for each environment, and
+            `reward_space` is that of one row, as in MO-Gymnasium.
 
     Attributes:
         stage: The curriculum's current stage, counted from 0.
@@ -129,11 +135,13 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
         nurse_rewards: bool = False,
         curriculum: Curriculum | None = None,
         cohorts: int = 8,
+        reward: str = "scalar",
         **misspelt: Any,
     ) -> None:
         check_arguments(self, misspelt, _OPTIONS)
         if render_mode is not None:
             raise InputError('to render, use gym.make or vectorization_mode="sync"')
+        self._use_reward(reward)
         check_count("num_envs", num_envs)
         check_groups(num_envs, group_size)
         self.group_size = group_size
@@ -208,7 +216,13 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
         actions = spaces.whole_numbers(actions, (self.num_envs, len(self.simulator.sizes)))
         own = self._idle_nurses()
         costs = self.simulator.step(actions, out, active, by_nurse=own.get(NURSE_REWARDS))
-        return 0.0 - costs[COST], dict(zip(COST_PARTS, costs, strict=True)) | own
+        rewards = 0.0 - (self._parts(costs) if self._has_parts else costs[COST])
+        return rewards, dict(zip(COST_PARTS, costs, strict=True)) | own
+
+    def _parts(self, costs: Array) -> Array:
+        if isinstance(self.simulator, Cohorts):
+            return self.simulator.cost_parts(costs)
+        return cost_parts(self.instance, costs)
 
     def _idle_nurses(self) -> dict[str, Array]:
         if not self._nurse_rewards:
@@ -332,9 +346,8 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
                 f"there are no single environments inside, so call() knows only action_masks, "
                 f'{", ".join(_SHARED)}. For {name!r}, use vectorization_mode="sync".'
             )
-        return (
-            getattr(self, f"single_{name}" if name.endswith("_space") else name),
-        ) * self.num_envs
+        is_batched = name in ("observation_space", "action_space")
+        return (getattr(self, f"single_{name}" if is_batched else name),) * self.num_envs
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
         """The same as `call(name)`."""

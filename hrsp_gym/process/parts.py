@@ -1,0 +1,34 @@
+"""The five parts of a cost, and the reward as a vector of them."""
+
+import gymnasium as gym
+import numpy as np
+
+from ..errors import check_choice
+from ..instances import Instance
+from ..support.arrays import Array
+from .dynamics import COST
+
+# The parts that are hours times a price, and their rows among the simulator's results.
+PRICED_NAMES, PRICED = ("rejection", "diversion", "overtime", "travel"), slice(1, 5)
+PART_NAMES = (*PRICED_NAMES, "employment")
+
+
+def cost_parts(instance: Instance, costs: Array) -> Array:
+    """Return (..., 5) parts, which add up to the cost, from a simulator's (PARTS, ...) results."""
+    priced = costs[PRICED].T * [getattr(instance.costs, name) for name in PRICED_NAMES]
+    rest = costs[COST] - priced.sum(axis=-1)
+    # Where nobody is paid, the rest is only the error of rounding.
+    wages = np.where(rest > 1e-9 * costs[COST], rest, 0.0)
+    return np.concatenate([priced, wages[..., None]], axis=-1)
+
+
+class PartsOption:
+    """An environment's option `reward`, with the attributes that MO-Gymnasium reads."""
+
+    _has_parts = False
+
+    def _use_reward(self, reward: str) -> None:
+        check_choice("reward", reward, ("scalar", "parts"))
+        if reward == "parts":
+            self._has_parts, self.reward_dim = True, len(PART_NAMES)
+            self.reward_space = gym.spaces.Box(-np.inf, 0, (self.reward_dim,), np.float64)
