@@ -70,7 +70,7 @@ def _write_table(folder: Path, table: str, results: dict[str, Result]) -> str:
         parts = [comparison.gap_rows(table, reports), comparison.hour_rows(table, reports)]
         numbers = comparison.long_rows(table, reports)
     write_text(folder / f"{table}.csv", format_csv(numbers), overwrite=True)
-    for suffix, style in ((".md", "pipe"), (".tex", "latex_booktabs")):
+    for suffix, style in ((".md", "pipe"), (".tex", "latex")):
         text = "\n\n".join(format_table(part, style) for part in parts) + "\n"
         write_text(folder / f"{table}{suffix}", text, overwrite=True)
     return f"{table}\n{format_table(parts[0])}\n"

@@ -11,6 +11,7 @@ from typing import Any
 from tabulate import tabulate
 
 from .files import FORMAT_VERSION
+from .latex import format_latex
 
 WIDTH = 100
 Rows = Sequence[Mapping[str, Any]]
@@ -30,11 +31,13 @@ def paragraph(text: str) -> str:
 
 
 def format_table(rows: Rows, style: str = "simple", keys: int = 1, wide: bool = False) -> str:
-    """`style` is "simple", "pipe" (Markdown) or "latex_booktabs". Floats get two decimals.
+    """`style` is "simple", "pipe" (Markdown) or "latex". Floats get two decimals.
 
     Unless it may be `wide`, a simple table that does not fit goes on below, where its first `keys`
     columns stand again.
     """
+    if style == "latex":
+        return format_latex(rows)
     headers = list(dict.fromkeys(name for row in rows for name in row))
     fitted = style == "simple" and not wide
 

@@ -15,6 +15,4 @@ def test_a_failed_write_loses_nothing(tmp_path):
 def test_users_text_stays_text():
     assert format_csv([{"name": "=1+1", "gap": -1.5}]).splitlines()[1] == "'=1+1,-1.5,1"
     assert r"a\|b \<i\>" in format_table([{"name": "a|b <i>"}], "pipe")
-    assert r"\textbackslash{}input\{x\} 5\%" in format_table(
-        [{"name": r"\input{x} 5%"}], "latex_booktabs"
-    )
+    assert r"\textbackslash{}input\{x\} 5\%" in format_table([{"name": r"\input{x} 5%"}], "latex")
