@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from hrsp_gym import load_instance
+from hrsp_gym.adapters.policy import diversion_of
 from hrsp_gym.agents.suite import SUITES
 from hrsp_gym.baselines import make_policy
-from hrsp_gym.evaluation.episodes import diversion_of
 from hrsp_gym.features.learner_views import CompactView
 from hrsp_gym.process.setting import Setting
 from hrsp_gym.process.simulator import Simulator

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from hrsp_gym.adapters.policy import policy_on
 from hrsp_gym.errors import InputError, check_choice, check_count
 from hrsp_gym.evaluation import Protocol
 from hrsp_gym.evaluation.episodes import play, start_states
-from hrsp_gym.evaluation.protocol import policy_on
 from hrsp_gym.evaluation.statistics import UNDEFINED, estimate, paired_saving
 from hrsp_gym.evaluation.stored import Stored
 from hrsp_gym.instances import Instance, load_instance

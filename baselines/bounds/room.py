@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from hrsp_gym.adapters.policy import policy_on
 from hrsp_gym.errors import InputError, check_count
 from hrsp_gym.evaluation.episodes import play, start_states
-from hrsp_gym.evaluation.protocol import policy_on
 from hrsp_gym.evaluation.settings import Protocol
 from hrsp_gym.evaluation.statistics import estimate
 from hrsp_gym.instances import load_instance

@@ -31,20 +31,27 @@ def _changes(kind: type) -> str | None:
     return "steps" if any(_STEPS & names.keys() for names in own) else None
 
 
-def check_problem_is_plain(env: gym.Env[Any, Any], played_through: Collection[str]) -> None:
+def may_change_actions(kind: type) -> bool:
+    return _changes(kind) in ("actions", "steps")
+
+
+def check_problem_is_plain(
+    env: gym.Env[Any, Any], played_through: Collection[str], variant: Collection[type] = ()
+) -> None:
     """Refuse wrappers that scoring would leave out.
 
     `played_through` names the wrappers that some model acts behind. Those are part of the model,
-    but the costs are still the plain problem's.
+    but the costs are still the plain problem's. The wrappers of a `variant` are not left out.
     """
     for kind in wrapper_classes(env):
-        name, changes = kind.__name__, _changes(kind)
+        name, changes = kind.__name__, None if kind in variant else _changes(kind)
         if changes == "rewards" or (changes and name not in played_through):
             what = "may change rewards or actions" if changes == "steps" else f"changes {changes}"
             raise InputError(
                 f"{name} {what}, and scores are of the plain problem, so it would be ignored. To "
-                "score the plain problem, pass the instance in place of the environment, and a "
-                "model that needs its wrappers as wrappers.adapt(model, env)."
+                "score your variant, pass wrap= a function that applies it. To score the plain "
+                "problem, pass the instance in place of the environment, and a model that needs "
+                "its wrappers as wrappers.adapt(model, env)."
             )
         if changes == "steps":
             warn_user(

@@ -16,6 +16,7 @@ from .kinds import is_sb3_model, owner_of
 from .nurses import check_unwrapped, is_pettingzoo
 from .policy import AdaptedPolicy
 from .stack import read_stack
+from .variant_players import Wrap, variant_wrappers
 
 
 def own_instance(models: Mapping[str, Any]) -> Instance | None:
@@ -78,7 +79,7 @@ def _wrappers_of(model: Any) -> list[str]:
 
 
 def instance_and_models(
-    instance: Any, named: dict[str, Any]
+    instance: Any, named: dict[str, Any], wrap: Wrap | None = None
 ) -> tuple[InstanceLike, dict[str, Any]]:
     """The instance, by its name if it has one, and the models as they are meant."""
     named = {name: owner_of(model) for name, model in named.items()}
@@ -93,7 +94,10 @@ def instance_and_models(
         if is_pettingzoo(instance):
             check_unwrapped(instance)
         else:
-            check_problem_is_plain(instance, [k for m in named.values() for k in _wrappers_of(m)])
+            behind = [kind for model in named.values() for kind in _wrappers_of(model)]
+            check_problem_is_plain(
+                instance, behind, variant_wrappers(wrap, problem) if wrap else ()
+            )
     else:
         return instance, named
     return next(

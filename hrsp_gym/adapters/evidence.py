@@ -152,6 +152,13 @@ def _check_statistics(model: Any, stack: Stack) -> None:
             )
 
 
+def spaces_fit(model: Any, stack: Stack) -> bool:
+    """Whether the spaces that a model names, if any, are those of the stack."""
+    names = "observation_space", "action_space"
+    pairs = ((getattr(model, name, None), getattr(stack, name)) for name in names)
+    return all(_alike(own, given) for own, given in pairs if isinstance(own, gym.Space))
+
+
 def check_fit(model: Any, stack: Stack) -> None:
     """Refuse wrappers that cannot be those of the model's training."""
     name = name_of(model)

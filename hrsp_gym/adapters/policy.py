@@ -1,5 +1,6 @@
 """A model and its wrappers as a policy for the plain environment."""
 
+import warnings
 from contextlib import suppress
 from typing import Any
 
@@ -95,6 +96,10 @@ class AdaptedPolicy(Adapter):
     @property
     def model(self) -> Any:
         return self._model.model
+
+    @property
+    def caller(self) -> ModelCaller:
+        return self._model
 
     def takes_batches(self) -> bool:
         return self._model.takes_batches
@@ -244,4 +249,25 @@ def as_policy(model: Any, setting: Setting) -> Policy:
         )
     return AdaptedPolicy(
         Setting(setting.instance, stack.setting.diversion, setting.sequential), model, stack, env
+    )
+
+
+def policy_on(instance: Instance, name: str, model: Any) -> Policy:
+    """The model as a policy, with a warning if it believes that it is somewhere else."""
+    policy = as_policy(model, Setting(instance))
+    if policy.instance != instance:
+        warnings.warn(
+            f"{name} was made for another instance, and goes on using that one's map, rates and "
+            "costs. Make it, or adapt it, for the instance that it is scored on.",
+            stacklevel=3,
+        )
+    return policy
+
+
+def diversion_of(policy: Policy) -> str:
+    """A policy whose `action_space` has the factors for z gets to choose its diversions."""
+    return (
+        "agent"
+        if (policy.action_space.shape or ()) > (policy.instance.max_referrals,)
+        else "optimal"
     )

@@ -121,8 +121,40 @@ def _wrapped(blueprints: Any, slot: Any, inner: Any) -> Any:
     return inner
 
 
-class _Copy:
-    """Fresh wrappers around a stand-in, with the interface of a single environment."""
+class WrapperCopies:
+    """Fresh copies of a stack's wrappers around `env`, with the interface of a single environment.
+
+    `env` stands for the stack's environment inside its first `shared` wrappers.
+    """
+
+    def __init__(self, stack: Stack, env: Any, shared: int = 0) -> None:
+        slot = stack.layers[shared - 1].slot if shared else stack.base
+        self.single = top = _wrapped(stack.layers[shared:], slot, env)
+        if set(stack.unknown) - set(stack.vector_layers):
+            top = _WatchBounds(top, ", ".join(stack.kinds))
+        self._lanes = stack.num_envs if stack.vector_layers else min(stack.num_envs, 1)
+        self._sb3 = stack.sb3
+        if self._lanes:
+            vector = (SB3Lanes if stack.sb3 else GymnasiumLanes)(top, self._lanes)
+            top = _wrapped(stack.vector_layers, stack.vector, vector)
+        self._top = top
+
+    def begin(self) -> Any:
+        seen = self._top.reset() if self._sb3 else self._top.reset()[0]
+        return row(seen, 0) if self._lanes else seen
+
+    def step(self, action: Any) -> Any:
+        seen = self._top.step(repeated(action, self._lanes) if self._lanes else action)[0]
+        return row(seen, 0) if self._lanes else seen
+
+    def masks(self) -> Array:
+        if self._sb3:
+            return np.asarray(self._top.env_method("action_masks")[0])
+        return np.asarray(self.single.get_wrapper_attr("action_masks")())
+
+
+class _Copy(WrapperCopies):
+    """The copies go around a stand-in."""
 
     def __init__(self, stack: Stack, setting: Setting, pauses: bool) -> None:
         own = stack.setting._replace(instance=setting.instance)
@@ -134,35 +166,17 @@ class _Copy:
         self.core.replica_relay, self.core.spec = self.relay, stack.spec
         if stack.subclass:
             stack.subclass.fill(self.core, {id(stack.base): self.core})
-        self.single = top = _wrapped(stack.layers, stack.base, self.core)
-        if set(stack.unknown) - set(stack.vector_layers):
-            top = _WatchBounds(top, ", ".join(stack.kinds))
-        self._lanes = stack.num_envs if stack.vector_layers else min(stack.num_envs, 1)
-        self._sb3 = stack.sb3
-        if self._lanes:
-            vector = (SB3Lanes if stack.sb3 else GymnasiumLanes)(top, self._lanes)
-            top = _wrapped(stack.vector_layers, stack.vector, vector)
-        self._top = top
+        super().__init__(stack, self.core)
 
     def reset(self, seed: int, first: Observation | None = None) -> Any:
         self._ours.reset(self.core, seed=seed)
         self.relay.days = 0
         if first:
             self.core.show(first)
-        seen = self._top.reset() if self._sb3 else self._top.reset()[0]
-        return row(seen, 0) if self._lanes else seen
-
-    def step(self, action: Any) -> Any:
-        seen = self._top.step(repeated(action, self._lanes) if self._lanes else action)[0]
-        return row(seen, 0) if self._lanes else seen
+        return self.begin()
 
     def is_bypassed(self) -> bool:
         return self.single.unwrapped is not self.core or self.core.days_elapsed != self.relay.days
-
-    def masks(self) -> Array:
-        if self._sb3:
-            return np.asarray(self._top.env_method("action_masks")[0])
-        return np.asarray(self.single.get_wrapper_attr("action_masks")())
 
 
 @counting_on(None)

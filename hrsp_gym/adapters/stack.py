@@ -33,6 +33,7 @@ _PASSIVE = (
     *_classes("gymnasium", "RecordEpisodeStatistics RecordVideo RenderCollection HumanRendering"),
     *_classes("stable_baselines3", "Monitor VecMonitor VecVideoRecorder VecCheckNan"),
     *_classes("hrsp_gym", "WarmStart ReplayArrivals CurriculumWrapper RecordEpisodes"),
+    "hrsp_gym.VariantCost",
     "minari.DataCollector",
 )
 # These matter only to a wrapper further out that shows rewards to the model.
@@ -97,6 +98,12 @@ def _chain(env: Any, wrapper: Any, link: str) -> list[Any]:
     while wrapper(chain[0]):
         chain.insert(0, getattr(chain[0], link))
     return chain
+
+
+def active_wrappers(env: gym.Env[Any, Any]) -> list[Any]:
+    """Return a single environment's wrappers that are not passive, from the inside out."""
+    chain = _chain(env, lambda e: isinstance(e, gym.Wrapper), "env")
+    return [wrapper for wrapper in chain[1:] if not is_exactly(wrapper, *_PASSIVE)]
 
 
 def _blueprints(chain: list[Any], inner: Placeholder) -> tuple[list[Blueprint], list[Blueprint]]:

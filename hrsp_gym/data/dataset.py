@@ -12,11 +12,11 @@ import numpy as np
 
 from ..adapters.context import instance_and_models
 from ..adapters.kinds import name_of
+from ..adapters.policy import diversion_of, policy_on
 from ..adapters.trees import stacked
 from ..envs.sampling import sample_action
 from ..errors import InputError, check_count, require_extra
-from ..evaluation.episodes import diversion_of, seeded
-from ..evaluation.protocol import policy_on
+from ..evaluation.episodes import seeded
 from ..instances import Instance, InstanceLike, instance_names, load_instance
 from ..policy import Policy
 from ..support.files import FORMAT_VERSION, check_new

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..adapters.base import Adapter
-from ..adapters.policy import as_policy
+from ..adapters.policy import as_policy, diversion_of
 from ..adapters.trees import mapped
 from ..features.workload import shaped_cost
 from ..instances import Instance
@@ -28,25 +28,18 @@ class Outcome(NamedTuple):
     daily: Array  # (PARTS, B) their plain means
     seconds: float  # spent in `predict`
     inexact_days: Array  # (B,) those that passed the limits of exact routing
+    variant: Array | None = None  # (B,) the discounted costs of a variant of the problem
 
     @property
     def values(self) -> Array:
-        """(B,) the discounted costs."""
-        return np.asarray(self.discounted[COST])
+        """(B,) the discounted costs, which on a variant are the variant's."""
+        return np.asarray(self.discounted[COST] if self.variant is None else self.variant)
 
 
 def merged(outcomes: Sequence[Outcome]) -> Outcome:
-    discounted, daily, seconds, inexact = zip(*outcomes, strict=True)
-    return Outcome(np.hstack(discounted), np.hstack(daily), sum(seconds), np.hstack(inexact))
-
-
-def diversion_of(policy: Policy) -> str:
-    """A policy whose `action_space` has the factors for z gets to choose its diversions."""
-    return (
-        "agent"
-        if (policy.action_space.shape or ()) > (policy.instance.max_referrals,)
-        else "optimal"
-    )
+    discounted, daily, seconds, inexact, variant = zip(*outcomes, strict=True)
+    plain = Outcome(np.hstack(discounted), np.hstack(daily), sum(seconds), np.hstack(inexact))
+    return plain if variant[0] is None else plain._replace(variant=np.hstack(variant))
 
 
 def actor(
@@ -103,6 +96,8 @@ def play(
         simulator.join(ends)
         return simulator, merged(outcomes)
     act = actor(policy, simulator, deterministic)
+    if tally:
+        tally.begin(simulator.size)
     # A user's policy may keep its observation, or change it. An adapter hands over copies itself.
     shares = _is_baseline(policy) or isinstance(policy, Adapter)
     discounted, total = np.zeros((2, len(COST_PARTS), simulator.size))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
+from ..adapters.policy import diversion_of
 from ..adapters.stack import bare_env
 from ..errors import check_count
 from ..instances import Instance
@@ -10,7 +11,7 @@ from ..process.setting import Setting
 from ..process.spaces import as_batch
 from ..rendering.scene import Scene
 from ..support.progress import progress_bar
-from .episodes import actor, diversion_of
+from .episodes import actor
 
 
 def frames(
