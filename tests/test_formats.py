@@ -4,6 +4,7 @@ import csv
 import json
 import math
 import shutil
+from statistics import fmean
 
 import gymnasium as gym
 import pytest
@@ -21,7 +22,7 @@ from hrsp_gym.evaluation import Protocol, Report
 from hrsp_gym.process.setting import Setting
 from hrsp_gym.support.parallel import Runner
 
-V1, V2, V3, V4, V5 = (FIXTURES / f"v{n}" for n in range(1, 6))
+V1, V2, V3, V4, V5, V6 = (FIXTURES / f"v{n}" for n in range(1, 7))
 
 
 def test_instances():
@@ -83,6 +84,15 @@ def test_version_5_counts_inexact_days_and_moves_no_column():
     assert after == before.replace("format_version", "inexact_days,routing_gap,format_version")
 
 
+def test_version_6_adds_variants_and_episodes_and_moves_no_column():
+    old, new = (Report.load(folder / "evaluation.json").policies["alp"] for folder in (V5, V6))
+    assert old.values == pytest.approx(new.values) and not old.episodes
+    assert fmean(new.episodes["travel_cost"]) == pytest.approx(old.travel_cost)
+    before, after = ((v / "evaluation.csv").read_text().splitlines()[0] for v in (V5, V6))
+    assert after == before.replace("format_version", "variant_cost,variant,format_version")
+    assert (V6 / "tidy.csv").read_text().startswith("policy,instance,seed,episode,cost,")
+
+
 @pytest.mark.parametrize("name", ["run", "ppo-run"])
 def test_agents_load_and_checkpoints_resume(name, tmp_path):
     folder = shutil.copytree(V1 / name, tmp_path / name)
@@ -99,7 +109,7 @@ def test_agents_load_and_checkpoints_resume(name, tmp_path):
     ).read_bytes()
 
 
-@pytest.mark.parametrize("version", [V1, V2, V3, V4, V5], ids=lambda path: path.name)
+@pytest.mark.parametrize("version", [V1, V2, V3, V4, V5, V6], ids=lambda path: path.name)
 def test_reproductions_resume(version, tmp_path):
     folder = shutil.copytree(version / "reproduction", tmp_path / "r")
     assert "k2-07" in reproduce(folder, [], ["k2-07"], Protocol(episodes=2, days=10), Runner())

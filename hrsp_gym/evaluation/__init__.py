@@ -2,7 +2,8 @@
 
 from .fairness import Fairness, Group
 from .protocol import compare
-from .report import Report, Score
+from .report import Report
+from .score import Score
 from .settings import Protocol
 
 __all__ = ["Fairness", "Group", "Protocol", "Report", "Score", "compare"]

@@ -13,6 +13,8 @@ from ..support.arrays import Array, Observation, frozen
 from ..support.validation import Measure, Seed, validated
 
 _MOST_BANDS = 5
+# What a `Tally` counts.
+COUNTS = ("referrals", "accepted", "wait_days", "visits_served", "visits_diverted")
 
 
 @validated
@@ -86,32 +88,48 @@ class Tally:
 
     def __init__(self, instance: Instance) -> None:
         self._instance = instance
-        self._days: list[tuple[Array, Array]] = []
+        self._days: list[tuple[Array, Array, Array]] = []
         self._decisions = np.zeros((3, *instance.arrival_rate.shape), np.int64)
         calendars, _, types, regions, _ = calendars_shape(instance)
         self._visits = np.zeros((calendars, types, regions, 2), np.int64)
+        self._by_episode, self._first = np.zeros((len(COUNTS), 0), np.int64), 0
+
+    def begin(self, episodes: int) -> None:
+        """The days that follow are those of so many further episodes."""
+        self._first = self._by_episode.shape[1]
+        self._by_episode = np.pad(self._by_episode, ((0, 0), (0, episodes)))
 
     def add_decisions(self, observations: Observation, actions: Array) -> None:
         rows = observations["referrals"]
         present = rows[..., Referral.PRESENT].nonzero()
-        self._days.append((rows[present], actions[present]))
+        self._days.append((rows[present], actions[present], self._first + present[0]))
         if len(self._days) == 100:
             self._add_up()
 
     def add_visits(self, log: Array) -> None:
         """From a simulator's log of one day."""
         self._visits += log.reshape(-1, *self._visits.shape).sum(axis=0)
+        own = self._by_episode[-2:, self._first :]
+        own += np.einsum("icv->vi", log.reshape(own.shape[1], -1, 2))
 
     def _add_up(self) -> None:
-        rows, actions = map(np.concatenate, zip(*self._days, strict=True))
+        rows, actions, episode = map(np.concatenate, zip(*self._days, strict=True))
         kind, region = cells_of(rows)
         # The simulator is about to refuse any other action.
         actions = actions.clip(0, action_sizes(self._instance)[0] - 1)
         day = bookings(self._instance, kind, region, actions)[1]
         amounts = np.array([day >= 0, day > 0, (day - 1).clip(0)])
-        for counts, amount in zip(self._decisions, amounts, strict=True):
+        for counts, each, amount in zip(self._decisions, self._by_episode, amounts, strict=False):
             np.add.at(counts, (kind, region), amount)
+            np.add.at(each, episode, amount)
         self._days.clear()
+
+    @property
+    def by_episode(self) -> Array:
+        """(5, episodes) the `COUNTS` of each."""
+        if self._days:
+            self._add_up()
+        return self._by_episode
 
     @property
     def counts(self) -> Array:

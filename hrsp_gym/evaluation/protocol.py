@@ -1,12 +1,13 @@
 """Paired comparison of policies from common start states."""
 
-import warnings
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..adapters.policy import as_policy
+from .. import __version__
+from ..adapters.policy import as_policy, policy_on
+from ..adapters.variant_players import Player, Wrap, player_for, variant_wrappers
 from ..errors import check_choice
 from ..instances import Instance, InstanceLike, load_instance
 from ..instances.io import label_of
@@ -17,38 +18,43 @@ from ..support.parallel import Runner
 from ..support.seeds import Purpose, episode_seeds
 from .episodes import Outcome, merged, play, start_states
 from .fairness import Tally, fairness_of
-from .report import Report, score
+from .report import Report
+from .score import score
 from .settings import Protocol
+from .variants import play_variant
 
 # Episodes in one task. It is fixed, so that results do not depend on the number of workers.
 _CHUNK = 25
-# The costs, and the counts of a `Tally`.
-Result = tuple[Outcome, Array]
+
+
+class Result(NamedTuple):
+    """The costs of some episodes, and what a `Tally` has counted in them."""
+
+    outcome: Outcome
+    counts: Array
+    by_episode: Array
+
+
+def joined(results: Sequence[Result]) -> Result:
+    outcomes, counts, by_episode = zip(*results, strict=True)
+    return Result(merged(outcomes), np.sum(counts, axis=0), np.hstack(by_episode))
 
 
 def _task(
     instance: Instance,
-    policy: Policy,
+    policy: Policy | Player,
     warm_up: Policy,
     protocol: Protocol,
     seeds: list[int],
     deterministic: bool,
+    wrap: Wrap | None,
 ) -> Result:
     start, tally = start_states(instance, seeds, warm_up, protocol.warm_up_days), Tally(instance)
-    outcome = play(start, policy, protocol.days, deterministic=deterministic, tally=tally)[1]
-    return outcome, tally.counts
-
-
-def policy_on(instance: Instance, name: str, model: Any) -> Policy:
-    """The model as a policy, with a warning if it believes that it is somewhere else."""
-    policy = as_policy(model, Setting(instance))
-    if policy.instance != instance:
-        warnings.warn(
-            f"{name} was made for another instance, and goes on using that one's map, rates and "
-            "costs. Make it, or adapt it, for the instance that it is scored on.",
-            stacklevel=3,
-        )
-    return policy
+    if wrap and isinstance(policy, Player):
+        outcome = play_variant(start, seeds, policy, wrap, protocol.days, deterministic, tally)
+    else:
+        outcome = play(start, policy, protocol.days, deterministic=deterministic, tally=tally)[1]
+    return Result(outcome, tally.counts, tally.by_episode)
 
 
 def compare(
@@ -62,6 +68,7 @@ def compare(
     scheduler: str | None = None,
     progress: bool | None = None,
     deterministic: bool = True,
+    wrap: Wrap | None = None,
 ) -> Report:
     """Score policies on the same patients. `baselines.evaluate` calls this with the usual choices.
 
@@ -75,6 +82,7 @@ def compare(
         scheduler: Likewise.
         progress: Likewise.
         deterministic: Likewise.
+        wrap: Likewise.
 
     Returns:
         A `Report`, which prints as a table.
@@ -85,8 +93,8 @@ def compare(
     check_choice("reference", reference, policies)
     problem, protocol = load_instance(instance), protocol or Protocol()
     runner = Runner(workers, scheduler, progress)
-    results = results_of(problem, policies, warm_up, protocol, runner, deterministic)
-    return report_of(label_of(instance), problem, results, reference, protocol, deterministic)
+    results = results_of(problem, policies, warm_up, protocol, runner, deterministic, wrap)
+    return report_of(label_of(instance), problem, results, reference, protocol, deterministic, wrap)
 
 
 def results_of(
@@ -96,21 +104,25 @@ def results_of(
     protocol: Protocol,
     runner: Runner,
     deterministic: bool = True,
+    wrap: Wrap | None = None,
+    purpose: Purpose = Purpose.EVALUATION,
 ) -> dict[str, Result]:
-    acting = [policy_on(instance, name, model) for name, model in policies.items()]
-    seeds = episode_seeds(Purpose.EVALUATION, protocol.seed, protocol.episodes)
+    acting = [
+        policy_on(instance, name, model)
+        if wrap is None
+        else player_for(name, model, wrap, instance)
+        for name, model in policies.items()
+    ]
+    seeds = episode_seeds(purpose, protocol.seed, protocol.episodes)
     chunks = [seeds[i : i + _CHUNK] for i in range(0, len(seeds), _CHUNK)]
     first = as_policy(warm_up, Setting(instance)) if protocol.warm_up_days else None
     tasks = [
-        (instance, policy, first, protocol, chunk, deterministic)
+        (instance, policy, first, protocol, chunk, deterministic, wrap)
         for policy in acting
         for chunk in chunks
     ]
-    parts, results = iter(runner.map(_task, tasks, "evaluating")), {}
-    for name in policies:
-        outcomes, counts = zip(*(next(parts) for _ in chunks), strict=True)
-        results[name] = merged(outcomes), np.sum(counts, axis=0)
-    return results
+    parts = iter(runner.map(_task, tasks, "evaluating"))
+    return {name: joined([next(parts) for _ in chunks]) for name in policies}
 
 
 def report_of(
@@ -120,16 +132,27 @@ def report_of(
     reference: str,
     protocol: Protocol,
     deterministic: bool,
+    wrap: Wrap | None = None,
 ) -> Report:
-    baseline = results[reference][0]
+    baseline = results[reference].outcome
     return Report(
         instance=label,
         digest=instance.digest,
         reference=reference,
         protocol=protocol,
         policies={
-            name: score(instance, outcome, baseline, protocol.days, fairness_of(instance, counts))
-            for name, (outcome, counts) in results.items()
+            name: score(
+                instance,
+                outcome,
+                baseline,
+                protocol.days,
+                fairness_of(instance, counts),
+                by_episode,
+            )
+            for name, (outcome, counts, by_episode) in results.items()
         },
         deterministic=deterministic,
+        variant=", ".join(k.__name__ for k in variant_wrappers(wrap, instance)) if wrap else "",
+        version=__version__,
+        discount=instance.costs.discount,
     )

@@ -9,53 +9,49 @@ from typing import Any, SupportsFloat
 import gymnasium as gym
 import numpy as np
 
+from ..adapters.variant_players import Wrap, wrapped
 from ..envs.agency import AgencyEnv
 from ..envs.by_id import options_for
 from ..errors import InputError
 from ..instances import Instance, load_instance
-from ..instances.problems import ALL_PROBLEMS
 from ..policy import Policy
 from ..process.setting import Setting
 from ..process.simulator import Simulator, episode_key
-from ..support.arrays import Array, Observation
+from ..support.arrays import Array
 from ..support.meter import METER, counting_on
 from ..support.seeds import Purpose, episode_seeds
-from .episodes import Outcome, merged, play, start_states
+from .episodes import Outcome, play, start_states
 from .fairness import Tally
 from .ledger import Ledger
+from .protocol import Result, joined
 from .settings import Protocol
+from .variants import Recorded, VariantCost, state_bytes
 
 _MOST_LISTED = 10
 # What may happen after the last scored episode has ended: a reset, and a whole further episode.
 LATE_RESET, LATE_EPISODE = "late-reset", "late-episode"
 
 
-class _Recorded(Policy):
-    """Takes the actions of one episode again."""
-
-    problems = ALL_PROBLEMS
-
-    def __init__(self, setting: Setting, actions: list[Array]) -> None:
-        super().__init__(setting)
-        self._actions = iter(actions)
-
-    def decide(self, observations: Observation) -> Array:
-        return next(self._actions)[None]
-
-
 class Recording:
     """What the environments of one `Scorer` share."""
 
-    def __init__(self, instance: Instance, protocol: Protocol, warm_up: Policy) -> None:
-        self.instance, self.protocol, self.warm_up = instance, protocol, warm_up
+    wrap: Wrap | None = None
+
+    def __init__(
+        self, instance: Instance, protocol: Protocol, warm_up: Policy, wrap: Wrap | None
+    ) -> None:
+        self.instance, self.protocol, self.warm_up, self.wrap = instance, protocol, warm_up, wrap
         self._seeds = episode_seeds(Purpose.EVALUATION, protocol.seed, protocol.episodes)
         self.ledger = Ledger(protocol.episodes)
         # When one of this process's environments last returned to the user's loop.
         self.returned = 0.0
         self._meter = METER.get()
 
+    def seed_of(self, episode: int) -> int:
+        return self._seeds[episode]
+
     def start(self, episode: int) -> Simulator:
-        seeds = [self._seeds[episode]]
+        seeds = [self.seed_of(episode)]
         return start_states(self.instance, seeds, self.warm_up, self.protocol.warm_up_days)
 
     def make(self, id: str, options: dict[str, Any]) -> gym.Env[Any, Any]:
@@ -68,10 +64,18 @@ class Recording:
         with counting_on(self._meter):
             env: Any = gym.make(spec, **options)
         env.unwrapped.meter = self._meter
-        return RecordEpisodes(env, self)
+        recorder = RecordEpisodes(env, self)
+        if not self.wrap:
+            return recorder
+        if env.unwrapped.sequential or hasattr(env.unwrapped, "reward_space"):
+            raise InputError(
+                "the reference plays the variant day by day, with one number as the reward, so "
+                'this Scorer makes only such environments, as "HRSP-v0" is'
+            )
+        return VariantCost(wrapped(self.wrap, recorder), self.protocol.days, recorder.charge)
 
-    def result(self) -> tuple[Outcome, Array]:
-        """The costs of all episodes, and the counts of a `Tally`."""
+    def result(self) -> Result:
+        """Return that of all episodes."""
         count = self.protocol.episodes
         records = [self.ledger.record(episode) for episode in range(count)]
         faults: dict[str, list[str]] = {}
@@ -87,16 +91,13 @@ class Recording:
                 f"there is no score: {'; '.join(listed)}. Play each episode until it is "
                 "truncated, and go on until scorer.done."
             )
-        outcomes = [
-            Outcome(
-                np.array(one["discounted"]),
-                np.array(one["daily"]),
-                one["seconds"],
-                np.array(one["inexact"]),
-            )
-            for one in records
-        ]
-        return merged(outcomes), np.sum([one["counts"] for one in records], axis=0)
+        return joined([_result_of(record) for record in records])
+
+
+def _result_of(record: dict[str, Any]) -> Result:
+    arrays = {name: np.array(value) for name, value in record.items()}
+    parts = arrays["discounted"], arrays["daily"], record["seconds"], arrays["inexact"]
+    return Result(Outcome(*parts, arrays.get("variant")), arrays["counts"], arrays["by_episode"])
 
 
 class RecordEpisodes(gym.Wrapper[Any, Any, Any, Any]):
@@ -137,7 +138,7 @@ class RecordEpisodes(gym.Wrapper[Any, Any, Any, Any]):
         return self.unwrapped
 
     def _state(self) -> bytes:
-        return b"".join(part.tobytes() for part in self._core.simulator.batch[:3])
+        return state_bytes(self._core.simulator)
 
     def _end(self, **record: Any) -> None:
         if self._episode is not None and (self._begun or self._ledger.begin(self._episode)):
@@ -173,6 +174,9 @@ class RecordEpisodes(gym.Wrapper[Any, Any, Any, Any]):
             raise InputError(
                 "a Scorer chooses the instance and the start state, so reset takes no such option"
             )
+        if self._recording.wrap and self._episode is not None:
+            # A variant that draws from `np_random` must draw what it does for the reference.
+            seed = self._recording.seed_of(self._episode)
         self.env.reset(seed=seed, options=options)
         self._first_state = self._recording.start(self._episode or 0)
         self._core.simulator.join([self._first_state])
@@ -206,10 +210,17 @@ class RecordEpisodes(gym.Wrapper[Any, Any, Any, Any]):
         self._left, self._seconds = self._state(), self._seconds + waited
         if self._core.days_elapsed > len(self._actions):
             self._actions.append(self._core.last_action())
-        if len(self._actions) == self._recording.protocol.days:
+        if len(self._actions) == self._recording.protocol.days and not self._recording.wrap:
             self._finish()
         self._recording.returned = time.perf_counter()
         return result
+
+    @counting_on(None)
+    def charge(self, cost: float) -> None:
+        """Hear what a variant has cost so far. That is known only once the step has returned."""
+        if self._episode is not None and len(self._actions) == self._recording.protocol.days:
+            self._finish(variant=[cost])
+            self._recording.returned = time.perf_counter()
 
     def _unscored_step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         """Episodes of single referrals differ in length, and a collector may stop when this one
@@ -223,9 +234,9 @@ class RecordEpisodes(gym.Wrapper[Any, Any, Any, Any]):
         self._recording.returned = time.perf_counter()
         return observation, reward, terminated, truncated, info
 
-    def _finish(self) -> None:
+    def _finish(self, **more: Any) -> None:
         instance, tally = self._recording.instance, Tally(self._recording.instance)
-        policy = _Recorded(Setting(instance, self._core.diversion), self._actions)
+        policy = Recorded(Setting(instance, self._core.diversion), np.array(self._actions)[:, None])
         outcome = play(self._first_state, policy, len(self._actions), tally=tally)[1]
         self._end(
             discounted=outcome.discounted.tolist(),
@@ -233,6 +244,8 @@ class RecordEpisodes(gym.Wrapper[Any, Any, Any, Any]):
             seconds=self._seconds,
             inexact=outcome.inexact_days.tolist(),
             counts=tally.counts.tolist(),
+            by_episode=tally.by_episode.tolist(),
+            **more,
         )
 
     def close(self) -> None:

@@ -44,6 +44,20 @@ def paired_gap(values: Array, reference: Array) -> Estimate:
     return estimate(100 * (reference - values) / reference) if (reference > 0).all() else UNDEFINED
 
 
+def paired_ratios(own: tuple[Array, Array], reference: tuple[Array, Array]) -> Estimate:
+    """Return the difference of two ratios of means, with the delta method's interval.
+
+    Each is given as its numerators and its denominators, with one entry for each episode.
+    """
+    linearised = []
+    for part, whole in (own, reference):
+        if not whole.any():
+            return UNDEFINED
+        ratio = part.mean() / whole.mean()
+        linearised.append(ratio + (part - ratio * whole) / whole.mean())
+    return estimate(linearised[0] - linearised[1])
+
+
 def paired_saving(values: Array, reference: Array) -> Estimate:
     """The percent saved on the reference's mean, with the delta method's interval."""
     if not (scale := reference.mean()) > 0:

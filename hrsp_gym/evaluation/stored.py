@@ -1,9 +1,11 @@
 """What results that are kept as JSON have in common."""
 
 import json
+from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Self
 
 from ..support.files import PathLike, document, read_document, write_text
+from ..support.tables import format_csv
 from ..support.validation import record_of
 
 
@@ -41,3 +43,19 @@ class Stored:
     @classmethod
     def _from_record(cls, body: dict[str, Any]) -> Self:
         return cls(**body)
+
+
+class Tabular(Stored, ABC):
+    """A result that is made of episodes."""
+
+    @abstractmethod
+    def tidy(self) -> list[dict[str, Any]]: ...
+
+    def save_tidy(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write the rows of `tidy` as a CSV file, atomically.
+
+        Args:
+            path: The file to write.
+            overwrite: Whether to replace a file that exists. Otherwise that is an `InputError`.
+        """
+        write_text(path, format_csv(self.tidy()), overwrite)

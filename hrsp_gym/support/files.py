@@ -16,7 +16,7 @@ from .limits import MAX_FILE_BYTES
 PathLike: TypeAlias = str | os.PathLike[str]
 FORMAT_VERSION = 1
 # Kinds of document that have moved on. All their earlier versions are still read.
-_VERSIONS = {"evaluation": 5, "reproduction-row": 5, "suite": 4, "study": 3}
+_VERSIONS = {"evaluation": 6, "reproduction-row": 6, "suite": 4, "study": 3}
 _VERSIONS |= {"study-design": 2, "study-run": 2}
 
 

@@ -12,7 +12,7 @@ from hrsp_gym import Demand, InputError, load_instance
 from hrsp_gym.baselines import evaluate, make_policy
 from hrsp_gym.evaluation import Report
 from hrsp_gym.evaluation.episodes import Outcome
-from hrsp_gym.evaluation.report import score as score_of
+from hrsp_gym.evaluation.score import score as score_of
 from hrsp_gym.policy import Policy
 
 

@@ -1,0 +1,199 @@
+"""A report in words and tables."""
+
+from typing import TYPE_CHECKING, Any
+
+from ..support.entries import Entry, with_best
+from ..support.tables import format_table, paragraph
+from .fairness import Group
+from .score import Score, estimate_of
+from .settings import Protocol
+
+if TYPE_CHECKING:
+    from .report import Report
+
+# The heading and the decimals of each measure.
+_MEASURES = {
+    "cost": ("cost", 1),
+    "rejection_cost": ("of rejections", 1),
+    "diversion_cost": ("of diversions", 1),
+    "overtime_cost": ("of overtime", 1),
+    "travel_cost": ("of travel", 1),
+    "employment_cost": ("of wages", 1),
+    "variant_cost": ("added by the variant", 1),
+    "accepted_percent": ("referrals accepted, %", 1),
+    "wait_days": ("days until first visit", 2),
+    "diverted_percent": ("visits diverted, %", 2),
+    "overtime_hours": ("overtime, hours a day", 2),
+}
+
+
+def _row(name: str, result: Score, wide: bool) -> dict[str, Any]:
+    row = {
+        "policy": name,
+        "cost": f"{result.value:.1f} ± {result.value_se:.1f}",
+        "saving %": format(estimate_of(result, "saving"), "z.2f" if wide else "z.1f"),
+        "rejected": result.rejection_hours,
+        "diverted": result.diversion_hours,
+        "overtime": result.overtime_hours,
+    }
+    more = {
+        "travel": result.travel_hours,
+        "tour": result.tour_hours,
+        "gap %": estimate_of(result, "gap"),
+        "its SE": result.gap_se,
+        "µs/decision": f"{1e6 * result.seconds_per_decision:.1f}",
+    }
+    return row | more if wide else row
+
+
+def _inexact_note(scores: dict[str, Score]) -> str:
+    rows = [
+        {"policy": name, "days": result.inexact_days, "gap": f"{result.routing_gap:.3g}"}
+        for name, result in scores.items()
+        if result.inexact_days
+    ]
+    title = (
+        "These days passed the limits of exact routing. With the best routes, the discounted cost "
+        "would be lower by at most the gap."
+    )
+    return f"\n\n{paragraph(title)}\n{format_table(rows)}" if rows else ""
+
+
+def _group_cell(group: Group) -> str:
+    cell = f"{group.accepted_percent:.0f}%, {group.diverted_percent:.0f}%, {group.wait_days:.1f}"
+    return cell.replace("nan%", "-").replace("nan", "-")
+
+
+def _fairness_table(scores: dict[str, Score], wide: bool) -> str:
+    known = {name: result.fairness for name, result in scores.items() if result.fairness}
+    rows = [
+        {"policy": name}
+        | {
+            # Two bands may have one label once they are rounded.
+            f"{n + 1}: {group.label}": _group_cell(group)
+            for groups in (own.by_distance, own.by_service if len(own.by_service) > 1 else ())
+            for n, group in enumerate(groups)
+        }
+        for name, own in known.items()
+    ]
+    title = "\n\nReferrals accepted, visits diverted and days of wait, by hours away and by type.\n"
+    return title + format_table(rows, wide=wide) if rows else ""
+
+
+def _differences_table(report: "Report", wide: bool) -> str:
+    rows: dict[str, dict[str, Any]] = {}
+    found, reference = report.differences(), report.reference
+    # Most agencies pay no wages, and most reports are of the plain problem.
+    unused = {"employment_cost", "variant_cost"} - {one["measure"] for one in found if one["value"]}
+    for one in sorted(found, key=lambda one: one["policy"] != reference):
+        heading, decimals = _MEASURES[one["measure"]]
+        if one["measure"] not in unused:
+            mean, half = one["difference"], one["high"] - one["difference"]
+            change = f"{mean:+z.{decimals}f} ± {half:.{decimals}f}"
+            cell = Entry(one["value"], decimals) if one["policy"] == reference else change
+            rows.setdefault(heading, {"": heading})[one["policy"]] = (
+                "undefined" if "nan" in str(cell) else cell
+            )
+    if len(report.policies) < 2 or len(rows) < 2:
+        return ""
+    title = f"The figures of {reference}, and each policy's paired difference ± its 95% interval."
+    return f"\n\n{paragraph(title)}\n{format_table(list(rows.values()), wide=wide)}"
+
+
+def _variant_note(report: "Report") -> str:
+    if not report.variant:
+        return ""
+    note = f"This is a variant of the problem ({report.variant}), so it is no score for the suite. "
+    if not report.tuned:
+        return note + (
+            "Our baselines and agents were tuned for the plain problem, so a lead over them may be "
+            "hollow. The option tune fits the baselines' scalar settings to the variant."
+        )
+    settings = "; ".join(f"{name}: {setting}" for name, setting in report.tuned.items())
+    return note + (
+        f"Scalar settings were tuned on it, on separate seeds ({settings}). In all else our "
+        "baselines and agents were made for the plain problem."
+    )
+
+
+def report_table(report: "Report", wide: bool) -> str:
+    rows = [_row(name, result, wide) for name, result in report.policies.items()]
+    sampled = "" if report.deterministic else ", stochastic actions"
+    head = (
+        f"{report.instance}: {report.protocol.episodes} start states, {report.protocol.days} days"
+        f"{sampled}. Discounted cost ± SE, the percent of it saved on {report.reference} with "
+        "its 95% interval, and hours a day."
+    )
+    variant = f"\n\n{paragraph(_variant_note(report))}" if report.variant else ""
+    more = _inexact_note(report.policies) + _differences_table(report, wide)
+    fairness = _fairness_table(report.policies, wide)
+    return f"{paragraph(head)}\n{format_table(rows, wide=wide)}{variant}{more}{fairness}"
+
+
+def paper_rows(report: "Report", with_service: bool) -> list[dict[str, Any]]:
+    """Return the rows of the table for a paper."""
+    scores = report.policies.values()
+    savings = [
+        Entry(
+            one.saving_percent,
+            1,
+            None if name == report.reference else (one.saving_low, one.saving_high),
+        )
+        for name, one in report.policies.items()
+    ]
+    columns: dict[str, Any] = {
+        "Policy": report.policies,
+        "Variant's cost" if report.variant else "Cost": with_best(
+            [Entry(one.value) for one in scores], lowest=True
+        ),
+        "Saving, % (95% CI)": with_best(savings),
+    }
+    service = {
+        "accepted_percent": "Accepted, %",
+        "wait_days": "Wait, days",
+        "diverted_percent": "Diverted, %",
+        "overtime_hours": "Overtime, h",
+    }
+    for one in report.differences() if with_service else ():
+        if (measure := one["measure"]) in service:
+            entry = Entry(one["value"], _MEASURES[measure][1])
+            columns.setdefault(service[measure], []).append(entry)
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def release_words(version: str) -> str:
+    return f"hrsp-gym {version}" if version else "a release of hrsp-gym that the file does not name"
+
+
+def episode_words(protocol: Protocol) -> str:
+    start = (
+        f"start states that {protocol.warm_up_days} days under the Myopic policy had led to"
+        if protocol.warm_up_days
+        else "an empty calendar"
+    )
+    return (
+        f"{protocol.episodes} episodes of {protocol.days} days (evaluation seed {protocol.seed}), "
+        f"from {start}"
+    )
+
+
+def report_methods(report: "Report") -> str:
+    discount = f", discounted by {report.discount:g} a day" if report.discount else ", discounted"
+    variant = (
+        f" The problem was changed by the wrappers {report.variant}, after the warm-up, and a "
+        "day's cost is minus its reward. The baselines were tuned for the unchanged problem"
+        + "".join(
+            f"; {name} was then tuned on the variant ({one})" for name, one in report.tuned.items()
+        )
+        + "."
+    )
+    return (
+        f"Results are from {release_words(report.version)}, on the instance {report.instance} "
+        f"(digest {report.digest}). Each policy played {episode_words(report.protocol)}. All "
+        "policies met the same patients (common random numbers), and models "
+        f"{'took their most likely actions' if report.deterministic else 'sampled their actions'}."
+        f"{variant if report.variant else ''} An episode's cost is the sum of its daily costs"
+        f"{discount}. The saving is the percentage by which a policy's mean cost lies below that "
+        f"of {report.reference}. Its 95% confidence interval is Student's over the paired "
+        "episodes, with the delta method for the ratio. It leaves out the randomness of training."
+    )

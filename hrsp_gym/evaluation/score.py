@@ -1,0 +1,164 @@
+"""One policy's result, and how it differs from the reference's."""
+
+import math
+from dataclasses import field
+from typing import Any
+
+import numpy as np
+
+from ..instances import Instance
+from ..process.dynamics import COST, GAP
+from ..process.parts import PART_NAMES, PRICED, cost_parts
+from ..process.state import COST_PARTS
+from ..support.arrays import Array
+from ..support.validation import Measure, Number, validated
+from .episodes import Outcome
+from .fairness import COUNTS, Fairness
+from .statistics import Estimate, estimate, paired_gap, paired_ratios, paired_saving
+
+
+@validated
+class Score:
+    """One policy's result. For percentages, positive is better and NaN is undefined.
+
+    Args:
+        value: The mean discounted cost.
+        value_se: Its standard error.
+        gap_percent: The paper's statistic: the mean, over start states, of the percent saved on
+            the reference.
+        gap_se: Its standard error.
+        gap_low: The lower end of its 95% interval.
+        gap_high: The upper end.
+        rejection_hours: Expected care turned away, as a plain daily mean.
+        diversion_hours: Visits diverted, likewise.
+        overtime_hours: Overtime, likewise.
+        travel_hours: Travel, likewise.
+        tour_hours: Visits plus travel, likewise.
+        rejection_cost: The part of `value` that rejections make up.
+        diversion_cost: That of diversions.
+        overtime_cost: That of overtime.
+        travel_cost: That of travel.
+        employment_cost: That of a team's wages.
+        seconds_per_decision: The time for a batch of up to 25 states, divided by their number.
+        values: The discounted cost from each start state.
+        saving_percent: The percent saved on the reference's mean cost.
+        saving_se: Its standard error.
+        saving_low: The lower end of its 95% interval.
+        saving_high: The upper end.
+        fairness: Who was accepted, and who diverted. None in a file from before format version 3.
+        inexact_days: How many days, in all episodes, passed the limits of exact routing.
+        routing_gap: The most by which `value` would be lower with the best routes on those days.
+        variant_cost: The part of `value` that a variant adds to the plain problem's cost.
+        episodes: By name, a figure for each episode: the six parts of the cost, the four daily
+            hours, and the counts `referrals`, `accepted`, `wait_days`, `visits_served` and
+            `visits_diverted`. It is empty in a file from before format version 6.
+    """
+
+    value: Number
+    value_se: Number
+    gap_percent: Measure
+    gap_se: Measure
+    gap_low: Measure
+    gap_high: Measure
+    rejection_hours: Number
+    diversion_hours: Number
+    overtime_hours: Number
+    travel_hours: Number
+    tour_hours: Number
+    rejection_cost: Number
+    diversion_cost: Number
+    overtime_cost: Number
+    travel_cost: Number
+    employment_cost: Number
+    seconds_per_decision: Number
+    values: tuple[Number, ...]
+    saving_percent: Measure = math.nan
+    saving_se: Measure = math.nan
+    saving_low: Measure = math.nan
+    saving_high: Measure = math.nan
+    fairness: Fairness | None = None
+    inexact_days: int = 0
+    routing_gap: Number = 0.0
+    variant_cost: Number = 0.0
+    episodes: dict[str, tuple[Number, ...]] = field(default_factory=dict)
+
+
+_PART_COSTS = [f"{name}_cost" for name in (*PART_NAMES, "variant")]
+_PARTS = ("percent", "se", "low", "high")
+
+
+def estimate_fields(prefix: str, found: Estimate) -> dict[str, Any]:
+    return {f"{prefix}_{part}": value for part, value in zip(_PARTS, found, strict=True)}
+
+
+def estimate_of(result: Score, prefix: str) -> Estimate:
+    """`prefix` is "gap" or "saving"."""
+    return Estimate(*(getattr(result, f"{prefix}_{part}") for part in _PARTS))
+
+
+def score(
+    instance: Instance,
+    outcome: Outcome,
+    reference: Outcome,
+    days: int,
+    fairness: Fairness | None = None,
+    counts: Array | None = None,
+) -> Score:
+    """`counts` are the (5, episodes) `COUNTS`."""
+    values = outcome.values
+    value = estimate(values)
+    hours = outcome.daily[1:].mean(axis=1)
+    parts = [*cost_parts(instance, outcome.discounted).T, values - outcome.discounted[COST]]
+    costs = dict(zip(_PART_COSTS, parts, strict=True))
+    episodes = costs | dict(zip(COST_PARTS[PRICED], outcome.daily[PRICED], strict=True))
+    episodes |= {} if counts is None else dict(zip(COUNTS, counts, strict=True))
+    return Score(
+        value=value.mean,
+        value_se=value.se,
+        **estimate_fields("gap", paired_gap(values, reference.values)),
+        **estimate_fields("saving", paired_saving(values, reference.values)),
+        rejection_hours=hours[0],
+        diversion_hours=hours[1],
+        overtime_hours=hours[2],
+        travel_hours=hours[3],
+        tour_hours=hours[4],
+        **{name: own.mean() for name, own in costs.items()},
+        seconds_per_decision=outcome.seconds / (len(values) * days),
+        values=tuple(values.tolist()),
+        fairness=fairness,
+        inexact_days=int(outcome.inexact_days.sum()),
+        routing_gap=outcome.discounted[GAP].mean(),
+        episodes={name: tuple(own.tolist()) for name, own in episodes.items()},
+    )
+
+
+def _measures(result: Score) -> dict[str, tuple[Array, Array]]:
+    """Return each measure's numerators and denominators, by episode."""
+    each = {name: np.array(own) for name, own in result.episodes.items()}
+    ones = np.ones(len(result.values))
+    found = {"cost": (np.array(result.values), ones)}
+    if not each:
+        return found
+    visits = each["visits_served"] + each["visits_diverted"]
+    return (
+        found
+        | {name: (each[name], ones) for name in _PART_COSTS}
+        | {
+            "accepted_percent": (100 * each["accepted"], each["referrals"]),
+            "wait_days": (each["wait_days"], each["accepted"]),
+            "diverted_percent": (100 * each["visits_diverted"], visits),
+            "overtime_hours": (each["overtime_hours"], ones),
+        }
+    )
+
+
+def differences(result: Score, reference: Score) -> dict[str, tuple[float, Estimate]]:
+    """Return each measure's value, and its paired difference from the reference's."""
+    theirs = _measures(reference)
+    return {
+        name: (
+            float(part.sum() / whole.sum()) if whole.any() else math.nan,
+            paired_ratios((part, whole), theirs[name]),
+        )
+        for name, (part, whole) in _measures(result).items()
+    }
