@@ -52,6 +52,30 @@ def imported(module: str, name: str, folder: str, modified: int) -> Any:
     return found[name]
 
 
+def _address(name: str) -> tuple[str, str, str, int] | None:
+    """Return the arguments of `imported`, if the name has the form module:function."""
+    module, _, function = name.rpartition(":")
+    is_file = module.endswith(".py") and Path(module).is_file()
+    if not function.isidentifier() or not (
+        is_file or all(map(str.isidentifier, module.split(".")))
+    ):
+        return None
+    module = str(Path(module).resolve()) if is_file else module
+    return module, function, str(Path.cwd()), is_file and Path(module).stat().st_mtime_ns
+
+
+def _call_imported(address: tuple[str, str, str, int], argument: Any) -> Any:
+    return imported(*address)(argument)
+
+
+def imported_function(name: str) -> Callable[[Any], Any]:
+    """Return the function that "module:function" or "file.py:function" names, for any worker."""
+    if not (address := _address(name)):
+        raise InputError(f"{name!r} is neither module:function nor an existing file.py:function")
+    imported(*address)
+    return partial(_call_imported, address)
+
+
 def call_factory(factory: Any, instance: Any) -> Any:
     """`factory` is a function or its address. It gets an environment if it asks for `env`."""
     factory = imported(*factory) if isinstance(factory, tuple) else factory
@@ -82,16 +106,10 @@ def resolve(name: PathLike) -> Maker:
     store = importlib.import_module("hrsp_gym.agents.storage.store")
     if name in store.AGENT_NAMES or (isinstance(name, NAME_TYPES) and Path(name).exists()):
         return Maker(*store.agent_maker(name))
-    module, _, function = str(name).rpartition(":")
-    is_file = module.endswith(".py") and Path(module).is_file()
-    if not function.isidentifier() or not (
-        is_file or all(map(str.isidentifier, module.split(".")))
-    ):
+    if not (address := _address(str(name))):
         raise unknown(
             "policy, run folder or module:function", name, (*BASELINES, *store.AGENT_NAMES)
         )
-    module = str(Path(module).resolve()) if is_file else module
-    address = module, function, str(Path.cwd()), is_file and Path(module).stat().st_mtime_ns
     imported(*address)
     return Maker(partial(_from_function, address), tuple(PROBLEMS), address=address)
 

@@ -1,10 +1,12 @@
 """Scores from the user's own loop."""
 
+import dataclasses
 import warnings
 from typing import Any
 
 import gymnasium as gym
 
+from hrsp_gym.adapters.variant_players import Wrap
 from hrsp_gym.errors import InputError
 from hrsp_gym.evaluation import Protocol, Report
 from hrsp_gym.evaluation.episodes import Outcome
@@ -15,7 +17,8 @@ from hrsp_gym.instances.io import label_of
 from hrsp_gym.support.meter import counting_on
 from hrsp_gym.support.parallel import Runner
 
-from .names import make_policies, make_policy, resolve
+from .comparison import baselines_for, check_tuning
+from .names import make_policy, resolve
 
 
 class Scorer:
@@ -31,10 +34,13 @@ class Scorer:
         warm_up_days: Days under Myopic that lead to each start state; 0 starts empty.
         days: Scored days in each episode.
         seed: Picks the patients.
+        wrap: A function that makes a variant of the problem, as in `evaluate`. `make` then gives
+            the variant, whose `reset` must clear whatever it remembers of an episode.
+        tune: Whether to tune the reference's scalar settings on the variant, as in `evaluate`.
 
     Attributes:
         instance: The problem.
-        protocol: The last four arguments, as a `Protocol`.
+        protocol: `episodes`, `warm_up_days`, `days` and `seed`, as a `Protocol`.
 
     Raises:
         InputError: If an argument is wrong.
@@ -50,6 +56,8 @@ class Scorer:
         True
     """
 
+    _tune = False
+
     def __init__(
         self,
         instance: InstanceLike = "base",
@@ -59,7 +67,11 @@ class Scorer:
         warm_up_days: int = 20,
         days: int = 365,
         seed: int = 0,
+        wrap: Wrap | None = None,
+        tune: bool = False,
     ) -> None:
+        check_tuning(wrap, tune)
+        self._tune = tune
         self.protocol = Protocol(episodes=episodes, warm_up_days=warm_up_days, days=days, seed=seed)
         self.instance, self._label = load_instance(instance), label_of(instance)
         resolve(reference)
@@ -67,7 +79,7 @@ class Scorer:
         # The warm-up is our own use of the model, and not that of an entry to the suite.
         with counting_on(None):
             myopic = make_policy("myopic", self.instance)
-        self._recording = Recording(self.instance, self.protocol, myopic)
+        self._recording = Recording(self.instance, self.protocol, myopic, wrap)
         # The name in the first report, and the resets that had come too late by then.
         self._reported: tuple[str, set[str]] | None = None
         self._asked_again = False
@@ -134,14 +146,20 @@ class Scorer:
             raise InputError(f"{name!r} is the name of the reference; choose another")
         own, problem, reference = self._recording.result(), self.instance, self._reference
         self._check_one_policy(name)
+        protocol, wrap = self.protocol, self._recording.wrap
         with counting_on(None):
-            baseline = make_policies({reference: reference}, problem)
-        results = results_of(problem, baseline, self._recording.warm_up, self.protocol, Runner())
-        return report_of(
-            self._label, problem, {name: own} | results, reference, self.protocol, deterministic
+            baseline, tuned = baselines_for(
+                {reference: reference}, problem, wrap, self._tune, protocol, Runner()
+            )
+        results = results_of(
+            problem, baseline, self._recording.warm_up, protocol, Runner(), wrap=wrap
         )
+        report = report_of(
+            self._label, problem, {name: own} | results, reference, protocol, deterministic, wrap
+        )
+        return dataclasses.replace(report, tuned=tuned)
 
 
 def outcome_of(scorer: Scorer) -> Outcome:
     """The costs alone, for which the reference need not play."""
-    return scorer._recording.result()[0]  # noqa: SLF001
+    return scorer._recording.result().outcome  # noqa: SLF001

@@ -7,7 +7,8 @@ from typing import Annotated
 from typer import Option
 
 from hrsp_gym.baselines import evaluate
-from hrsp_gym.errors import check_choice
+from hrsp_gym.baselines.names import imported_function
+from hrsp_gym.errors import InputError, check_choice
 from hrsp_gym.evaluation import Protocol
 from hrsp_gym.support.files import check_new
 
@@ -23,12 +24,22 @@ def run(
     days: o.Days = 365,
     warm_up_days: Annotated[int, Option(help="Days under Myopic first; 0 starts empty.")] = 20,
     stochastic: o.Stochastic = False,
+    wrap: Annotated[
+        str | None,
+        Option(metavar="MODULE:FUNCTION", help="Score the variant that this wraps HRSP-v0 into."),
+    ] = None,
+    tune: Annotated[
+        bool, Option("--tune", help="Tune the baselines' scalar settings on the variant first.")
+    ] = False,
     wide: Annotated[bool, Option("--wide", help="Print all columns, past 100 characters.")] = False,
     json: o.Json = False,
     out: Annotated[
         list[Path] | None, Option(help="A .json or .csv file to write; may repeat.")
     ] = None,
-    plot: Annotated[Path | None, Option(help="A .png, .pdf or .svg file to draw.")] = None,
+    plot: o.Plot = None,
+    tidy: o.Tidy = None,
+    latex: o.Latex = None,
+    methods: o.Methods = False,
     overwrite: o.Overwrite = False,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
@@ -36,6 +47,9 @@ def run(
     """Score policies by the paper's protocol, on the same patients."""
     protocol = Protocol(episodes=episodes, warm_up_days=warm_up_days, days=days, seed=seed)
     runner = o.runner(workers, scheduler)
+    o.check_paper_output(latex, tidy, overwrite)
+    if json and (latex or methods):
+        raise InputError("--json prints JSON alone; leave out --latex and --methods")
     for path in out or ():
         check_choice("file type", path.suffix.lower(), (".json", ".csv"))
         check_new(path, overwrite)
@@ -48,10 +62,15 @@ def run(
         instance,
         reference=reference,
         deterministic=not stochastic,
+        wrap=None if wrap is None else imported_function(wrap),
+        tune=tune,
         **asdict(protocol),
         **asdict(runner),
     )
-    with o.shown(report.to_json() if json else report.table(wide)):
+    text = report.to_json() if json else o.for_paper(report, report.table(wide), latex, methods)
+    with o.shown(text):
+        if tidy:
+            report.save_tidy(tidy, overwrite=overwrite)
         for path in out or ():
             report.save(path, overwrite=overwrite)
         if plot:

@@ -1,5 +1,6 @@
 """Flags that several subcommands share, and what they mean."""
 
+import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -7,8 +8,10 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from hrsp_gym.errors import InputError
+from hrsp_gym.errors import InputError, check_choice
+from hrsp_gym.support.files import check_new
 from hrsp_gym.support.parallel import Runner
+from hrsp_gym.support.tables import paragraph
 from hrsp_gym.support.threads import usable_cores
 
 InstanceName = Annotated[str, Option(help="A name from 'hrsp instances', or a TOML file.")]
@@ -26,6 +29,15 @@ Json = Annotated[bool, Option("--json", help="Print JSON in place of the table."
 Stochastic = Annotated[
     bool, Option("--stochastic", help="Agents that can do so sample their actions.")
 ]
+Tidy = Annotated[
+    Path | None, Option(help="A CSV file with a row for each policy, instance, seed and episode.")
+]
+Latex = Annotated[
+    str | None,
+    Option(metavar="WIDTH", help="Print a LaTeX table instead, for a column or for a page."),
+]
+Methods = Annotated[bool, Option("--methods", help="Also print a paragraph of methods.")]
+Plot = Annotated[Path | None, Option(help="A .png, .pdf or .svg file to draw.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace output files that exist.")]
 Resume = Annotated[bool, Option("--resume", help="Continue from the last checkpoint.")]
 Workers = Annotated[int | None, Option(help="Local processes.  [default: one for each core]")]
@@ -60,6 +72,21 @@ def shown(report: object) -> Iterator[None]:
         yield
     finally:
         print(report)
+
+
+def check_paper_output(latex: str | None, tidy: Path | None, overwrite: bool) -> None:
+    if latex is not None:
+        check_choice("width", latex, ("column", "page"))
+    check_new(tidy, overwrite)
+
+
+def for_paper(result: Any, table: str, latex: str | None, methods: bool) -> str:
+    """Return the usual table or the one in LaTeX, and the methods if they are wanted."""
+    text = result.latex(latex) if latex else table
+    if not methods:
+        return text
+    words = paragraph(result.methods())
+    return f"{text}\n\n{textwrap.indent(words, '% ') if latex else words}"
 
 
 def split(text: str) -> list[str]:
