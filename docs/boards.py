@@ -17,7 +17,7 @@ def _markdown(rows: list[list[str]]) -> str:
 
 
 def _cell(own: Standing) -> str:
-    return score_of(own) if own.score_low or own.score_high else "0"
+    return str(score_of(own)) if own.score_low or own.score_high else "0"
 
 
 def best() -> str:

@@ -84,6 +84,9 @@ def run(
         str | None,
         Option(help="The baseline to score on.  [default: alp-load on a named ladder, else alp]"),
     ] = None,
+    tidy: o.Tidy = None,
+    latex: o.Latex = None,
+    methods: o.Methods = False,
     resume: o.Resume = False,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
@@ -91,9 +94,10 @@ def run(
     """Study curricula over a ladder of sizes, with any recipe, such as --settings model-free.
 
     A recipe with [[stages]] of its own, like the default, is instead compared with direct training
-    on its last stage, unless you give one of the options from --ladder to --reference.
+    on its last stage, unless you give one of the options from --ladder to --methods.
     """
     require_rl()
+    o.check_paper_output(latex, tidy, overwrite=resume)
     from hrsp_gym.agents.legacy.two_arms import compare_with_direct
 
     chosen = agents.TrainSettings.load(settings, **o.given(steps=steps))
@@ -104,15 +108,16 @@ def run(
         ladder=rungs, checkpoints=checkpoints, days=days, transfer=transfer, alp_load=alp_load
     )
     options |= o.given(reference=reference)
-    if chosen.stages and not (options or arms):
+    if chosen.stages and not (options or arms or tidy or latex or methods):
         count = 4 if instances is None else instances
         print(compare_with_direct(chosen, out, seeds, count, episodes, resume, runner))
         return
     options |= (
         o.given(steps=steps) | (_arms(arms, seeds) if arms else {"seeds": seeds}) | asdict(runner)
     )
-    print(
-        agents.study_curricula(
-            chosen, out, instances=instances, episodes=episodes, resume=resume, **options
-        )
+    study = agents.study_curricula(
+        chosen, out, instances=instances, episodes=episodes, resume=resume, **options
     )
+    with o.shown(o.for_paper(study, str(study), latex, methods)):
+        if tidy:
+            study.save_tidy(tidy, overwrite=resume)

@@ -26,7 +26,10 @@ def run(
     against: Annotated[
         str | None, Option(help="Add the probability of improvement on this policy.")
     ] = None,
-    plot: Annotated[Path | None, Option(help="A .png, .pdf or .svg file to draw.")] = None,
+    plot: o.Plot = None,
+    tidy: o.Tidy = None,
+    latex: o.Latex = None,
+    methods: o.Methods = False,
     suite: Annotated[
         int | None, Option(help="Restate the results in this version.  [default: theirs, or 1]")
     ] = None,
@@ -42,7 +45,10 @@ def run(
         raise InputError("name at least one result file, or --ours")
     if overview and against:
         raise InputError("--overview has no column for --against; leave one out")
+    if latex and (overview or against):
+        raise InputError("--latex has its own columns; for these, use --style latex")
     check_new(out, overwrite)
+    o.check_paper_output(latex, tidy, overwrite)
     theirs = list(map(load_checked, results or []))
     if suite is not None:
         theirs = [restate(one, suite) for one in theirs]
@@ -62,4 +68,6 @@ def run(
         result.plot(plot, overwrite=overwrite)
     if out:
         result.save(out, overwrite=overwrite)
-    print(table)
+    if tidy:
+        result.save_tidy(tidy, overwrite=overwrite)
+    print(o.for_paper(result, table, latex, methods))

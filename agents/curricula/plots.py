@@ -1,52 +1,79 @@
 """The plots of a study."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from hrsp_gym.errors import InputError, check_choice
 from hrsp_gym.evaluation.statistics import estimate
+from hrsp_gym.rendering.charts import literal
+from hrsp_gym.rendering.sheet import folded, line_style, sheet
+from hrsp_gym.support.files import PathLike
 
-from .results import Study, arms_of, transfer
+from .results import Study, arms_of, transfer, with_unit
+
+_UNITS = {"steps": ("thousand steps", 1000), "seconds": ("seconds of training", 1)}
 
 
-def _with_unit(size: str) -> str:
-    return size if size[-1].isalpha() or "nurses" in size else f"{size} regions"
+def _draw_size(axes: Any, study: Study, size: int, unit: str) -> list[Any]:
+    """Return the line of each arm."""
+    lines = []
+    for number, arm in enumerate(arms_of(study)):
+        x = np.mean([run[unit] for run in study.runs[arm]], axis=0) / _UNITS[unit][1]
+        scores, style = study.gaps(arm)[:, :, size].mean(axis=2), line_style(number)
+        mean, _, low, high = np.array([estimate(column) for column in scores.T]).T
+        lines += axes.plot(x, mean, **style)
+        axes.fill_between(x, low, high, color=style["color"], alpha=0.12, linewidth=0)
+    axes.axhline(0, color="0.6", linewidth=0.8)
+    unseen = " (unseen)" if size == len(study.sizes) - 1 else ""
+    axes.set_title(literal(with_unit(study.sizes[size]) + unseen))
+    return lines
+
+
+def plot_study(
+    study: Study, path: PathLike | None, overwrite: bool, width: str | None, ax: Any, unit: str
+) -> Any:
+    check_choice("unit", unit, _UNITS)
+    count, label = len(study.sizes), f"saved on {study.reference}, % (95% interval)"
+    with sheet(path, overwrite, width, ax) as paper:
+        if len(paper.own) not in (0, 1, count):
+            raise InputError(f"a study draws on one axes, or on {count}: one for each size")
+        if panels := paper.own:
+            for axes in panels:
+                axes.set(xlabel=_UNITS[unit][0], ylabel=literal(label))
+        else:
+            columns = 2 if paper.is_column else min(count, 3)
+            rows = -(-count // columns)
+            height = 0.9 + rows * (1.2 if paper.is_column else 1.7)
+            panels = list(paper.grid(height, rows, columns, sharey=True).ravel())
+            while len(panels) > count:
+                panels.pop().remove()
+            for axes in panels[-columns:]:
+                axes.set_xlabel(_UNITS[unit][0])
+            paper.figure.supylabel(folded(label, 60))
+            # The first checkpoints and their wide intervals would squeeze the rest together.
+            means = np.hstack([study.gaps(arm).mean(axis=(0, 3)).ravel() for arm in arms_of(study)])
+            panels[0].set_ylim(np.quantile(means, 0.05) - 2, max(means.max(), 0) + 2)
+        for size, axes in zip(
+            range(count) if len(panels) > 1 else [count - 2], panels, strict=True
+        ):
+            lines = _draw_size(axes, study, size, unit)
+        paper.legend(lines, arms_of(study))
+    return paper.figure
 
 
 def write_plots(study: Study, folder: Path) -> None:
-    from hrsp_gym.rendering.charts import PART_COLOURS, literal, new_figure, save_figure
-
-    count = len(study.sizes)
-    figure, grid = new_figure(2.3 * count, 5.6, 2, count, sharey=True, squeeze=False)
-    colours = [*PART_COLOURS.values(), *(f"C{n}" for n in range(len(study.runs)))]
-    for arm, colour in zip(arms_of(study), colours, strict=False):
-        gaps = study.gaps(arm).mean(axis=3)
-        for row, key in zip(grid, ("steps", "seconds"), strict=True):
-            x = np.mean([run[key] for run in study.runs[arm]], axis=0) / (
-                1000 if key == "steps" else 1
-            )
-            for size, axes in enumerate(row):
-                mean, _, low, high = np.array([estimate(column) for column in gaps[:, :, size].T]).T
-                axes.plot(x, mean, color=colour, label=literal(arm) if axes is grid[0, 0] else None)
-                axes.fill_between(x, low, high, color=colour, alpha=0.12, linewidth=0)
-                axes.axhline(0, color="0.6", linewidth=0.8)
-                axes.set_xlabel("thousand steps" if key == "steps" else "seconds of training")
-    means = np.concatenate([study.gaps(arm).mean(axis=(0, 3)).ravel() for arm in arms_of(study)])
-    grid[0, 0].set_ylim(np.quantile(means, 0.05) - 2, max(means.max(), 0) + 2)
-    for name, axes in zip(study.sizes, grid[0], strict=True):
-        unseen = ", never trained on" if axes is grid[0, -1] else ""
-        axes.set_title(_with_unit(name) + unseen, fontsize=10)
-    figure.supylabel(f"saved on {study.reference}, % (95% interval over seeds)", fontsize=10)
-    figure.legend(loc="outside lower center", ncols=6, frameon=False)
-    save_figure(figure, folder / "curves.png", overwrite=True)
+    study.plot(folder / "curves.png", overwrite=True)
     if len(matrix := transfer(study)) < 2:
         return
-    figure, axes = new_figure(6, 4)
-    cells = np.array([gaps.mean(axis=(0, 2)) for gaps in matrix.values()])
-    axes.imshow(cells, cmap="RdBu", vmin=-1.5 * abs(cells).max(), vmax=1.5 * abs(cells).max())
-    for (i, j), value in np.ndenumerate(cells):
-        axes.text(j, i, f"{value:z.1f}", ha="center", va="center")
-    axes.set_xticks(range(count), study.sizes)
-    axes.set_yticks(range(len(matrix)), matrix)
-    axes.set(xlabel="size tested", ylabel="size trained on", title=f"Saved on {study.reference}, %")
-    save_figure(figure, folder / "transfer.png", overwrite=True)
+    with sheet(folder / "transfer.png", True, "page", None) as paper:
+        axes = paper.grid(4)[0, 0]
+        cells = np.array([gaps.mean(axis=(0, 2)) for gaps in matrix.values()])
+        axes.imshow(cells, cmap="RdBu", vmin=-1.5 * abs(cells).max(), vmax=1.5 * abs(cells).max())
+        for (i, j), value in np.ndenumerate(cells):
+            axes.text(j, i, f"{value:z.1f}", ha="center", va="center")
+        axes.set_xticks(range(len(study.sizes)), study.sizes)
+        axes.set_yticks(range(len(matrix)), matrix)
+        title = f"Saved on {study.reference}, %"
+        axes.set(xlabel="size tested", ylabel="size trained on", title=title)

@@ -5,11 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from hrsp_gym.errors import check_choice
+from hrsp_gym.errors import InputError, check_choice
 from hrsp_gym.evaluation import Protocol
+from hrsp_gym.evaluation.report_text import episode_words, release_words
 from hrsp_gym.evaluation.statistics import Estimate, estimate
-from hrsp_gym.evaluation.stored import Stored
+from hrsp_gym.evaluation.stored import Tabular
 from hrsp_gym.support.arrays import Array
+from hrsp_gym.support.entries import Entry, with_best
+from hrsp_gym.support.files import PathLike
+from hrsp_gym.support.latex import Heading, format_latex
 from hrsp_gym.support.tables import format_table
 from hrsp_gym.support.validation import validated
 
@@ -19,7 +23,7 @@ _NEAR_ALP_LOAD = -10
 
 
 @validated
-class Study(Stored):
+class Study(Tabular):
     """The result of `study_curricula`. Printing it gives tables, with intervals over seeds.
 
     Args:
@@ -34,6 +38,7 @@ class Study(Stored):
         reference: The name of the baseline that the gaps are measured on.
         reference_costs: Its cost in each episode of each test instance.
         seconds: The processor time that every run was given, if they were not given equal steps.
+        version: That of hrsp-gym. It is empty in a file from before format version 3.
     """
 
     _KIND = "study"
@@ -45,6 +50,7 @@ class Study(Stored):
     reference: str = "alp"
     reference_costs: tuple[tuple[float, ...], ...] = ()
     seconds: float | None = None
+    version: str = ""
 
     def gaps(self, arm: str) -> Array:
         """An arm's gaps as (seeds, checkpoints, sizes, instances).
@@ -67,8 +73,103 @@ class Study(Stored):
         when = np.array([run[unit] for run in self.runs[arm]])[:, :, None]
         return np.asarray(np.where(self.gaps(arm).mean(axis=3) >= score, when, np.inf).min(axis=1))
 
+    def tidy(self) -> list[dict[str, Any]]:
+        """Return a row for each arm, test instance, seed and episode, at the last checkpoint.
+
+        The columns are `policy` (the arm), `instance`, `seed` (of training), `episode`, `cost`,
+        `reference`, `reference_cost`, `size`, `step` and `seconds`.
+
+        Raises:
+            InputError: If a run is from before format version 3, which first kept its episodes.
+        """
+        if not all("costs" in run for runs in self.runs.values() for run in runs):
+            raise InputError("runs from before format version 3 kept only each instance's mean")
+        each = len(self.reference_costs) // len(self.sizes)
+        return [
+            {"policy": arm, "instance": f"{with_unit(self.sizes[i // each])}, test {i % each + 1}"}
+            | {"seed": seed, "episode": episode, "cost": cost, "reference": self.reference}
+            | {"reference_cost": self.reference_costs[i][episode], "size": self.sizes[i // each]}
+            | {"step": run["steps"][-1], "seconds": run["seconds"][-1]}
+            for arm, runs in self.runs.items()
+            for seed, run in enumerate(runs)
+            for i, costs in enumerate(run["costs"][-1])
+            for episode, cost in enumerate(costs)
+        ]
+
+    def latex(self, width: str = "column") -> str:
+        """Return the final scores as a table for a paper. It needs booktabs and graphicx.
+
+        Args:
+            width: "column" lists the arms under each size. "page" has a column for each arm.
+        """
+        rows: list[dict[str, Any]] = []
+        for i, size in enumerate(map(with_unit, self.sizes)):
+            found = [estimate(self.gaps(arm)[:, -1, i].mean(axis=1)) for arm in arms_of(self)]
+            entries = with_best([Entry(one.mean, 1, (one.low, one.high)) for one in found])
+            scores = dict(zip(arms_of(self), entries, strict=True))
+            if width == "page":
+                rows.append({"Size": size} | scores)
+            else:
+                heading = f"Saved on {self.reference}, % (95% CI)"
+                rows += [
+                    {"Arm": Heading(size)},
+                    *({"Arm": a, heading: s} for a, s in scores.items()),
+                ]
+        return format_latex(rows, width)
+
+    def methods(self) -> str:
+        """Return a paragraph that says how these results were obtained."""
+        arms = arms_of(self)
+        *trained, unseen = map(with_unit, self.sizes)
+        return (
+            f"Results are from {release_words(self.version)}. The arms, with their numbers of "
+            f"training seeds, were {', '.join(f'{arm} ({len(self.runs[arm])})' for arm in arms)}. "
+            f"Each run took {_length(self)} on a ladder of {', '.join(trained)}, and its last "
+            f"weights were tested on those sizes and on {unseen}. Each size had "
+            f"{self.gaps(arms[0]).shape[3]} fixed test instances, each with "
+            f"{episode_words(self.protocol)}, and all runs met the same patients. A score is the "
+            f"percentage by which the mean discounted cost lies below that of {self.reference}, "
+            "averaged over the test instances. Its 95% confidence interval is Student's over the "
+            "training seeds, so it does not cover the choice of the instances and the episodes."
+        )
+
+    def plot(
+        self,
+        path: PathLike | None = None,
+        *,
+        overwrite: bool = False,
+        width: str | None = None,
+        ax: Any = None,
+        unit: str | None = None,
+    ) -> Any:
+        """Draw each arm's learning curve at every size, with its interval over the seeds.
+
+        Args:
+            path: A `.png`, `.pdf` or `.svg` file to write, if any.
+            overwrite: Whether to replace a file that exists. Otherwise that is an `InputError`.
+            width: "column" or "page", as in `Report.plot`.
+            ax: Your own matplotlib axes for the largest size trained on, or one for each size.
+            unit: "steps" or "seconds". The default is whichever the runs had equal shares of.
+
+        Returns:
+            The matplotlib figure.
+        """
+        from .plots import plot_study
+
+        unit = unit or ("seconds" if self.seconds else "steps")
+        return plot_study(self, path, overwrite, width, ax, unit)
+
     def __str__(self) -> str:
         return "\n\n".join(f"{title}\n{format_table(rows)}" for title, rows in tables(self).items())
+
+
+def with_unit(size: str) -> str:
+    return size if size[-1].isalpha() or "nurses" in size else f"{size} regions"
+
+
+def _length(study: Study) -> str:
+    steps = study.runs[arms_of(study)[0]][0]["steps"][-1]
+    return f"{study.seconds:g} seconds" if study.seconds else f"{steps:,} steps"
 
 
 def _short(samples: Array) -> str:
@@ -131,8 +232,7 @@ def transfer(study: Study) -> dict[str, Array]:
 def tables(study: Study) -> dict[str, list[dict[str, Any]]]:
     arms = arms_of(study)
     shortest = min(run["seconds"][-1] for arm in arms for run in study.runs[arm])
-    steps = study.runs[arms[0]][0]["steps"][-1]
-    length = f"{study.seconds:g} seconds" if study.seconds else f"{steps:,} steps"
+    length = _length(study)
     title = f"Percent saved on {study.reference} after {length}, ± the 95% interval over seeds"
     found = {title: _summary(study, {arm: study.gaps(arm)[:, -1] for arm in arms})}
     if not study.seconds:

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from hrsp_gym import __version__
 from hrsp_gym.errors import InputError, check_choice, check_count, check_options
 from hrsp_gym.evaluation import Protocol
 from hrsp_gym.evaluation.statistics import paired_saving
@@ -222,6 +223,7 @@ def study_curricula(
         reference=reference,
         reference_costs=tuple(costs for costs, _ in sides),
         seconds=seconds,
+        version=__version__,
     )
     study.save(out / "study.json", overwrite=True)
     write_plots(study, out)

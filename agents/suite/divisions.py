@@ -4,6 +4,8 @@ from collections.abc import Collection
 from itertools import product
 from typing import Any, Literal, get_args
 
+from hrsp_gym.support.entries import Entry, with_best
+
 from ..registry import Uses
 
 Seen = Literal["zero-shot", "per-instance", "undeclared"]
@@ -73,36 +75,48 @@ def effort(count: int | None, unit: str, seconds: float | None) -> str:
     return ", ".join(parts)
 
 
-def score_of(own: Any) -> str:
-    return f"{own.score:z.1f} ({own.score_low:z.1f} to {own.score_high:z.1f})"
+def score_of(own: Any) -> Entry:
+    return Entry(own.score, 1, (own.score_low, own.score_high))
+
+
+def ranked_scores(track: Any) -> dict[str, Entry]:
+    """Return the scores by division and rank, with the best of each division marked."""
+    return {
+        name: entry
+        for names in by_division(track).values()
+        for name, entry in zip(
+            names, with_best([score_of(track.policies[name]) for name in names]), strict=True
+        )
+    }
 
 
 def policy_rows(track: Any, against: str | None) -> list[dict[str, Any]]:
     rows = []
-    for name in (name for names in by_division(track).values() for name in names):
+    for name, score in ranked_scores(track).items():
         own = track.policies[name]
         row = {
             "policy": label_of(name, own),
             "uses": own.uses,
             "seen": own.seen,
-            "score (95% interval)": score_of(own),
-            "mean": f"{own.mean:z.1f}",
-            "worst": f"{own.worst:z.1f}",
+            "score (95% interval)": score,
+            "mean": Entry(own.mean),
+            "worst": Entry(own.worst),
             "seeds": len(own.costs),
             "training": effort(own.training_steps, "steps", own.training_seconds),
             "on each test": effort(own.per_instance_days, "days", own.per_instance_seconds),
         }
         if against in track.policies and name != against:
-            chance = track.improvement(name, against)
-            row[f"P(beats {against})"] = "{:z.2f} ({:z.2f} to {:z.2f})".format(*chance)
+            chance, low, high = track.improvement(name, against)
+            row[f"P(beats {against})"] = Entry(chance, 2, (low, high))
         rows.append(row)
     return rows
 
 
-def best_row(track: Any) -> dict[str, str]:
+def best_row(track: Any) -> dict[str, Any]:
     """The best policy of each declared division, or "open"."""
-    row = {", ".join(division): "open" for division in DECLARED}
+    row: dict[str, Any] = {", ".join(division): "open" for division in DECLARED}
     for division, (name, *_) in by_division(track).items():
         if (column := ", ".join(division)) in row:
-            row[column] = f"{label_of(name, track.policies[name])} {score_of(track.policies[name])}"
+            own = track.policies[name]
+            row[column] = score_of(own)._replace(label=label_of(name, own))
     return row

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from hrsp_gym.errors import InputError
-from hrsp_gym.support.files import PathLike
+from hrsp_gym.support.files import PathLike, read_bytes
 
 from .references import blank_result
-from .results import SuiteResult, TrackResult, rescored
+from .results import NOT_OF_THE_SUITE, SuiteResult, TrackResult, rescored
 from .tracks import EPISODES, FOLDER, LATEST, QUICK_EPISODES, tracks_of
 
 
@@ -61,6 +61,8 @@ def checked_tracks(result: SuiteResult) -> dict[str, TrackResult]:
 
 def load_checked(path: PathLike) -> SuiteResult:
     """Read a result, and refuse it unless it is of the frozen suite."""
+    if b'"hrsp-gym/evaluation"' in read_bytes(path)[:100]:
+        raise InputError(f"{path}: {NOT_OF_THE_SUITE}")
     result = SuiteResult.load(path)
     try:
         checked_tracks(result)

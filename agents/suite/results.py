@@ -9,17 +9,23 @@ import numpy as np
 from pydantic import Field
 
 from hrsp_gym.errors import InputError, check_choice
-from hrsp_gym.evaluation.stored import Stored
+from hrsp_gym.evaluation.stored import Tabular
 from hrsp_gym.support.arrays import Array
 from hrsp_gym.support.files import PathLike, document
+from hrsp_gym.support.latex import format_latex
 from hrsp_gym.support.tables import format_table, paragraph
 from hrsp_gym.support.validation import Count, NonNegative, Number, Seed, record_of, validated
 
 from ..registry import Uses
 from . import aggregates
 from .divisions import Seen, best_row, by_division, label_of, policy_rows, relabelled
+from .paper import episode_rows, methods_of, paper_rows
 
-_STYLES = {"text": "simple", "markdown": "pipe", "latex": "latex_booktabs"}
+_STYLES = {"text": "simple", "markdown": "pipe", "latex": "latex"}
+NOT_OF_THE_SUITE = (
+    "only results of the suite can be merged. A report of evaluate is on other patients, and that "
+    "of a variant is of another problem too."
+)
 _Costs = Annotated[tuple[tuple[NonNegative, ...], ...], Field(min_length=1)]
 
 
@@ -172,7 +178,7 @@ def _with_more_seeds(first: Standing, second: Standing) -> Standing | None:
 
 
 @validated
-class SuiteResult(Stored):
+class SuiteResult(Tabular):
     """What `run_suite` gives. Printing it gives the leaderboard.
 
     Args:
@@ -251,12 +257,44 @@ class SuiteResult(Stored):
     def _label(self, track: str) -> str:
         return f"{track} (quick)" if self.quick else track
 
-    def plot(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Draw the scores and performance profiles of each track and division, with intervals.
+    def tidy(self) -> list[dict[str, Any]]:
+        """Return a row for each policy, instance, seed and episode, as pandas takes them.
+
+        The columns are `policy`, `instance`, `seed` (of training), `episode`, `cost`, `reference`,
+        `reference_cost`, `track`, `uses` and `seen`.
+        """
+        return episode_rows(self)
+
+    def latex(self, width: str = "column") -> str:
+        """Return a table for a paper. It needs the packages booktabs and graphicx.
 
         Args:
-            path: A `.png`, `.pdf` or `.svg` file.
+            width: "column" has the scores. "page" adds the means, worst instances and seeds.
+        """
+        return format_latex(paper_rows(self, is_wide=width == "page"), width)
+
+    def methods(self) -> str:
+        """Return a paragraph that says how these results were obtained."""
+        return methods_of(self)
+
+    def plot(
+        self,
+        path: PathLike | None = None,
+        *,
+        overwrite: bool = False,
+        width: str | None = None,
+        ax: Any = None,
+    ) -> Any:
+        """Draw the scores of each track and division, with their intervals.
+
+        Args:
+            path: A `.png`, `.pdf` or `.svg` file to write, if any.
             overwrite: Whether to replace a file that exists. Otherwise that is an `InputError`.
+            width: "column" or "page", as in `Report.plot`. A page adds the performance profiles.
+            ax: Your own matplotlib axes, on which the scores are drawn.
+
+        Returns:
+            The matplotlib figure.
         """
         from .chart import plot_suite
 
@@ -268,7 +306,7 @@ class SuiteResult(Stored):
             for label, track in self.tracks.items()
             for (uses, seen), names in by_division(track).items()
         }
-        plot_suite(panels, path, overwrite)
+        return plot_suite(panels, path, overwrite, width, ax)
 
     def merged(self, other: "SuiteResult") -> "SuiteResult":
         """Put two results side by side, to compare their policies.
@@ -283,6 +321,8 @@ class SuiteResult(Stored):
         Raises:
             InputError: If they do not compare, or one name has other costs in each.
         """
+        if not isinstance(other, SuiteResult):
+            raise InputError(NOT_OF_THE_SUITE)
         for name in ("suite_version", "episodes"):
             if len(found := {getattr(self, name), getattr(other, name)}) > 1:
                 cure = "; restate the older, as 'hrsp leaderboard --suite' does"

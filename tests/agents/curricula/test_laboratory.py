@@ -207,4 +207,4 @@ def test_the_stored_samples_open(tmp_path, monkeypatch):
     savings = [report.policies["alp-load"].saving_percent for report in reports]
     assert resumed.alp_load == pytest.approx(savings) and len(newer.alp_load) == 3
     for one in (resumed, newer):
-        assert dataclasses.replace(one, alp_load=(), reference_costs=()) == stored
+        assert dataclasses.replace(one, alp_load=(), reference_costs=(), version="") == stored
