@@ -88,7 +88,7 @@ def bare_env(setting: Setting) -> BaseEnv:
         return HRSPSequentialEnv(instance, max_days=2**62, masks=masks)
     env = HRSPEnv(instance, diversion, masks=masks)
     if view:
-        env.use_view(view)
+        env._use_view(view)  # noqa: SLF001
     return env
 
 

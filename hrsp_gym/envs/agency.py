@@ -62,9 +62,9 @@ class AgencyEnv(BaseEnv, PartsOption):
         plain = spaces.observation_space(instance, self._team)
         self.observation_space = spaces.with_mask(plain, self.action_space, self.masks)
         if view:
-            self.use_view(view)
+            self._use_view(view)
 
-    def use_view(self, view: View) -> None:
+    def _use_view(self, view: View) -> None:
         """Take over the spaces of a view, which may have grown."""
         self._view = view
         self.observation_space, self.action_space = view.observation_space, view.action_space

@@ -72,8 +72,8 @@ class HRSPCompactEnv(HRSPSequentialEnv):
         self._view = compact_view(load_instance(instance), masks, max_wait_days)
         super().__init__(instance, max_days, render_mode, masks, strict_routing)
 
-    def use_view(self, view: View) -> None:
-        super().use_view(view)
+    def _use_view(self, view: View) -> None:
+        super()._use_view(view)
         self.compact = view.days
 
     def _with_mask(

@@ -99,8 +99,8 @@ class HRSPEnv(AgencyEnv):
             self._view = view
         super().__init__(instance, diversion, render_mode, masks, strict_routing)
 
-    def use_view(self, view: View) -> None:
-        super().use_view(view)
+    def _use_view(self, view: View) -> None:
+        super()._use_view(view)
         self.view = view
 
     @property

@@ -36,7 +36,7 @@ class CurriculumWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstru
         view = env.get_wrapper_attr("_view")
         if env.observation_space is view.observation_space:
             make_room(view, curriculum)
-            env.get_wrapper_attr("use_view")(view)
+            env.get_wrapper_attr("_use_view")(view)
         self.curriculum, self.stage, self._rng = curriculum, 0, np.random.default_rng()
 
     def set_stage(self, stage: int) -> None:

@@ -45,9 +45,9 @@ class ViewWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
         if env.get_wrapper_attr("simulator").team and not view.team:
             raise InputError("to wrap a team of one, give its instance a [[nurse]] table")
         self._plain = Observation()
-        self.use_view(view)
+        self._use_view(view)
 
-    def use_view(self, view: View) -> None:
+    def _use_view(self, view: View) -> None:
         """Take over the spaces of a view, which may have grown."""
         self._view = view
         self.observation_space, self.action_space = view.observation_space, view.action_space
