@@ -65,6 +65,7 @@ class LevelReplay:
         )
 
     def draw(self, ladder: Ladder, rng: np.random.Generator) -> Instance:
+        """Return the instance of the next episodes, as any `Sampler` does."""
         self._draws += 1
         if 2 * len(self._scores) < self._capacity or rng.random() >= self._replay_chance:
             return ladder.draw(int(rng.integers(len(ladder))), rng)
@@ -73,6 +74,7 @@ class LevelReplay:
         return level
 
     def observe(self, ladder: Ladder, episodes: Sequence[Episode]) -> None:
+        """Take note of finished episodes."""
         scores: dict[Instance, list[float]] = defaultdict(list)
         for episode in episodes:
             if episode.score is not None:
@@ -95,7 +97,7 @@ class LevelReplay:
         self._last_draws.setdefault(level, self._draws)
 
     def update(self, ladder: Ladder, done: float, gaps: Gaps) -> None:
-        """It needs no measurements."""
+        """Do nothing, since this arm needs no measurements at checkpoints."""
 
 
 def success_rate(episode: Episode) -> float:
@@ -140,12 +142,14 @@ class LearningProgress:
         return np.asarray(weights / weights.sum())
 
     def draw(self, ladder: Ladder, rng: np.random.Generator) -> Instance:
+        """Return the instance of the next episodes, as any `Sampler` does."""
         rung = int(rng.choice(len(ladder), p=self._chances(len(ladder))))
         instance = ladder.draw(rung, rng)
         self._rungs[instance.digest] = rung
         return instance
 
     def observe(self, ladder: Ladder, episodes: Sequence[Episode]) -> None:
+        """Take note of finished episodes."""
         rates: dict[str, list[float]] = defaultdict(list)
         for episode in episodes:
             rates[episode.instance.digest].append(success_rate(episode))
@@ -156,4 +160,4 @@ class LearningProgress:
             self._averages[rung] = fast, slow + self._smoothing * (fast - slow)
 
     def update(self, ladder: Ladder, done: float, gaps: Gaps) -> None:
-        """It needs no measurements."""
+        """Do nothing, since this arm needs no measurements at checkpoints."""

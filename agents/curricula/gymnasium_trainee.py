@@ -42,6 +42,9 @@ class StudyEnvs(HRSPVectorEnv):
     It is that of `gym.make_vec("HRSP-v0")`, on the instances of one arm. Its first reset is seeded
     with the run's seed, unless you give another.
 
+    Args:
+        **options: Those of `gym.make_vec`. The study passes them, and you never make one yourself.
+
     Attributes:
         progress: The share of the run that is done, from 0 to 1, for schedules.
         folder: The run's own folder. Logs for TensorBoard belong in its subfolder `tensorboard`.
@@ -51,6 +54,9 @@ class StudyEnvs(HRSPVectorEnv):
     _log: EpisodeLog
     _progress: Callable[[], float]
     _first_seed: int | None = None
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
 
     @property
     def progress(self) -> float:
