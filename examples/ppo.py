@@ -68,7 +68,7 @@ def tensors(obs: dict[str, Any]) -> dict[str, Tensor]:
 
 def centred(values: Tensor, size: int) -> Tensor:
     """Take the mean of each `size` neighbouring environments off their (B, M) values."""
-    groups = values.unflatten(0, (-1, size))
+    groups = torch.unflatten(values, 0, (-1, size))
     return (groups - groups.mean(dim=1, keepdim=True)).flatten(0, 1)
 
 
@@ -107,7 +107,8 @@ def loss_of(network: AgencyNetwork, step: Step, future: Tensor, args: Args) -> T
         between = centred(error / price, len(error)).square().mean() - within
         value_loss = value_loss + weight * (within + args.between_coef * between)
     # Under a curriculum, the rows of absent nurses are zero, and must not thin out the mean.
-    return policy_loss + args.vf_coef * value_loss / step.obs["nurses"][..., 0].mean()
+    loss: Tensor = policy_loss + args.vf_coef * value_loss / step.obs["nurses"][..., 0].mean()
+    return loss
 
 
 def env_options(args: Args) -> dict[str, Any]:
@@ -146,7 +147,8 @@ class PPO:
             self.daily_cost -= reward.mean() / self.args.num_steps
 
         # Each nurse's λ-returns bootstrap on the values of the next actions.
-        out, gamma, futures = self.network(self.obs), self.obs["agency"][:, 1:2], []
+        out, gamma = self.network(self.obs), self.obs["agency"][:, 1:2]
+        futures: list[Tensor] = []
         next_values = returns = out.nurse_rewards + out.nurse_futures
         for step in reversed(steps):
             futures.insert(0, gamma * torch.lerp(next_values, returns, self.args.gae_lambda))

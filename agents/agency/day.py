@@ -251,4 +251,4 @@ class Day:
 
     def by_taker(self, table: Tensor) -> Tensor:
         """Return (R, 1 + C·S·W) entries as (R, C, S·W), without those of rejecting."""
-        return table[:, 1:].unflatten(1, (self._width, self._windows * self.days))
+        return torch.unflatten(table[:, 1:], 1, (self._width, self._windows * self.days))

@@ -113,7 +113,7 @@ def _in_blocks(rows: Tensor, calendars: Tensor) -> Patients:
     """Return (n, columns) rows as `Patients`. Those of one calendar should be neighbours."""
     if has_fixed_sizes():
         return Patients(rows.T, calendars)
-    own, runs, counts = calendars.unique_consecutive(return_inverse=True, return_counts=True)
+    own, runs, counts = torch.unique_consecutive(calendars, return_inverse=True, return_counts=True)
     # Large blocks are quicker to sum, but more of their rows are unused.
     size = min(4 * (len(rows) // max(len(own), 1) // 8 + 1), 32)
     blocks = (counts + size - 1) // size

@@ -1,7 +1,7 @@
 """`AgencyNetwork`: a policy and a value for any agency, from the `cells` observation."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple, Self
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 import torch
@@ -22,6 +22,12 @@ _KEYS = (
     *("cells", "cell_nurses", "waiting", "takers"),
     *("nurses", "skills", "services", "constants", "agency"),
 )
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def _not_compiled(method: F) -> F:
+    disable: Any = torch.compiler.disable
+    return cast(F, disable(method))
 
 
 class Decision(NamedTuple):
@@ -92,8 +98,8 @@ class AgencyNetwork(nn.Module):
     def pretrained(cls) -> Self:
         """Return the network of the agent `model-free`, which acts in every agency.
 
-        It was trained to choose, and not by policy gradient. Its values leave out a constant for
-        each nurse, which fine-tuning has to learn first.
+        It was trained by TD learning to rank bookings, and not by policy gradient. Its values
+        therefore lack a constant for each nurse, which fine-tuning has to learn first.
         """
         settings, weights = read_agent("model-free")
         with torch.random.fork_rng(devices=[]):
@@ -102,7 +108,7 @@ class AgencyNetwork(nn.Module):
         return network
 
     # What lists patients and referrals has other sizes each day, so `torch.compile` skips it.
-    @torch.compiler.disable
+    @_not_compiled
     def _tensors(self, observation: Mapping[str, Any], masks: Any) -> dict[str, Tensor]:
         """Return the observation as a batch on the network's device, with the masks in it."""
         if not isinstance(observation, Mapping) or not all(key in observation for key in _KEYS):
@@ -124,7 +130,7 @@ class AgencyNetwork(nn.Module):
             )
         return seen
 
-    @torch.compiler.disable
+    @_not_compiled
     def _day(self, seen: lists.Seen) -> tuple[Day, Tensor]:
         """Return the day, and (O,) what accepting each offer gains before its calendar's price."""
         day = Day(self.footprints, self.prices, seen, seen.get(MASK))
@@ -143,7 +149,7 @@ class AgencyNetwork(nn.Module):
 
         return day.decide(worth, choose)
 
-    @torch.compiler.disable
+    @_not_compiled
     def _chosen(
         self, day: Day, worth: Tensor, action: Any, deterministic: bool
     ) -> tuple[Choices, Calendars]:
@@ -154,7 +160,7 @@ class AgencyNetwork(nn.Module):
             return day.replay(worth, choices.chosen)
         return choices, evening
 
-    @torch.compiler.disable
+    @_not_compiled
     def _expected_gains(self, day: Day) -> Tensor:
         """Return what each nurse expects from the day's referrals, whatever is then chosen."""
         with torch.no_grad():

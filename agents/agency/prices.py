@@ -248,8 +248,8 @@ class Prices(Trunk):
         # A third of the units begin with the first window's load, a third with the second's.
         unit = torch.arange(_PAIR_UNITS, device=whole.device)
         a, b, deviations = 1.0 * (unit % 3 != 1), 1.0 * (unit % 3 != 0), 0.7 * (unit // 3 % 2)
-        load = [a, b, -0.0 * a, -0.0 * b, a * (1 - b), b * (1 - a), 1.5 * a * b]
-        load = torch.stack([*load, deviations * a, deviations * b, 0 * a, 0 * b])
+        signs = [a, b, -0.0 * a, -0.0 * b, a * (1 - b), b * (1 - a), 1.5 * a * b]
+        load = torch.stack([*signs, deviations * a, deviations * b, 0 * a, 0 * b])
         hours = torch.stack([first, second, both], dim=2)[..., unit % 3]
         kinks = hours + 0.6 - (unit // 3) / 4 * hours.sqrt()
         biases = (0.5 * own[:, :, -2] - kinks)[:, :, None] + by_day[..., :_PAIR_UNITS]
@@ -278,7 +278,7 @@ class Prices(Trunk):
             *(sums[k.DEPOT] / (sums[k.VISITS] + 0.2) for sums in (first, second)),
         ]
         hidden = torch.stack(inputs, dim=2).flatten(3).transpose(2, 3) @ layers.pair_weights
-        return (hidden.unflatten(2, (-1, DAYS)) + layers.pair_biases[:, :, None]).relu_()
+        return (torch.unflatten(hidden, 2, (-1, DAYS)) + layers.pair_biases[:, :, None]).relu_()
 
     @staticmethod
     def _employment(patients: Tensor) -> Tensor:

@@ -63,7 +63,7 @@ class Cohorts:
                 "under a curriculum, the environments of a cohort share an instance, so a cohort "
                 "is reset as a whole"
             )
-        return np.unique(self._numbers[which]).tolist()
+        return sorted(set(self._numbers[which].tolist()))
 
     def switch(self, number: int, instance: Instance) -> None:
         """Move a cohort to another instance. Its agencies must then be reset."""

@@ -1,7 +1,8 @@
 """What users put around an environment, and `adapt`, which scores a model that was trained so."""
 
 from ..adapters.adapt import adapt
-from .curriculum import Curriculum, CurriculumWrapper
+from ..instances.curriculum import Curriculum
+from .curriculum import CurriculumWrapper
 from .fairness import DisparityCharge
 from .observations import CompactFeatures, FlatObservation, OccupiedCells, PadSpaces
 from .rewards import PotentialShaping, ScaleReward, WorkloadShaping
