@@ -100,7 +100,8 @@ class _LearnerPickler(cloudpickle.Pickler):  # type: ignore[misc]
 def _compile_kernels(design: Design, options: dict[str, Any]) -> None:
     """Otherwise the first run in a process would pay for that with its time."""
     for instance in {(bool(i.nurses), bool(i.windows)): i for i in design.tests}.values():
-        envs = HRSPVectorEnv(**options | {"num_envs": 1, "group_size": 1, "instance": instance})
+        options = options | {"num_envs": 1, "group_size": 1, "instance": instance}
+        envs = HRSPVectorEnv(**options)
         envs.reset(seed=0)
         envs.action_masks()
         envs.step(np.zeros(envs.action_space.shape or (), int))

@@ -37,7 +37,8 @@ def _base_case(rings: int, demand: float, windows: int, seed: int) -> Instance:
     rng = np.random.default_rng([seed, rings])
     hours, rates = round(demand * rng.uniform(8, 9), 3), int(rng.integers(1000, 2**31))
     spec = circular_spec(daily_hours=hours, rate_seed=rates, rings=rings, diameter=rings / 6)
-    return Instance(**spec | {"windows": equal_windows(windows, 8)})
+    spec["windows"] = equal_windows(windows, 8)
+    return Instance(**spec)
 
 
 def _of_regions(regions: int) -> Generator:
@@ -97,7 +98,7 @@ class Ladder:
         beyond: The size that is never trained on.
 
     Attributes:
-        names: Of all sizes, if the ladder comes from `Ladder.by`. Otherwise None.
+        names: The names of all sizes if the ladder comes from `Ladder.by`, and otherwise None.
 
     Raises:
         InputError: With fewer than two rungs, or for a number that no circular area has.
@@ -148,7 +149,7 @@ class Ladder:
         """An instance to train on.
 
         Args:
-            rung: From 0 to `len(ladder) - 1`.
+            rung: The number of the size, from 0 to `len(ladder) - 1`.
             rng: The source of randomness.
         """
         check_count("rung", rung, 0, len(self) - 1)
@@ -160,8 +161,8 @@ class Ladder:
         """Frozen instances for a sampler to measure progress on. They are not the test instances.
 
         Args:
-            rung: From 0 to `len(ladder) - 1`.
-            count: How many.
+            rung: The number of the size, from 0 to `len(ladder) - 1`.
+            count: The number of instances.
         """
         check_count("rung", rung, 0, len(self) - 1)
         return [self._generators[rung](seed) for seed in episode_seeds(Purpose.SELECTION, 0, count)]

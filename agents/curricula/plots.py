@@ -1,5 +1,6 @@
 """The plots of a study."""
 
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
@@ -8,35 +9,36 @@ import numpy as np
 from hrsp_gym.errors import InputError, check_choice
 from hrsp_gym.evaluation.statistics import estimate
 from hrsp_gym.rendering.charts import literal
-from hrsp_gym.rendering.sheet import folded, line_style, sheet
-from hrsp_gym.support.files import PathLike
-
-from .results import Study, arms_of, transfer, with_unit
+from hrsp_gym.rendering.sheet import Sheet, folded, line_style, sheet
+from hrsp_gym.support.arrays import Array
 
 _UNITS = {"steps": ("thousand steps", 1000), "seconds": ("seconds of training", 1)}
 
 
-def _draw_size(axes: Any, study: Study, size: int, unit: str) -> list[Any]:
+def _draw_size(axes: Any, study: Any, arms: list[str], size: int, unit: str) -> list[Any]:
     """Return the line of each arm."""
     lines = []
-    for number, arm in enumerate(arms_of(study)):
+    for number, arm in enumerate(arms):
         x = np.mean([run[unit] for run in study.runs[arm]], axis=0) / _UNITS[unit][1]
         scores, style = study.gaps(arm)[:, :, size].mean(axis=2), line_style(number)
         mean, _, low, high = np.array([estimate(column) for column in scores.T]).T
         lines += axes.plot(x, mean, **style)
         axes.fill_between(x, low, high, color=style["color"], alpha=0.12, linewidth=0)
     axes.axhline(0, color="0.6", linewidth=0.8)
-    unseen = " (unseen)" if size == len(study.sizes) - 1 else ""
-    axes.set_title(literal(with_unit(study.sizes[size]) + unseen))
     return lines
 
 
 def plot_study(
-    study: Study, path: PathLike | None, overwrite: bool, width: str | None, ax: Any, unit: str
+    study: Any,
+    arms: list[str],
+    titles: list[str],
+    unit: str,
+    drawing: AbstractContextManager[Sheet],
 ) -> Any:
+    """`titles` are those of the sizes."""
     check_choice("unit", unit, _UNITS)
     count, label = len(study.sizes), f"saved on {study.reference}, % (95% interval)"
-    with sheet(path, overwrite, width, ax) as paper:
+    with drawing as paper:
         if len(paper.own) not in (0, 1, count):
             raise InputError(f"a study draws on one axes, or on {count}: one for each size")
         if panels := paper.own:
@@ -53,21 +55,20 @@ def plot_study(
                 axes.set_xlabel(_UNITS[unit][0])
             paper.figure.supylabel(folded(label, 60))
             # The first checkpoints and their wide intervals would squeeze the rest together.
-            means = np.hstack([study.gaps(arm).mean(axis=(0, 3)).ravel() for arm in arms_of(study)])
+            means = np.hstack([study.gaps(arm).mean(axis=(0, 3)).ravel() for arm in arms])
             panels[0].set_ylim(np.quantile(means, 0.05) - 2, max(means.max(), 0) + 2)
         for size, axes in zip(
             range(count) if len(panels) > 1 else [count - 2], panels, strict=True
         ):
-            lines = _draw_size(axes, study, size, unit)
-        paper.legend(lines, arms_of(study))
+            lines = _draw_size(axes, study, arms, size, unit)
+            axes.set_title(literal(titles[size]) + (" (unseen)" if size == count - 1 else ""))
+        paper.legend(lines, arms)
     return paper.figure
 
 
-def write_plots(study: Study, folder: Path) -> None:
-    study.plot(folder / "curves.png", overwrite=True)
-    if len(matrix := transfer(study)) < 2:
-        return
-    with sheet(folder / "transfer.png", True, "page", None) as paper:
+def plot_transfer(study: Any, matrix: dict[str, Array], path: Path) -> None:
+    """`matrix` has the final gaps by the one size that was trained on."""
+    with sheet(path, True, "page", None) as paper:
         axes = paper.grid(4)[0, 0]
         cells = np.array([gaps.mean(axis=(0, 2)) for gaps in matrix.values()])
         axes.imshow(cells, cmap="RdBu", vmin=-1.5 * abs(cells).max(), vmax=1.5 * abs(cells).max())

@@ -28,7 +28,7 @@ class Study(Tabular):
 
     Args:
         sizes: The name of each size. The last is never trained on.
-        protocol: Of each test instance.
+        protocol: The episodes that were played on each test instance.
         runs: By arm, a record for each seed. It has the `steps` and the `seconds` of training at
             each checkpoint, and the `gaps` there: the percent saved on the reference's mean cost on
             each test instance, size by size. `costs` has the costs of the episodes behind those.
@@ -56,7 +56,7 @@ class Study(Tabular):
         """An arm's gaps as (seeds, checkpoints, sizes, instances).
 
         Args:
-            arm: Its name.
+            arm: The name of the arm.
         """
         found = np.array([run["gaps"] for run in self.runs[arm]])
         return found.reshape(*found.shape[:2], len(self.sizes), -1)
@@ -65,7 +65,7 @@ class Study(Tabular):
         """Return (seeds, sizes) when a checkpoint first reaches a score, or infinity if none does.
 
         Args:
-            arm: Its name.
+            arm: The name of the arm.
             score: The percent saved on the reference, averaged over a size's test instances.
             unit: "seconds" of training, or "steps".
         """
@@ -154,10 +154,13 @@ class Study(Tabular):
         Returns:
             The matplotlib figure.
         """
+        from hrsp_gym.rendering.sheet import sheet
+
         from .plots import plot_study
 
         unit = unit or ("seconds" if self.seconds else "steps")
-        return plot_study(self, path, overwrite, width, ax, unit)
+        titles = list(map(with_unit, self.sizes))
+        return plot_study(self, arms_of(self), titles, unit, sheet(path, overwrite, width, ax))
 
     def __str__(self) -> str:
         return "\n\n".join(f"{title}\n{format_table(rows)}" for title, rows in tables(self).items())

@@ -23,8 +23,8 @@ from hrsp_gym.support.seeds import Purpose, episode_seeds, seeded_globals
 
 from ..registry import ALGORITHMS
 from ..settings import TrainSettings
+from ..storage.weights import LOGS
 from ..threads import one_thread
-from ..training.run_folder import LOGS
 from .design import Design
 from .gymnasium_trainee import GymnasiumTrainee
 from .samplers import Sampler

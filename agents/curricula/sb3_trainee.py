@@ -23,12 +23,12 @@ from ..sb3.learner import env_options, learn_until, recipe_model
 from ..sb3.structured_policy import StructuredPolicy
 from ..sb3.vec_env import HRSPVecEnv
 from ..settings import TrainSettings
-from ..training.run_folder import LOGS
+from ..storage.weights import LOGS
 from .design import EPISODE_DAYS, Design
 from .episodes import Episode, EpisodeLog
 from .trainee import Trainee, in_lockstep, recipe_for
 
-_FACTORY_ENV = {
+_FACTORY_ENV: dict[str, Any] = {
     "num_envs": 64,
     "sequential": True,
     "observation": "compact",
@@ -81,9 +81,8 @@ class SB3Trainee(Trainee):
                 settings = replace(settings, observation="plain")
             learner, options = partial(recipe_model, settings), env_options(settings)
         self._factory, self._total, self._folder = learner, design.steps, folder
-        self._env = HRSPVecEnv(
-            **{"max_days": EPISODE_DAYS} | options | design.env, curriculum=curriculum
-        )
+        options = {"max_days": EPISODE_DAYS, **options, **design.env}
+        self._env = HRSPVecEnv(**options, curriculum=curriculum)
         self.log = EpisodeLog(self._env.num_envs, listener) if listener else None
 
     def start(self, seed: int) -> None:

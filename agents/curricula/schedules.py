@@ -13,7 +13,7 @@ class StepSchedule:
     """Promotes at fixed numbers of steps.
 
     Args:
-        steps: Rising. Stage i + 1 begins once `steps[i]` steps are done in all.
+        steps: Rising numbers of steps. Stage i + 1 begins once `steps[i]` steps are done in all.
     """
 
     def __init__(self, steps: Sequence[int]) -> None:

@@ -18,8 +18,9 @@ from ..settings import TrainSettings
 from .design import Design, Factory
 from .folder import claim, is_finished, keep, run_folder, stored_run, write_curves
 from .ladder import SHIPPED_TESTS, Ladder, Size, frozen_tests, size_names
-from .plots import write_plots
+from .plots import plot_transfer
 from .results import ONLY, Study
+from .results import transfer as transfer_matrix
 from .runs import Outcome, plays_out_of_sight, run
 from .samplers import ARMS, FIRST_ARMS, Fixed, Sampler
 from .scoring import reference as reference_side
@@ -28,9 +29,9 @@ from .scoring import reference as reference_side
 def _ladder(ladder: Ladder | str | Sequence[Size] | None, interface: str) -> tuple[Ladder, str]:
     """Return the ladder, and its default reference."""
     if ladder is None:
-        ladder = "nurses" if interface == "gymnasium" else Ladder()
+        return _ladder("nurses" if interface == "gymnasium" else Ladder(), interface)
     if isinstance(ladder, str):
-        ladder = Ladder.by(ladder)
+        return Ladder.by(ladder), "alp-load"
     if isinstance(ladder, Ladder):
         return ladder, "alp-load" if ladder.names else "alp"
     if not isinstance(ladder, Sequence) or len(ladder) < 3:
@@ -38,7 +39,8 @@ def _ladder(ladder: Ladder | str | Sequence[Size] | None, interface: str) -> tup
             "ladder must be a name, a Ladder, or a list of three or more generators, of which the "
             "last is only tested"
         )
-    return Ladder(ladder[:-1], ladder[-1]), "alp-load"
+    sizes: list[Any] = list(ladder)
+    return Ladder(sizes[:-1], sizes[-1]), "alp-load"
 
 
 def _samplers(arms: Sequence[str] | Mapping[str, Any], learner: object) -> dict[str, Sampler]:
@@ -133,7 +135,7 @@ def study_curricula(
     Args:
         learner: Settings, a recipe's name or file, or a factory, which is a function of a vector
             environment and a seed. A recipe's own `steps` and `stages` are not used.
-        folder: For the runs, `study.json`, `curves.csv` and the plots.
+        folder: Where the runs, `study.json`, `curves.csv` and the plots are kept.
         ladder: One of the names that `Ladder.by` takes, a `Ladder`, or a list of functions from a
             seed to an instance, of which the last is only tested. The default is "nurses" with the
             Gymnasium interface, and otherwise `Ladder()`, which only adds regions.
@@ -226,7 +228,9 @@ def study_curricula(
         version=__version__,
     )
     study.save(out / "study.json", overwrite=True)
-    write_plots(study, out)
+    study.plot(out / "curves.png", overwrite=True)
+    if len(matrix := transfer_matrix(study)) > 1:
+        plot_transfer(study, matrix, out / "transfer.png")
     return study
 
 

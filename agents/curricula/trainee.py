@@ -19,8 +19,7 @@ from hrsp_gym.support.validation import plain
 from ..registry import ALGORITHMS
 from ..settings import TrainSettings
 from ..storage.training_range import range_of
-from ..storage.weights import save_agent
-from ..training.checkpoint import snapshot
+from ..storage.weights import save_agent, snapshot
 from .design import Design
 from .episodes import EpisodeLog
 

@@ -9,7 +9,7 @@ from hrsp_gym.support.files import PathLike, atomic, read_bytes, read_document, 
 
 from ..settings import TrainSettings, stored_settings
 
-AGENT, WEIGHTS = "agent.json", "weights.safetensors"
+AGENT, WEIGHTS, LOGS = "agent.json", "weights.safetensors", "tensorboard"
 AGENT_NAMES = (
     "ppo",
     "value",
@@ -31,6 +31,13 @@ def require_torch() -> None:
 
 def require_rl() -> None:
     require_extra("rl", "torch", "safetensors", "stable_baselines3", "sb3_contrib", "tensorboard")
+
+
+def snapshot(network: Any) -> dict[str, Any]:
+    """Return a copy of a torch module's weights."""
+    return {
+        name: tensor.detach().clone().contiguous() for name, tensor in network.state_dict().items()
+    }
 
 
 def save_agent(folder: Path, weights: dict[str, Any], record: dict[str, Any]) -> None:

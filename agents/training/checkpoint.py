@@ -12,13 +12,9 @@ from safetensors.torch import save
 from hrsp_gym.errors import InputError
 from hrsp_gym.support.files import atomic, check_version, document
 
+from ..storage.weights import snapshot
+
 Weights = dict[str, torch.Tensor]
-
-
-def snapshot(network: torch.nn.Module) -> Weights:
-    return {
-        name: tensor.detach().clone().contiguous() for name, tensor in network.state_dict().items()
-    }
 
 
 def _checksum(record: str, tensors: Weights) -> str:

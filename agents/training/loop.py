@@ -19,10 +19,10 @@ from ..curricula.scoring import stage_gap
 from ..registry import ALGORITHMS
 from ..settings import TrainSettings, curriculum_of
 from ..storage.training_range import range_of_run
-from ..storage.weights import save_agent
+from ..storage.weights import LOGS, save_agent, snapshot
 from ..threads import one_thread
-from .checkpoint import best_weights, read_checkpoint, restore, save_checkpoint, snapshot
-from .run_folder import CHECKPOINT, LOGS, claim, discard_progress
+from .checkpoint import best_weights, read_checkpoint, restore, save_checkpoint
+from .run_folder import CHECKPOINT, claim, discard_progress
 
 
 def _pauses(settings: TrainSettings) -> list[int]:
@@ -48,7 +48,7 @@ def train(
 
     Args:
         settings: What to train, such as `TrainSettings.load("demo")`.
-        folder: For the run. It must be empty, unless the run is resumed.
+        folder: Where the run is kept. It must be empty, unless the run is resumed.
         resume: Continue from the last checkpoint, with fresh episodes; start if there is none.
         progress: Whether a terminal shows a progress bar. By default it does after two seconds.
 

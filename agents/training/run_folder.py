@@ -14,9 +14,9 @@ from hrsp_gym.support.validation import plain
 from ..registry import ALGORITHMS
 from ..settings import TrainSettings, problem_of_run, stored_settings
 from ..storage.versions import versions
-from ..storage.weights import AGENT
+from ..storage.weights import AGENT, LOGS
 
-CHECKPOINT, LOGS = "checkpoint.safetensors", "tensorboard"
+CHECKPOINT = "checkpoint.safetensors"
 
 
 def claim(settings: TrainSettings, folder: Path, resume: bool) -> dict[str, Any]:

@@ -66,7 +66,7 @@ class CompactView(FeatureView):
 
 
 # Pickles of release 1.3 look for `CellView` in this module.
-VIEWS = {
+VIEWS: dict[str, type[View]] = {
     "plain": View,
     "flat": FlatView,
     "features": FeatureView,

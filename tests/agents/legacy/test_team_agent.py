@@ -11,7 +11,7 @@ from hrsp_gym import InputError, TeamGenerator, load_instance, sample_action
 from hrsp_gym.agents import TrainSettings, load_agent, train
 from hrsp_gym.agents.legacy.team_learner import TeamLearner, _gains
 from hrsp_gym.agents.legacy.team_network import TeamNetwork
-from hrsp_gym.agents.training.checkpoint import snapshot
+from hrsp_gym.agents.storage.weights import snapshot
 from hrsp_gym.baselines import evaluate
 from hrsp_gym.baselines.lookahead.planner import BEST, CHOSEN, CHOSEN_TODAY
 from hrsp_gym.features.workload import booking_costs
