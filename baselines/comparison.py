@@ -14,7 +14,7 @@ from hrsp_gym.instances import Instance, InstanceLike, load_instance
 from hrsp_gym.support.parallel import Runner
 
 from .names import NAME_TYPES, make_policies, make_policy
-from .tuning.variants import SETTINGS, tune_on_variant
+from .variant_tuning import SETTINGS, tune_on_variant
 
 
 def by_name(policies: Any) -> dict[str, Any]:

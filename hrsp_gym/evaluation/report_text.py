@@ -1,15 +1,12 @@
-"""A report in words and tables."""
+"""A `Report` in words and tables."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..support.entries import Entry, with_best
 from ..support.tables import format_table, paragraph
 from .fairness import Group
 from .score import Score, estimate_of
 from .settings import Protocol
-
-if TYPE_CHECKING:
-    from .report import Report
 
 # The heading and the decimals of each measure.
 _MEASURES = {
@@ -80,7 +77,7 @@ def _fairness_table(scores: dict[str, Score], wide: bool) -> str:
     return title + format_table(rows, wide=wide) if rows else ""
 
 
-def _differences_table(report: "Report", wide: bool) -> str:
+def _differences_table(report: Any, wide: bool) -> str:
     rows: dict[str, dict[str, Any]] = {}
     found, reference = report.differences(), report.reference
     # Most agencies pay no wages, and most reports are of the plain problem.
@@ -100,7 +97,7 @@ def _differences_table(report: "Report", wide: bool) -> str:
     return f"\n\n{paragraph(title)}\n{format_table(list(rows.values()), wide=wide)}"
 
 
-def _variant_note(report: "Report") -> str:
+def _variant_note(report: Any) -> str:
     if not report.variant:
         return ""
     note = f"This is a variant of the problem ({report.variant}), so it is no score for the suite. "
@@ -116,7 +113,7 @@ def _variant_note(report: "Report") -> str:
     )
 
 
-def report_table(report: "Report", wide: bool) -> str:
+def report_table(report: Any, wide: bool) -> str:
     rows = [_row(name, result, wide) for name, result in report.policies.items()]
     sampled = "" if report.deterministic else ", stochastic actions"
     head = (
@@ -130,7 +127,7 @@ def report_table(report: "Report", wide: bool) -> str:
     return f"{paragraph(head)}\n{format_table(rows, wide=wide)}{variant}{more}{fairness}"
 
 
-def paper_rows(report: "Report", with_service: bool) -> list[dict[str, Any]]:
+def paper_rows(report: Any, with_service: bool) -> list[dict[str, Any]]:
     """Return the rows of the table for a paper."""
     scores = report.policies.values()
     savings = [
@@ -177,7 +174,7 @@ def episode_words(protocol: Protocol) -> str:
     )
 
 
-def report_methods(report: "Report") -> str:
+def report_methods(report: Any) -> str:
     discount = f", discounted by {report.discount:g} a day" if report.discount else ", discounted"
     variant = (
         f" The problem was changed by the wrappers {report.variant}, after the warm-up, and a "

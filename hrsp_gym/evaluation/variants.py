@@ -51,14 +51,15 @@ class VariantCost(gym.Wrapper[Any, Any, Any, Any]):
         return self.env.reset(seed=seed, options=options)
 
     def step(self, action: Any) -> Step:
-        result = _, reward, terminated, truncated, _ = self.env.step(action)
+        result = self.env.step(action)
+        reward: Any = result[1]
         core: Any = self.unwrapped
         self._day += 1
         if core.days_elapsed != self._day:
             raise InputError("each step of a variant must be one step of the environment inside it")
         if np.ndim(reward) or not np.isfinite(float(reward)):
             raise InputError(f"a variant's reward must be one finite number, not {reward!r}")
-        if (terminated or truncated) and self._day < self._days:
+        if any(result[2:4]) and self._day < self._days:
             raise InputError(
                 f"this variant ended an episode after {self._day} of {self._days} days, so its "
                 "costs do not compare. Let it charge for the days that remain instead."

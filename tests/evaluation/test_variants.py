@@ -15,7 +15,7 @@ from hrsp_gym import InputError, load_instance
 from hrsp_gym.agents.suite.restating import our_results
 from hrsp_gym.baselines import Scorer, evaluate, make_policy
 from hrsp_gym.baselines.names import imported_function
-from hrsp_gym.baselines.tuning.variants import SETTINGS, UNCHANGED
+from hrsp_gym.baselines.variant_tuning import SETTINGS, UNCHANGED
 from hrsp_gym.evaluation import Report
 from hrsp_gym.scripts.main import main
 from hrsp_gym.support.seeds import Purpose, episode_seeds

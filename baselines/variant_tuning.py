@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,14 +15,14 @@ from hrsp_gym.policy import Policy
 from hrsp_gym.support.parallel import Runner
 from hrsp_gym.support.seeds import Purpose
 
-from ..alp.column_generation import ColumnGeneration
-from ..alp.policy import ALPPolicy
-from ..alp.pooled import PooledALP, Pricing
-from ..alp.staffing import TeamALP
-from ..alp.windows import WindowsALP
-from ..alp_load.policy import LoadALP, basis_of
-from ..myopic import Myopic
-from ..scenario_based.policy import ScenarioBased
+from .alp.column_generation import ColumnGeneration
+from .alp.policy import ALPPolicy
+from .alp.pooled import PooledALP
+from .alp.staffing import TeamALP
+from .alp.windows import WindowsALP
+from .alp_load.policy import LoadALP, basis_of
+from .myopic import Myopic
+from .scenario_based.policy import ScenarioBased
 
 UNCHANGED = "as for the plain problem"
 # The episodes of the two rounds, the most days in each, and how many rivals enter the second.
@@ -56,7 +57,7 @@ def _alp_load(policy: LoadALP, change: float) -> Policy:
 
 def _alp_pooled(policy: PooledALP, factor: float) -> Policy:
     pricing = policy.pricing
-    return PooledALP(policy.instance, Pricing(**vars(pricing) | {"scale": pricing.scale * factor}))
+    return PooledALP(policy.instance, replace(pricing, scale=pricing.scale * factor))
 
 
 def _scenario_based(policy: ScenarioBased, threshold: int) -> Policy:
