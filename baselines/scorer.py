@@ -33,7 +33,7 @@ class Scorer:
         episodes: The number of start states.
         warm_up_days: Days under Myopic that lead to each start state; 0 starts empty.
         days: Scored days in each episode.
-        seed: Picks the patients.
+        seed: The seed that chooses the patients.
         wrap: A function that makes a variant of the problem, as in `evaluate`. `make` then gives
             the variant, whose `reset` must clear whatever it remembers of an episode.
         tune: Whether to tune the reference's scalar settings on the variant, as in `evaluate`.
@@ -132,7 +132,7 @@ class Scorer:
         """Compare the episodes that were played with the reference's, on the same patients.
 
         Args:
-            name: The policy's, in the report.
+            name: The name that the policy gets in the report.
             deterministic: Pass False if your loop sampled its actions. It is only recorded.
 
         Returns:

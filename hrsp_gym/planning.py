@@ -32,7 +32,7 @@ def observe(instance: Instance, state: Any) -> Observation:
     """The observation of a state, as policies take it.
 
     Args:
-        instance: Of any kind.
+        instance: The agency, which may have any nurses and windows.
         state: A `State`, an (x, y) pair or an observation.
 
     Returns:
@@ -55,7 +55,7 @@ def apply_decision(
     """Play one day without its night. Nothing here is random.
 
     Args:
-        instance: Of any kind.
+        instance: The agency, which may have any nurses and windows.
         state: A `State`, an (x, y) pair or an observation.
         action: As `HRSP-v0` takes it.
         diversion: "agent" if the action also says what to divert.
@@ -88,8 +88,8 @@ def sample_next(instance: Instance, schedule: Array, rng: np.random.Generator) -
     """Draw the night: who needs another visit, and who is referred.
 
     Args:
-        instance: Of any kind.
-        schedule: From `apply_decision`.
+        instance: The agency, which may have any nurses and windows.
+        schedule: The post-decision schedule that `apply_decision` returned.
         rng: Each call takes one draw from it, so equal generators give equal arrivals.
 
     Returns:

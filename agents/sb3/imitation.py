@@ -147,7 +147,7 @@ def imitate(
         model: MaskablePPO, PPO or A2C, with its environment.
         teacher: A baseline's name, or a policy for the plain environment.
         steps: How many of the teacher's decisions to learn from.
-        seed: For the episodes and the smoothing.
+        seed: The seed of the episodes and of the smoothing.
         smoothing: The share of the teacher's choices that random legal ones replace. This shows
             the model states off the teacher's path, and leaves it room to explore.
 

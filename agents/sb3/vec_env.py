@@ -49,29 +49,34 @@ class HRSPVecEnv(VecEnv):
     whole batch.
 
     Args:
-        num_envs: How many.
+        num_envs: The number of environments.
         instance: A name, the path of a TOML file, or an `Instance`. It may have a team, or windows.
         diversion: "optimal" or "agent", as in `HRSP-v0`.
         sequential: One referral a step, as in `HRSPSequential-v0`.
         observation: "plain", "flat" (`FlatObservation`), "features" (`CompactFeatures`), "compact"
             (those as one vector) or "cells" (`OccupiedCells`).
-        shaping: As `WorkloadShaping`.
-        reward_scale: As `ScaleReward`.
-        curriculum: In place of `instance`. Environments then share instances in eight cohorts,
-            and a cohort is truncated together. The limits that are not set follow from its stages.
-        max_referrals: As in `CompactFeatures`.
+        shaping: Whether to shape the rewards, as `WorkloadShaping` does.
+        reward_scale: A positive number that every reward is multiplied by.
+        curriculum: A `Curriculum` to draw instances from, in place of `instance`. The environments
+            then form eight cohorts, each of which shares an instance and is truncated together. The
+            limits that you do not set follow from the stages.
+        max_referrals: The number of factors of the action. This and the other limits default to
+            what the instance or the curriculum needs.
         max_wait_days: Likewise.
-        max_days: When episodes are truncated.
-        threads: By default one for each 64 environments, up to the number of cores.
+        max_days: The number of days after which an episode is truncated.
+        threads: The number of threads that step the environments. By default there is one for each
+            64 environments, up to the number of cores.
         masks: "info" or "observation" to have the flat int8 mask there, under "action_mask".
-        max_cells: As in `OccupiedCells`.
-        shape: As in `PadSpaces`, for the plain observation.
-        max_nurses: As in `CompactFeatures`, for the largest team.
+        max_cells: The number of rows for patients in the "cells" observation.
+        shape: The shape that the plain observation's `x` is padded to, as in `PadSpaces`.
+        max_nurses: The largest team that the spaces have room for.
         group_size: So many neighbouring environments meet the same patients in every episode,
             those of the first one's seed. It must divide `num_envs`.
-        max_windows: As in `CompactFeatures`, for the instance with the most time windows.
+        max_windows: The most time windows that the spaces have room for.
         strict_routing: As in `HRSP-v0`.
-        agency: As in `OccupiedCells`. With it, a curriculum may mix lone nurses, teams and windows.
+        agency: Whether "cells" has all the keys that it has in `gym.make`, also for a lone nurse.
+            `AgencyPolicy` needs this, and so does a curriculum that mixes lone nurses, teams and
+            windows.
 
     Raises:
         InputError: If an argument is wrong.
@@ -283,7 +288,7 @@ class HRSPVecEnv(VecEnv):
         """Move the curriculum to a stage, as episodes end.
 
         Args:
-            stage: Counted from 0.
+            stage: The number of the stage, counted from 0.
         """
         if not self.curriculum:
             raise InputError("this environment has no curriculum")

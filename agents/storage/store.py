@@ -8,7 +8,7 @@ from typing import Any
 
 from hrsp_gym.errors import InputError, check_options, warn_user
 from hrsp_gym.instances import Instance
-from hrsp_gym.instances.problems import check_problem, problem_of
+from hrsp_gym.instances.problems import check_problem
 from hrsp_gym.policy import Policy
 from hrsp_gym.process.setting import setting_of
 from hrsp_gym.support.files import PathLike, read_document
@@ -67,8 +67,8 @@ def load_agent(name_or_path: PathLike, env: Any, **options: Any) -> Policy:
         MissingExtraError: Without the `rl` extra.
 
     Examples:
-        >>> load_agent("generalist", "small").instance.area.regions
-        12
+        >>> load_agent("model-free", "team").instance.area.regions
+        40
     """
     settings, weights = read_agent(name_or_path)
     require_rl()
@@ -78,9 +78,8 @@ def load_agent(name_or_path: PathLike, env: Any, **options: Any) -> Policy:
 
     row, setting = ALGORITHMS[settings.algorithm], setting_of(env)
     check_options(options, {"beam_width"} & set(row.options))
-    advice = {"team": "there is the agent 'team'", "windows": "there is the agent 'windows'"}
-    problems, kind = _problems(agent_folder(name_or_path)), problem_of(setting.instance)
-    check_problem(str(name_or_path), problems, setting.instance, advice.get(kind, ""))
+    problems, advice = _problems(agent_folder(name_or_path)), "the agent 'model-free' serves all"
+    check_problem(str(name_or_path), problems, setting.instance, advice)
     if (uses := uses_of(settings)) in ("features", "model"):
         note_use("model" if uses == "model" else "features")
     settings, learner = dataclasses.replace(settings, **options), row.learner()

@@ -95,8 +95,9 @@ def restate(result: SuiteResult, version: int = LATEST) -> SuiteResult:
     """Score a result's costs against the references of a later version. Nothing is played.
 
     Args:
-        result: Of that version or an earlier one.
-        version: The suite's. In 2, only the scores on `teams` differ from those in 1.
+        result: A result of `version`, or of an earlier one.
+        version: The version of the suite to score it in. In version 2, only the scores on `teams`
+            differ from those in version 1.
 
     Returns:
         A new `SuiteResult`.

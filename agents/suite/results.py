@@ -43,18 +43,18 @@ class Standing:
             the mask and the true reward. "features" adds the compact features or shaped rewards.
             "model" adds arrival rates, distributions, the router or the simulator, or a teacher
             that had them. It may also be "undeclared".
-        training_steps: Of one seed before it met the tests, with those of the agent that it started
-            from. None if not known, or for a baseline.
-        training_seconds: Likewise.
+        training_steps: The steps that one seed trained for before it met the tests, including those
+            of any agent that it started from. It is None if that is not known, and for a baseline.
+        training_seconds: The time that those steps took.
         seconds_per_decision: As in `Score`.
-        fingerprint: Tells apart policies of one name.
+        fingerprint: A hash that tells apart different policies of one name.
         costs: The discounted cost for each training seed, instance and episode.
         deterministic: False if it sampled its actions.
         seen: "zero-shot" if it never met a test instance, "per-instance" if it was trained or tuned
             on each, or "undeclared". With `uses`, this is its division.
-        per_instance_days: The mean days simulated for that, on one instance with one seed. None if
-            none were counted.
-        per_instance_seconds: Likewise.
+        per_instance_days: The mean number of days that were simulated to train or tune it on one
+            instance with one seed. It is None if none were counted.
+        per_instance_seconds: The mean time that this took.
         over_budget: Whether either ever passed the budget of a `Trainer`.
         may_have_trained: Whether it claims zero-shot, although it took long or simulated days.
         own_word: Whether `uses` is the entrant's own word, which the suite could not check.
@@ -119,7 +119,7 @@ class TrackResult:
         """The percent saved on each instance's best baseline.
 
         Args:
-            policy: Its name.
+            policy: The name of the policy.
 
         Returns:
             (training seeds, instances), as rliable takes them.
@@ -134,8 +134,8 @@ class TrackResult:
         """The performance profile.
 
         Args:
-            policy: Its name.
-            thresholds: Scores.
+            policy: The name of the policy.
+            thresholds: The scores at which the profile is wanted.
 
         Returns:
             (3, thresholds): the share of its scores above each, and the ends of the 95% interval.
@@ -146,8 +146,8 @@ class TrackResult:
         """The probability of improvement.
 
         Args:
-            policy: A name.
-            over: Another.
+            policy: The name of the policy that may be better.
+            over: The name of the policy that it is compared with.
 
         Returns:
             The chance that a random seed of `policy` beats one of `over` on a random instance,
@@ -182,10 +182,10 @@ class SuiteResult(Tabular):
     """What `run_suite` gives. Printing it gives the leaderboard.
 
     Args:
-        suite_version: Scores compare only within one.
-        episodes: On each instance. A quick run has fewer than the suite's.
-        quick: Whether it was one. Its scores are not for publication.
-        versions: Of the packages that it ran with.
+        suite_version: The version of the suite. Scores can be compared only within one version.
+        episodes: The number of episodes on each instance. A quick run has fewer than a full one.
+        quick: Whether it was a quick run, whose scores are not for publication.
+        versions: The versions of the packages that it ran with.
         tracks: A `TrackResult` by each track's name.
     """
 
@@ -198,7 +198,7 @@ class SuiteResult(Tabular):
     tracks: dict[str, TrackResult]
 
     def to_json(self) -> str:
-        """The JSON text that `save` writes."""
+        """Return the JSON text that `save` writes."""
         return json.dumps(document(self._KIND, record_of(self)), separators=(",", ":"))
 
     @classmethod
@@ -312,11 +312,11 @@ class SuiteResult(Tabular):
         """Put two results side by side, to compare their policies.
 
         Args:
-            other: Of the same version of the suite, and as quick or as full.
+            other: A result of the same version of the suite. Both must be quick, or both full.
 
         Returns:
-            One with the tracks and policies of both. Where one has some of the other's training
-                seeds under the same name, it has them all.
+            A result with the tracks and the policies of both. If a policy has only some of its
+            training seeds in one of them, it keeps all that the other has.
 
         Raises:
             InputError: If they do not compare, or one name has other costs in each.

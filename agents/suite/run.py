@@ -117,7 +117,8 @@ def run_suite(
             function is your own loop: it gets a `Scorer` for each instance, and plays all its
             episodes. A function's attributes `uses`, `seen`, `training_steps` and
             `training_seconds` go into the `Standing`, as do a model's `uses` and `seen`.
-        tracks: Of `SUITES[version]`, or "all". A baseline or agent skips those that it is not for.
+        tracks: One or more names from `SUITES[version]`, or "all". A baseline or an agent skips the
+            tracks that it is not made for.
         quick: Play the first 5 of the 25 episodes on each instance.
         out: A JSON file for the result. Until then, progress is kept beside it.
         resume: Keep what `out` and that progress hold, and add the rest. On each track, each policy
@@ -127,8 +128,9 @@ def run_suite(
         progress: Whether a terminal shows a progress bar. By default it does after two seconds.
         deterministic: If false, models that can do so sample their actions. For a loop, it is only
             recorded.
-        version: Of the suite, 1 or 2. Without it you get 1, and a notice.
-        seeds: How many a factory that takes a `Trainer` trains, on each instance.
+        version: The version of the suite. Pass 2, the latest. Without it you get version 1, and a
+            notice.
+        seeds: The number of training seeds on each instance, for a factory that takes a `Trainer`.
 
     Returns:
         A `SuiteResult`, which prints as a table.

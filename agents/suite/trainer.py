@@ -25,7 +25,8 @@ class Trainer:
     Attributes:
         seed: As given. The suite's begin at 0.
         budget_days: The most days to simulate. A row that passes it is marked.
-        budget_seconds: Likewise, for the factory's time.
+        budget_seconds: The most time that the factory should take. A row that passes it is marked
+            too.
 
     Examples:
         >>> Trainer("k2-07").make("HRSPCompact-v0").unwrapped.instance.area.regions

@@ -36,9 +36,9 @@ class ALPParameters:
     Args:
         eta: The constant.
         tau: (T, K, L, J) the future cost of one booked patient.
-        rho: (K, L) that of one waiting referral.
+        rho: (K, L) the future cost of one waiting referral.
         epsilon: The ε that these are optimal for.
-        digest: That of the instance.
+        digest: A hash of the content of the instance that they were solved for.
         visit_price: (K, L) the paper's τ', the price of one visit, if `tau` has that form.
 
     Raises:

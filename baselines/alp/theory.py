@@ -86,7 +86,7 @@ def acceptance_regions(
 
     Args:
         instance: A name, the path of a TOML file, or an `Instance`.
-        parameters: The policy's.
+        parameters: The parameters that the policy acts on.
         ties: The policy's rule, "accept" or "reject". Without it an exact tie is "maybe".
 
     Returns:

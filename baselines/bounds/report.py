@@ -195,16 +195,18 @@ def lower_bound(
     Args:
         instance: As in `evaluate`.
         policies: As in `evaluate`. Each gets its optimality gap.
-        penalty: What takes back the value of knowing a patient's visits: "workload", "none" or,
-            for one nurse, "alp". "surprises", also for one nurse, adds fitted terms for knowing the
-            other patients; it is the tightest.
+        penalty: What the planner is charged for knowing each patient's number of visits. It is
+            "workload", "none" or, for one nurse, "alp". For one nurse there is also "surprises",
+            which gives the tightest bound, since it charges for knowing about the other patients
+            too.
         horizon: "fixed", or "geometric", which ends each undiscounted path at random as the
             paper does. Knowing the end weakens the bound.
-        paths: Futures from each start state.
-        iterations: More give a tighter bound; any number gives a valid one.
+        paths: The number of futures that are drawn from each start state.
+        iterations: The number of updates of the prices. More give a tighter bound, and any number
+            gives a valid one.
         episodes: The number of start states.
         days: The length of a fixed horizon; by default 365.
-        seed: Picks the patients.
+        seed: The seed that chooses the patients.
         workers: Local processes. Results do not depend on their number.
         scheduler: The address of a Dask scheduler to run on instead.
         progress: Whether a terminal shows a progress bar. By default it does after two seconds.

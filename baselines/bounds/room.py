@@ -52,9 +52,9 @@ def rollout_room(
     Args:
         policy: Anything that `evaluate` takes as one policy.
         instance: As in `evaluate`.
-        states: How many to try, at least 2.
+        states: The number of states to try, at least 2.
         samples: As for `rollout`: the futures of its first round.
-        seed: Picks the patients.
+        seed: The seed that chooses the patients.
         workers: Local processes. Results do not depend on their number.
         scheduler: The address of a Dask scheduler to run on instead.
         progress: Whether a terminal shows a progress bar. By default it does after two seconds.

@@ -83,7 +83,7 @@ class AdaptedPolicy(Adapter):
         elif own != stack.setting and _shapes(own) != _shapes(stack.setting):
             raise InputError(
                 f"{name_of(model)} was made for an instance whose spaces have other shapes; "
-                "train it behind CompactFeatures, OccupiedCells or PadSpaces"
+                'to move a model between instances, train it on observation="cells" or "features"'
             )
         if stack.unknown:
             try_out(stack, target)

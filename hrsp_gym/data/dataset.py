@@ -132,7 +132,7 @@ def record_dataset(
         instance: By default the one that the policy was made for, or else `base`.
         episodes: How many to record.
         days: Days in each episode.
-        seed: Picks the patients.
+        seed: The seed that chooses the patients.
         flat: Record one vector, as `FlatObservation` gives it.
         sequential: Record one referral a step, as in `HRSPSequential-v0`.
         reference: The policy whose mean return `minari.get_normalized_score` puts at 1, where

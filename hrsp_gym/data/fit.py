@@ -74,7 +74,7 @@ def fit_instance(
         date_order: "dmy", "mdy" or "ymd", if the dates leave it open.
         encoding: The file's encoding, if it is neither Unicode nor Windows-1252.
         columns: The file's own headings, by our names, as in `{"region": "Town"}`.
-        sheet: The name of one, in an xlsx workbook with several.
+        sheet: The name of the sheet to read, if an xlsx workbook has several.
 
     Returns:
         `template`, with the log's rates and visit distributions.

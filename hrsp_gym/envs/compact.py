@@ -39,7 +39,7 @@ class HRSPCompactEnv(HRSPSequentialEnv):
 
     Args:
         instance: A name, the path of a TOML file, or an `Instance`.
-        max_days: When episodes are truncated.
+        max_days: The number of days after which an episode is truncated.
         render_mode: "rgb_array", "human", "ansi" or None.
         masks: Where the int8 "action_mask" goes: "info", nowhere (None), or "observation", which
             makes that a dict of the vector and the mask.
@@ -106,13 +106,14 @@ class HRSPCompactVectorEnv(HRSPVectorEnv):
     """What `gym.make_vec("HRSPCompact-v0", n)` gives. It matches `SyncVectorEnv` step for step.
 
     Args:
-        num_envs: How many.
+        num_envs: The number of environments.
         instance: As in `HRSPCompact-v0`.
         max_days: Likewise.
         masks: Likewise.
         max_wait_days: Likewise.
         autoreset_mode: Any of Gymnasium's three.
-        threads: By default one for each 64 environments, up to the number of cores.
+        threads: The number of threads that step the environments. By default there is one for each
+            64 environments, up to the number of cores.
         render_mode: Must be None.
         max_episode_steps: Also truncate after so many steps, which are referrals, as `gym.make`
             does.

@@ -26,7 +26,7 @@ class HRSPSequentialEnv(AgencyEnv):
 
     Args:
         instance: A name, the path of a TOML file, or an `Instance`.
-        max_days: When episodes are truncated.
+        max_days: The number of days after which an episode is truncated.
         render_mode: "rgb_array", "human", "ansi" or None.
         masks: "info" or "observation" to have the flat int8 mask there, under "action_mask".
         strict_routing: As in `HRSP-v0`.

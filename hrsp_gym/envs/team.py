@@ -37,7 +37,7 @@ class HRSPTeamVectorEnv(HRSPVectorEnv):
     """What `gym.make_vec("HRSPTeam-v0", n)` gives.
 
     Args:
-        num_envs: How many.
+        num_envs: The number of environments.
         instance: A name, the path of a TOML file, or an `Instance`.
         max_episode_steps: As in `gym.make_vec("HRSP-v0")`.
         autoreset_mode: Likewise.

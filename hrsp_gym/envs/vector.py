@@ -83,13 +83,14 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array], PartsOption):
     It matches `SyncVectorEnv` step for step.
 
     Args:
-        num_envs: How many.
+        num_envs: The number of environments.
         instance: A name, the path of a TOML file, or an `Instance`.
         diversion: "optimal" or "agent", as in `HRSP-v0`.
-        max_episode_steps: When episodes are truncated, in days.
+        max_episode_steps: The number of days after which an episode is truncated.
         autoreset_mode: Any of Gymnasium's three.
         copy: If false, all observations share one buffer.
-        threads: By default one for each 64 calendars in all, up to the number of cores.
+        threads: The number of threads that step the environments. By default there is one for each
+            64 of them, up to the number of cores, where each nurse and each window counts.
         render_mode: Must be None.
         masks: "info" or "observation" to have the flat int8 mask there, under "action_mask".
         group_size: So many neighbouring environments meet the same patients in every episode,
@@ -191,7 +192,7 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array], PartsOption):
         """Move the curriculum to a stage. It takes effect at each environment's next reset.
 
         Args:
-            stage: Counted from 0.
+            stage: The number of the stage, counted from 0.
 
         Raises:
             InputError: If there is no curriculum, or it has no such stage.

@@ -31,7 +31,7 @@ class HRSPWindowsVectorEnv(HRSPVectorEnv):
     """What `gym.make_vec("HRSPWindows-v0", n)` gives.
 
     Args:
-        num_envs: How many.
+        num_envs: The number of environments.
         instance: A name, the path of a TOML file, or an `Instance`.
         **options: Those of `gym.make_vec("HRSP-v0")`.
     """

@@ -67,7 +67,7 @@ class Report(Tabular):
         return self.table()
 
     def table(self, wide: bool = False) -> str:
-        """What printing gives.
+        """Return the tables that printing the report shows.
 
         Args:
             wide: Add the paper's gap, the tours and the time for a decision, past 100 columns.

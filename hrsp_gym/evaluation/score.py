@@ -29,16 +29,17 @@ class Score:
         gap_se: Its standard error.
         gap_low: The lower end of its 95% interval.
         gap_high: The upper end.
-        rejection_hours: Expected care turned away, as a plain daily mean.
-        diversion_hours: Visits diverted, likewise.
-        overtime_hours: Overtime, likewise.
-        travel_hours: Travel, likewise.
-        tour_hours: Visits plus travel, likewise.
+        rejection_hours: The expected hours of care that were rejected, as a mean over the days,
+            without discounting.
+        diversion_hours: The mean daily hours of diverted visits.
+        overtime_hours: The mean daily hours of overtime.
+        travel_hours: The mean daily hours of travel.
+        tour_hours: The mean daily hours of visits and travel.
         rejection_cost: The part of `value` that rejections make up.
-        diversion_cost: That of diversions.
-        overtime_cost: That of overtime.
-        travel_cost: That of travel.
-        employment_cost: That of a team's wages.
+        diversion_cost: The part that diversions make up.
+        overtime_cost: The part that overtime makes up.
+        travel_cost: The part that travel makes up.
+        employment_cost: The part that a team's wages make up.
         seconds_per_decision: The time for a batch of up to 25 states, divided by their number.
         values: The discounted cost from each start state.
         saving_percent: The percent saved on the reference's mean cost.

@@ -15,7 +15,7 @@ class Stored:
     _KIND: ClassVar[str]
 
     def to_json(self) -> str:
-        """The JSON text that `save` writes."""
+        """Return the JSON text that `save` writes."""
         return json.dumps(document(self._KIND, record_of(self)), indent=1)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:

@@ -160,7 +160,10 @@ class View:
     def check(self, instance: Instance) -> None:
         self._check_kind(instance)
         if self._has_own_spaces(instance):
-            raise InputError("this instance has other spaces; use CompactFeatures or PadSpaces")
+            raise InputError(
+                'this instance has spaces of another shape. Those of observation="cells", '
+                '"features" and "compact" can serve several instances.'
+            )
         for option, needed, room in self._needs(instance):
             if needed > room and self.mixes_agencies and option not in self._given:
                 what = option.removeprefix("max_").replace("_", " ")
@@ -183,7 +186,7 @@ class View:
     def buffers(self, size: int) -> Observation:
         """Return room for a batch of observations without the mask, by key."""
         space: Any = self._unmasked
-        boxes = space.spaces if isinstance(space, gym.spaces.Dict) else {VECTOR: space}
+        boxes: Any = space.spaces if isinstance(space, gym.spaces.Dict) else {VECTOR: space}
         return {name: np.empty((size, *box.shape), box.dtype) for name, box in boxes.items()}
 
     def fixed_parts(self, instance: Instance) -> Observation:
@@ -293,7 +296,8 @@ class PaddedView(View):
         if shape is None:
             self._kinds = instance.arrival_rate.shape
         else:
-            check_problem("this observation", SINGLE, instance, 'use observation="cells"')
+            advice = "a vector environment with a curriculum pads the spaces of any agency"
+            check_problem("padding to a given shape", SINGLE, instance, advice)
             if len(shape) != 4:
                 raise InputError("shape must be (days, services, regions, visits)")
             for size in shape:

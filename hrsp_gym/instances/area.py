@@ -30,13 +30,15 @@ class Area:
         shape: "circular", "rectangular", "coordinates" or "matrix".
         rings: For "circular": the regions are the unit squares within so many steps of the
             depot.
-        rows: For "rectangular". The depot is the grid vertex nearest the middle.
-        columns: For "rectangular".
-        diameter_hours: For both grids: the time that `2 * rings`, or `rows + columns`, steps
-            take.
+        rows: The number of rows of a "rectangular" grid. The depot is the vertex nearest the
+            middle.
+        columns: The number of its columns.
+        diameter_hours: The time that it takes to cross a grid, which is `2 * rings` steps or `rows
+            + columns` steps.
         metric: For "coordinates": "euclidean" (the default), "manhattan" or "haversine".
         speed: For "coordinates": coordinate units an hour, or km/h with "haversine".
-        names: (L+1,) for your own places. Rate files and logs may refer to them.
+        names: The names of your own places, with the depot first. Rate files and logs may refer to
+            them.
         ids: (L+1,) the numbers that a map file gave its places beside their names.
         coordinates: (L+1, 2), which are (longitude, latitude) with "haversine". With "matrix"
             they are only drawn.

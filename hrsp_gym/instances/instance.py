@@ -76,10 +76,10 @@ class Costs:
     """The price of an hour of each kind, from 0 to 1e6, and the discount.
 
     Args:
-        rejection: For each hour of care that a rejected referral was expected to need.
-        diversion: For each hour of visits handed to an on-call nurse.
-        overtime: For each hour past the regular shift.
-        travel: For each hour on the road.
+        rejection: The price of each hour of care that a rejected referral was expected to need.
+        diversion: The price of each hour of visits that is handed to an on-call nurse.
+        overtime: The price of each hour past the regular shift.
+        travel: The price of each hour on the road.
         discount: The weight of tomorrow's cost against today's, between 0 and 1.
 
     Raises:
@@ -98,10 +98,10 @@ class Demand:
     """How many referrals arrive. Each type and region has a Poisson number a day.
 
     Args:
-        daily_hours: The mean hours of care that a day's referrals ask for; the rates are scaled
-            to it. Explicit rates may go without.
+        daily_hours: The mean hours of care that a day's referrals ask for. The rates are scaled to
+            it. If you give the rates themselves, you may leave it out.
         rates: "fixed" (all equal), "random" (uniform draws), or (K, L) referrals a day.
-        seed: For "random" rates, and only for those.
+        seed: The seed that "random" rates are drawn from. Other rates take none.
 
     Raises:
         InputError: If a field is missing, unknown or out of range.
@@ -122,16 +122,16 @@ class Demand:
 class Nurse:
     """A member of a team.
 
-    She covers the regions in reach in which her longest visit fits her shift. A window in which
-    none of her visits fits is masked for her.
+    She covers a region if it lies within her reach, and if her longest visit there fits into her
+    shift. A window in which none of her visits fits is masked for her.
 
     Args:
         depot: Where her tours start: a region, counted from 1, or 0 for the area's depot.
-        shift: By default the instance's.
+        shift: Her working day. By default it is the instance's.
         services: The types that she may take, counted from 1. By default all.
         reach_hours: The longest one-way trip from her depot. By default unlimited.
-        employment_cost: Due on each day on which she has a patient.
-        name: For pictures.
+        employment_cost: Her wage, which is due on each day on which she has a patient.
+        name: The name that pictures show.
 
     Raises:
         InputError: If a field is missing, unknown or out of range.

@@ -53,8 +53,9 @@ class Visits:
     Args:
         distribution: "poisson" (restricted to 1..`maximum`), "deterministic", "uniform" (on 1..2
             × `mean` − 1) or "explicit".
-        mean: For all but "explicit". Only "poisson" allows a fraction.
-        maximum: For "poisson". By default three times the mean.
+        mean: The mean number of visits, for every distribution but "explicit". Only "poisson"
+            allows a fraction.
+        maximum: The most visits under "poisson". By default it is three times the mean.
         probabilities: For "explicit": the chances of exactly 1, 2, 3, ... visits.
 
     Raises:
@@ -114,7 +115,8 @@ class Service:
         wait_target_days: The last day for a first visit, where 1 is the day of the referral.
         visits: How many visits a patient needs.
         name: How rate files and logs may refer to it.
-        windows: Those of the instance that it may be promised, counted from 1. By default all.
+        windows: The time windows that its patients may be given, counted from 1. By default they
+            may be given any.
 
     Raises:
         InputError: If a field is missing, unknown or out of range.

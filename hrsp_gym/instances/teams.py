@@ -29,14 +29,14 @@ class TeamGenerator:
     with the team, up to 1,000 regions, and the demand up to 200 referrals a day.
 
     Args:
-        nurses: The range of their number, up to 100.
+        nurses: The range of the number of nurses, up to 100.
         overlap: The range of how many nurses reach a region on average, drawn on a log scale.
         services: The range of the number of service types.
         load: The range of daily demand, as a share of all regular shifts.
         specialists: The chance that a nurse has only some of the types.
         part_timers: The chance that a nurse has a shift of 4 to 6 hours.
-        wages: The range of a team's wages, as a share of what rejecting a shift's care costs. Each
-            nurse's lies within 30% of that.
+        wages: The range of a team's daily wage, as a share of the cost of rejecting one shift of
+            care. Each nurse's own wage lies within 30% of the team's.
         towns: The chance that the area is a town, as in `InstanceGenerator`, and not a grid.
         shortest_visit_hours: Shorter visits are lengthened to this. The paper's levels begin at
             0.25, which makes a nurse's days many times slower to route.

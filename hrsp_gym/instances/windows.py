@@ -21,9 +21,9 @@ class Window:
     """A part of the day in which a visit must begin, ends included. The visit may run past it.
 
     Args:
-        opens_hours: After the shift begins.
-        closes_hours: Likewise.
-        name: For pictures.
+        opens_hours: When the window opens, in hours after the shift begins.
+        closes_hours: When it closes, counted in the same way.
+        name: The name that pictures show.
 
     Raises:
         InputError: If a field is missing, unknown or out of range.

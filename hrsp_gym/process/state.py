@@ -43,17 +43,17 @@ class Day:
     Args:
         cost: The day's cost, which is minus its reward.
         rejection_hours: The care that today's rejected referrals were expected to need.
-        diversion_hours: Visits handed to an on-call nurse.
-        overtime_hours: Past the regular shift.
-        travel_hours: On the road.
-        tour_hours: Visits plus travel, without any waiting.
+        diversion_hours: The hours of the visits that were handed to an on-call nurse.
+        overtime_hours: The hours past the regular shift.
+        travel_hours: The hours on the road.
+        tour_hours: The hours of visits and travel, without any waiting.
         route: Indices into `instance.travel_hours`, from the depot (0) back to it. Region l is l
             + 1.
         served: (K, L) visits that the nurse made.
         diversions: (K, L) visits diverted.
         decisions: (referrals, 3) each referral's type, region, and day booked or 0.
-        nurses: For a whole team's day, each nurse's, in her own indices. The team's `route` is
-            then empty, and its `decisions` end in the action's choice.
+        nurses: In the day of a whole team, each nurse's own `Day`, in her own indices. The team's
+            `route` is then empty, and the last column of its `decisions` is the action's choice.
         visits: With windows, (visits, 3) the window, type and region of each one made, in order.
             The `route` may then come back to a region, and `decisions` end in s·W + t.
         start_hours: With windows, (visits,) when each began.

@@ -31,7 +31,7 @@ class CurriculumWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstru
         if not env.has_wrapper_attr("_view"):
             raise InputError(
                 'a curriculum needs fixed spaces: make the environment with observation="cells", '
-                "or wrap it in CompactFeatures or PadSpaces"
+                "or use gym.make_vec(..., curriculum=), which pads any observation"
             )
         view = env.get_wrapper_attr("_view")
         if env.observation_space is view.observation_space:
@@ -43,7 +43,7 @@ class CurriculumWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstru
         """Move to a stage at the next reset. `VecEnv.env_method` reaches this in worker processes.
 
         Args:
-            stage: Counted from 0.
+            stage: The number of the stage, counted from 0.
         """
         check_stage(self.curriculum, stage)
         self.stage = stage

@@ -18,17 +18,18 @@ _PRIOR = 20
 
 
 class DisparityCharge(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
-    """Charges each rejection `weight` × (the share accepted of all − that of her group).
+    """Charges for accepting some groups of referrals less often than others.
 
-    So rejecting from a group that is served less often costs more, and from any other less. For
-    each referral, the charges average `weight` × the variance of the groups' shares. The shares
-    are running means that carry over episodes, until a reset has a seed or another instance.
+    A rejection is charged `weight` × (the share accepted of all referrals − the share accepted of
+    its group). It therefore costs more in a group that is served less often, and less in any other.
+    The mean charge for a referral is `weight` × the variance of the groups' shares. The shares are
+    running means that carry over between episodes, until a reset has a seed or another instance.
     `info["disparity_charge"]` is the step's charge, and `info["cost"]` stays the true cost.
 
     Args:
         env: Any single hrsp-gym environment, also `HRSPCompact-v0`, behind any wrappers.
-        weight: In the unit of `env`'s reward. A rejection on `base` costs 20 in `HRSP-v0`, and 2
-            in `HRSPCompact-v0`.
+        weight: The size of the charge, in the unit of `env`'s reward. For comparison, a rejection
+            on `base` costs 20 in `HRSP-v0`, and 2 in `HRSPCompact-v0`.
         by: "distance", with the bands of a `Report`, or "service".
         memory: About how many of the latest referrals the shares are taken over.
 

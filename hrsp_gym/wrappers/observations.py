@@ -90,11 +90,14 @@ class CompactFeatures(ViewWrapper):
 
     Args:
         env: A daily or sequential environment whose observations no wrapper has changed.
-        max_referrals: Rows of the action. By default this instance's; raise it to switch to
-            larger instances later.
-        max_wait_days: The longest wait-time target, likewise.
-        max_nurses: The largest team, likewise. Choice m·`max_wait_days` + t is day t of nurse m.
-        max_windows: The most time windows, likewise. With those, a choice has 19 columns.
+        max_referrals: The number of factors of the action. This and the other limits default to
+            what the instance needs. A `CurriculumWrapper` raises them by itself, and you raise them
+            to move a model to larger instances.
+        max_wait_days: The longest wait-time target that the spaces have room for.
+        max_nurses: The largest team that they have room for. The choice m·`max_wait_days` + t is
+            day t of nurse m.
+        max_windows: The most time windows that they have room for. Under windows, a choice has 19
+            columns.
 
     Raises:
         InputError: If an instance needs more than these limits, or `diversion` is "agent".
@@ -138,11 +141,12 @@ class OccupiedCells(ViewWrapper):
 
     Args:
         env: A daily or sequential environment whose observations no wrapper has changed.
-        max_referrals: Rows of `waiting` and of the action. By default this instance's; raise it
-            to switch to larger instances later.
-        max_wait_days: The longest wait-time target, likewise.
-        max_cells: Rows of `cells`, likewise.
-        max_windows: Rows of `windows`, likewise.
+        max_referrals: The number of rows of `waiting`, and of factors of the action. This and the
+            other limits default to what the instance needs, and a `CurriculumWrapper` raises them
+            by itself.
+        max_wait_days: The longest wait-time target that the spaces have room for.
+        max_cells: The number of rows of `cells`.
+        max_windows: The number of rows of `windows`.
         agency: Whether a lone nurse gets the agency's keys too. The observation is then that of
             `gym.make(..., observation="cells")`.
 

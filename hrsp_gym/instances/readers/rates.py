@@ -50,7 +50,7 @@ def read_rates(
         encoding: The file's encoding, if it is neither Unicode nor Windows-1252.
         decimal: "." or ",", if the numbers leave it open.
         columns: The file's own headings, by our names, as in `{"region": "Town"}`.
-        sheet: The name of one, in an xlsx workbook with several.
+        sheet: The name of the sheet to read, if an xlsx workbook has several.
 
     Returns:
         (K, L) referrals a day. Pairs that are not listed get 0.
