@@ -20,6 +20,7 @@ from hrsp_gym.wrappers import Curriculum
 from .registry import ALGORITHMS, Uses
 
 RECIPES = Path(__file__).parent / "recipes"
+RECOMMENDED_RECIPES = ("model-free", "model-free-base", "generalist-v2", "team", "demo")
 _Share = Annotated[NonNegative, Field(le=1)]
 
 
@@ -41,32 +42,38 @@ class TrainSettings:
     """What a training run does. A setting that is None keeps the algorithm's own default.
 
     Args:
-        algorithm: "maskable-ppo", "ppo", "a2c", "dqn", "value", "value-v2", "afterstate", "team"
-            or "model-free". What is said of "value" below holds for "value-v2", "afterstate" and
-            "model-free" too, except that "model-free" has no `warm_up_days` and no `batch_size`.
-        instance: A name or a path. Not used if there are `stages`.
-        steps: In all environments together. For "value" and "team", a step is one nurse's day.
-        seed: For the weights and the episodes.
-        envs: Environments side by side. For "model-free", about so many nurses.
-        rollout_steps: Of each environment between updates.
-        batch_size: Of a gradient step. A2C has neither this nor `epochs`.
-        epochs: Passes over a rollout; for DQN, "value-v2", "afterstate" and "model-free",
-            gradient steps.
-        learning_rate: At the start.
+        algorithm: One of the value learners, which are "model-free", "value-v2", "team",
+            "afterstate" and "value". Or one of stable-baselines3's, which are "maskable-ppo",
+            "ppo", "a2c" and "dqn".
+        instance: The name or the path of the instance to train on. It is not used if there are
+            `stages`.
+        steps: The length of the run, counted over all environments. For a value learner, a step is
+            one day of one nurse.
+        seed: The seed of the first weights and of the episodes.
+        envs: The number of environments that run side by side. For "model-free" it is roughly the
+            number of nurses in all of them.
+        rollout_steps: The steps that each environment takes between two updates.
+        batch_size: The number of samples in one gradient step. A2C and "model-free" have none.
+        epochs: The number of passes over a rollout. For DQN, "value-v2", "afterstate" and
+            "model-free" it is the number of gradient steps after a rollout. A2C has none.
+        learning_rate: The learning rate at the start.
         final_learning_rate: If set, the rate falls linearly to it.
         trace_decay: λ, of GAE or TD(λ). DQN has none.
         entropy: The weight of the entropy bonus, for PPO and A2C.
-        discount: For learning only; by default the instance's.
-        observation: As in `HRSPVecEnv`; "cells" trains a `StructuredPolicy`, or on teams an
-            `AgencyPolicy`. This and the next five are not for "value" or "team".
-        sequential: As in `HRSPVecEnv`.
-        shaping: As in `HRSPVecEnv`.
-        reward_scale: As in `HRSPVecEnv`.
-        imitate: The name of a baseline to start from.
+        discount: The discount that the learner uses. By default it is the instance's, which scoring
+            always uses.
+        observation: What a model of stable-baselines3 sees, as in `HRSPVecEnv`. With "cells" it
+            trains a `StructuredPolicy`, or on teams an `AgencyPolicy`. This setting and the next
+            five are not for the value learners.
+        sequential: Whether a step decides one referral, and not a whole day.
+        shaping: Whether the rewards are shaped, as `WorkloadShaping` does.
+        reward_scale: A positive number that every reward is multiplied by.
+        imitate: The name of a baseline that the model first learns to imitate.
         imitation_steps: How many of its decisions to learn.
-        beam_width: For "value": the plans that its look-ahead keeps when it acts.
-        warm_up_days: For "value" and "team": days under Myopic before most episodes.
-            "afterstate" books at random instead.
+        beam_width: The number of partial plans that a value learner's beam search keeps when it
+            acts. "team" has none.
+        warm_up_days: The days that a value learner plays under Myopic before most episodes.
+            "afterstate" books at random instead, and "model-free" has no warm-up.
         stages: A curriculum of `InstanceGenerator`s, or of `TeamGenerator`s, which in a file are
             the tables that have `nurses`. Selection uses the last. Only "model-free" can mix lone
             nurses, teams and windows.
@@ -74,14 +81,16 @@ class TrainSettings:
         promotion_gap: The gap to the ALP, in percent, that ends a stage. With `stage_steps`,
             whichever comes first does.
         revisit: The share of episodes that goes to earlier stages.
-        checkpoints: How many. Each measures the gap to the ALP.
-        selection_episodes: Start states for that.
+        checkpoints: The number of checkpoints. At each, the gap to the ALP is measured.
+        selection_episodes: The number of episodes in which that gap is measured.
         mixed: Train on all `stages` at once with equal chances, and select on all.
         extended: For "value": a network that also reads the hours of patients not yet seen, and
             prices an hour by how scarce it is. That of "value-v2" always does. With "cells": as
             in `StructuredPolicy`.
-        start_from: For "value" and "team": a shipped agent or a run, whose weights are the first.
-        group_size: For PPO and A2C: as in `HRSPVecEnv`. Above 1 they use `SharedBaselineBuffer`.
+        start_from: A shipped agent or the folder of a run, whose weights a value learner begins
+            with.
+        group_size: For PPO and A2C, the number of environments that meet the same patients. Above 1
+            they use `SharedBaselineBuffer`.
         selection_instances: How many instances of a stage the gap to the ALP is measured on.
 
     Raises:
@@ -180,7 +189,8 @@ class TrainSettings:
         """
         path = Path(source)
         if not path.is_file() and not path.suffix:
-            check_choice("recipe", str(source), sorted(p.stem for p in RECIPES.glob("*.toml")))
+            names = sorted(p.stem for p in RECIPES.glob("*.toml"))
+            check_choice("recipe", str(source), dict.fromkeys([*RECOMMENDED_RECIPES, *names]))
             path = RECIPES / f"{source}.toml"
         fields = read_toml(path)
         check_version(fields.pop("format_version", FORMAT_VERSION), path)

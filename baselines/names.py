@@ -25,6 +25,8 @@ from .registry import BASELINES, RULES
 
 # What counts as a name, and not as a policy itself.
 NAME_TYPES = (str, os.PathLike)
+# The baselines and the agents that lists name first.
+RECOMMENDED = ("alp", "alp-load", "model-free", "generalist-v2", "team")
 
 
 class Maker(NamedTuple):
@@ -107,9 +109,8 @@ def resolve(name: PathLike) -> Maker:
     if name in store.AGENT_NAMES or (isinstance(name, NAME_TYPES) and Path(name).exists()):
         return Maker(*store.agent_maker(name))
     if not (address := _address(str(name))):
-        raise unknown(
-            "policy, run folder or module:function", name, (*BASELINES, *store.AGENT_NAMES)
-        )
+        names = dict.fromkeys((*RECOMMENDED, *BASELINES, *store.AGENT_NAMES))
+        raise unknown("policy, run folder or module:function", name, names)
     imported(*address)
     return Maker(partial(_from_function, address), tuple(PROBLEMS), address=address)
 
@@ -129,20 +130,22 @@ def make_policy(name: PathLike, env: Any, **options: Any) -> Policy:
     """Make a policy by its name. A baseline whose settings do not ship is tuned once, and cached.
 
     Args:
-        name: "alp", "alp-load", "myopic", "rollout", "random", "accept-all" or "reject-all", which
-            serve every agency; or another of `POLICY_NAMES` or `TEAM_POLICY_NAMES`. Or, as in the
-            commands, a shipped agent, the folder of a run, or a factory as "module:function".
+        name: A baseline, a shipped agent, the folder of a run, or a factory as "module:function".
+            Compare with "alp" and "alp-load". Like "myopic", "rollout", "random", "accept-all" and
+            "reject-all", they serve every agency. `POLICY_NAMES` lists all baselines for one nurse,
+            and `TEAM_POLICY_NAMES` all for teams.
         env: The environment to act in (single, vector, `VecEnv` or PettingZoo), or an instance.
-        **options: For "alp" and "alp-paper": `epsilon` or `parameters`, which skip tuning;
-            `ties` ("accept" or "reject"); `decision_solver` ("compiled" or "mip"). For "sb":
-            `threshold` and `must_fit`, which skip tuning; `scenarios`; `seed`. For "random":
-            `seed`. With windows, "alp" takes `epsilon`, and with it `ties` and the calendar's
-            `weight`. For a team's "alp": `update` ("symmetric" or "asymmetric"). For "alp-pooled":
-            `level`, `scale`, `weight` and `ramp`, which together skip tuning; `roster`. For
-            "alp-load": `weights`, which skip tuning; `beam_width`, or for a team `roster`. For
-            "rollout": `base`, a baseline's name or any policy, by default "alp"; `samples`, the
-            futures of the first round; their length in `days`; the most `candidates` to try;
-            `seed`. For an agent: those of `load_agent`.
+        **options: The policy's own settings. "alp" and "alp-paper" take `epsilon` or `parameters`,
+            either of which skips tuning, and also `ties` ("accept" or "reject") and
+            `decision_solver` ("compiled" or "mip"). Under windows, "alp" takes `epsilon`, and
+            together with it `ties` and the calendar's `weight`. In a team it takes `update`
+            ("symmetric" or "asymmetric"). "alp-load" takes `weights`, which skip tuning, and
+            `beam_width` for one nurse or `roster` for a team. "alp-pooled" takes `level`, `scale`,
+            `weight` and `ramp`, which together skip tuning, and `roster`. "sb" takes `threshold`
+            and `must_fit`, which skip tuning, and `scenarios` and `seed`. "random" takes `seed`.
+            "rollout" takes `base`, the policy to improve ("alp" by default), `samples`, the number
+            of futures in its first round, `days`, their length, `candidates`, the most actions to
+            try, and `seed`. An agent takes the options of `load_agent`.
 
     Returns:
         A `Policy`, whose `predict` takes one observation or a batch.

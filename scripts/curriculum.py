@@ -45,7 +45,7 @@ def run(
         "runs/curriculum"
     ),
     steps: Annotated[
-        int | None, Option(help="Of each run.  [default: 200,000 on a ladder]")
+        int | None, Option(help="The length of each run.  [default: 200,000 on a ladder]")
     ] = None,
     seeds: Annotated[int, Option(help="Training seeds for each arm.")] = 3,
     instances: Annotated[
@@ -91,7 +91,9 @@ def run(
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
 ) -> None:
-    """Study curricula over a ladder of sizes, with any recipe, such as --settings model-free.
+    """Train a recipe under several curricula, and score it at every size.
+
+    For example: hrsp curriculum --settings model-free --ladder nurses
 
     A recipe with [[stages]] of its own, like the default, is instead compared with direct training
     on its last stage, unless you give one of the options from --ladder to --methods.

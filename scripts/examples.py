@@ -15,7 +15,7 @@ def run(
         "hrsp-examples"
     ),
 ) -> None:
-    """Copy the example notebook, maps and instance files to a folder."""
+    """Copy our examples, such as PPO in one file, to a folder of your own."""
     if folder.exists():
         raise InputError(f"{folder} exists already; choose another name")
     shutil.copytree(

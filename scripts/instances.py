@@ -15,6 +15,7 @@ from hrsp_gym.support.tables import format_table
 from . import options as o
 
 _LONG = 100_000
+_FIRST = ("base", "tiny", "team", "windows", "team-windows")
 
 
 def run(
@@ -47,7 +48,7 @@ def run(
                 "windows": len(found.windows) or None,
                 "daily hours": float(quantities_of(found).demand_hours.sum()),
             }
-            for name in instance_names()
+            for name in dict.fromkeys([*_FIRST, *instance_names()])
             for found in [load_instance(name)]
         ]
         print(format_table(rows))

@@ -32,11 +32,15 @@ from . import (
     verify,
 )
 
+# In the order of the manual's guides.
 _GROUPS = {
-    "Everyday commands": (evaluate, train, suite, leaderboard, curriculum, render, examples),
-    "Instances and data": (instances, map, fit, dataset),
+    "Train": (examples, train),
+    "Compare with the ALP": (evaluate, render),
+    "Run a curriculum study": (curriculum,),
+    "Model your own agency": (instances, map, fit, dataset),
+    "Publish a score": (suite, leaderboard, verify),
     "The paper, and bounds": (reproduce, bound),
-    "For maintainers": (verify, tune, references, bench),
+    "For maintainers": (tune, references, bench),
 }
 
 

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from hrsp_gym.agents.settings import RECOMMENDED_RECIPES
 from hrsp_gym.errors import InputError, check_choice
 from hrsp_gym.support.files import check_new
 from hrsp_gym.support.parallel import Runner
@@ -16,14 +17,18 @@ from hrsp_gym.support.threads import usable_cores
 
 InstanceName = Annotated[str, Option(help="A name from 'hrsp instances', or a TOML file.")]
 Policies = Annotated[
-    str, Option(help="Baselines, shipped agents, run folders or module:function; with commas.")
+    str,
+    Option(
+        help="Names with commas between them: baselines (alp, alp-load, ...), our agents "
+        "(model-free, generalist-v2, team, ...), folders of runs, or module:function."
+    ),
 ]
 Tracks = Annotated[
     str, Option(help="paper, sizes, towns, shifts, teams or windows, with commas; or all.")
 ]
-Suite = Annotated[int | None, Option(help="The suite's version; the latest is 2.  [default: 1]")]
-Seed = Annotated[int, Option(help="Picks the patients.")]
-Episodes = Annotated[int, Option(help="Number of start states.")]
+Suite = Annotated[int | None, Option(help="The suite's version. Pass 2, the latest.  [default: 1]")]
+Seed = Annotated[int, Option(help="The seed that chooses the patients.")]
+Episodes = Annotated[int, Option(help="The number of episodes, each from its own start state.")]
 Days = Annotated[int, Option(help="Days in each episode.")]
 Json = Annotated[bool, Option("--json", help="Print JSON in place of the table.")]
 Stochastic = Annotated[
@@ -42,7 +47,10 @@ Overwrite = Annotated[bool, Option("--overwrite", help="Replace output files tha
 Resume = Annotated[bool, Option("--resume", help="Continue from the last checkpoint.")]
 Workers = Annotated[int | None, Option(help="Local processes.  [default: one for each core]")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
-Settings = Annotated[str, Option(help="A TOML file of settings, or the name of a shipped recipe.")]
+Settings = Annotated[
+    str,
+    Option(help=f"A TOML file of settings, or a recipe: {', '.join(RECOMMENDED_RECIPES)}, ..."),
+]
 Steps = Annotated[int | None, Option(help="Training steps, in place of those in the settings.")]
 Columns = Annotated[
     list[str] | None,

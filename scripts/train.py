@@ -17,15 +17,15 @@ def run(
     out: Annotated[
         Path | None, Option(help="The run's folder.  [default: a new one in runs/]")
     ] = None,
-    instance: Annotated[str | None, Option(help="In place of the one in the settings.")] = None,
+    instance: Annotated[str | None, Option(help="An instance, in place of the recipe's.")] = None,
     steps: o.Steps = None,
-    seed: Annotated[int | None, Option(help="In place of the one in the settings.")] = None,
+    seed: Annotated[int | None, Option(help="A seed, in place of the recipe's.")] = None,
     seeds: Annotated[int, Option(help="Train this many seeds, each in a folder of its own.")] = 1,
     resume: o.Resume = False,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
 ) -> None:
-    """Train an agent, with checkpoints and TensorBoard logs. By default it is MaskablePPO."""
+    """Train one of our agents from a recipe, with checkpoints and TensorBoard logs."""
     from hrsp_gym.agents import TrainSettings, train
 
     check_count("seeds", seeds)

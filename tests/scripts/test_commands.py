@@ -100,7 +100,7 @@ def test_tables_fit_a_terminal_and_have_no_negative_zero(hrsp):
     assert max(map(len, printed.splitlines())) <= 100 and not re.search(r"-0\.0+\b", printed)
     assert all(f"type {n}" in printed for n in range(1, 11))
     assert "gap %" not in printed and "gap %" in hrsp(f"{line} --wide")
-    assert re.search(r"Everyday.*evaluate.*maintainers.*bench", printed, re.S)
+    assert re.search(r"Train.*Compare.*evaluate.*maintainers.*bench", printed, re.S)
 
 
 def test_bound(hrsp):
