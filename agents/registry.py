@@ -51,7 +51,7 @@ ALGORITHMS = {
     "value": Algorithm("legacy.value_learner:FirstValueLearner", SINGLE, SINGLE, "model", _VALUE),
     "value-v2": Algorithm("value.learner:ValueLearner", SINGLE, SINGLE, "model", _VALUE, 2),
     "afterstate": Algorithm(
-        "afterstate.learner:AfterstateLearner",
+        "legacy.afterstate.learner:AfterstateLearner",
         SINGLE_OR_WINDOWS,
         SINGLE,
         "model",

@@ -7,9 +7,9 @@ from typing import Any
 import gymnasium as gym
 from sb3_contrib import MaskablePPO
 
-from hrsp_gym.agents.afterstate.learner import AfterstateLearner
 from hrsp_gym.agents.agency.learner import AgencyLearner
 from hrsp_gym.agents.learning.learner import Learner
+from hrsp_gym.agents.legacy.afterstate.learner import AfterstateLearner
 from hrsp_gym.agents.sb3.learner import env_options, recipe_model
 from hrsp_gym.agents.sb3.structured_policy import StructuredPolicy
 from hrsp_gym.agents.sb3.vec_env import HRSPVecEnv

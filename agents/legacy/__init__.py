@@ -1,1 +1,2 @@
-"""What only older runs and recipes need: `value`, `team`, which builds on it, and the two arms."""
+"""What only older runs and recipes need: the learners `value`, `team` and `afterstate`, and the
+comparison of two arms."""

@@ -8,10 +8,10 @@ from stable_baselines3 import PPO
 
 from hrsp_gym import InputError, InstanceGenerator, load_instance
 from hrsp_gym.agents import HRSPVecEnv, StructuredPolicy, TrainSettings, load_agent, train
-from hrsp_gym.agents.afterstate.constants import constants_of
-from hrsp_gym.agents.afterstate.learner import AfterstateLearner
-from hrsp_gym.agents.afterstate.network import AfterstateNetwork, Afterstates
-from hrsp_gym.agents.afterstate.policy import AfterstatePolicy
+from hrsp_gym.agents.legacy.afterstate.constants import constants_of
+from hrsp_gym.agents.legacy.afterstate.learner import AfterstateLearner
+from hrsp_gym.agents.legacy.afterstate.network import AfterstateNetwork, Afterstates
+from hrsp_gym.agents.legacy.afterstate.policy import AfterstatePolicy
 from hrsp_gym.agents.storage.weights import read_agent
 from hrsp_gym.baselines import evaluate, make_policy
 from hrsp_gym.evaluation.episodes import start_states

@@ -15,7 +15,7 @@ from hrsp_gym.process.spaces import window_spans
 from hrsp_gym.support.arrays import Array
 from hrsp_gym.support.limits import MAX_DAYS_AHEAD
 
-from ..learning.trunk import Trunk, scaled
+from ...learning.trunk import Trunk, scaled
 from . import constants as c
 from .calendar import (
     ANCHORS,

@@ -11,9 +11,9 @@ from hrsp_gym.policy import Policy
 from hrsp_gym.process.setting import Setting
 from hrsp_gym.process.simulator import Simulator
 
-from ..learning.replay import Replay, ReplayLearner
-from ..learning.trunk import scaled
-from ..settings import TrainSettings
+from ...learning.replay import Replay, ReplayLearner
+from ...learning.trunk import scaled
+from ...settings import TrainSettings
 from .constants import constants_of
 from .network import AfterstateNetwork, Afterstates, Estimates
 from .policy import AfterstatePolicy

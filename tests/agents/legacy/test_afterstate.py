@@ -10,12 +10,12 @@ import torch
 from cases import ROOT, line, random_state
 from hrsp_gym import InputError, load_instance
 from hrsp_gym.agents import TrainSettings, load_agent, train
-from hrsp_gym.agents.afterstate.calendar import DAYS, INPUTS
-from hrsp_gym.agents.afterstate.constants import constants_of
-from hrsp_gym.agents.afterstate.learner import AfterstateLearner, _travel_error
-from hrsp_gym.agents.afterstate.network import AfterstateNetwork, Afterstates, Estimates
-from hrsp_gym.agents.afterstate.policy import AfterstatePolicy
-from hrsp_gym.agents.afterstate.rollouts import play_days, visited_and_stayed
+from hrsp_gym.agents.legacy.afterstate.calendar import DAYS, INPUTS
+from hrsp_gym.agents.legacy.afterstate.constants import constants_of
+from hrsp_gym.agents.legacy.afterstate.learner import AfterstateLearner, _travel_error
+from hrsp_gym.agents.legacy.afterstate.network import AfterstateNetwork, Afterstates, Estimates
+from hrsp_gym.agents.legacy.afterstate.policy import AfterstatePolicy
+from hrsp_gym.agents.legacy.afterstate.rollouts import play_days, visited_and_stayed
 from hrsp_gym.baselines import evaluate
 from hrsp_gym.instances.quantities import quantities_of
 from hrsp_gym.planning import observe
@@ -142,7 +142,7 @@ def test_it_calls_no_simulator_to_act_and_no_baseline_to_learn():
     acting = called_files(lambda: load_agent("structured-v2", instance).predict(seen)) - shared
     learning = called_files(lambda: learner.train_until(learner.steps + 1)) - shared
     simulator = "hrsp_gym/process/simulator.py"
-    assert "agents/afterstate/network.py" in acting and simulator in learning
+    assert "agents/legacy/afterstate/network.py" in acting and simulator in learning
     assert not [f for f in acting if f.startswith((*never, "hrsp_gym/routing/", simulator))]
     assert not [f for f in learning if f.startswith(never)]
 
