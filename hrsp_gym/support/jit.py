@@ -53,10 +53,10 @@ def _kernel_files(folder: Path) -> list[Path]:
 def reachable_sources(folder: Path) -> list[Path]:
     """All that a kernel in this folder can call into: its own layer, and those below."""
     own = [i for i, layer in enumerate(_LAYERS) if folder.is_relative_to(layer)]
+    # Outside the core, the layer is `baselines` or `agents`.
+    top = folder.parents[1] if folder.parent.name == "legacy" else folder.parent
     layers = (
-        _LAYERS[: own[0] + 1]
-        if own
-        else dict.fromkeys([*_LAYERS, folder.parents[1] / "baselines", folder.parent])
+        _LAYERS[: own[0] + 1] if own else dict.fromkeys([*_LAYERS, top.parent / "baselines", top])
     )
     return [path for layer in layers for path in _kernel_files(layer)]
 
