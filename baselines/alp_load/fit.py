@@ -34,6 +34,10 @@ DAYS, _DECAY = 32, 0.7
 _LIFE = 6
 # Keeps weights that the samples say little about where they are.
 _INERTIA = 2e-3
+# In a team, a ridge penalty pulls the weights towards their first values. A hinge that is nearly
+# always active differs from the linear term only on rare days, and without the penalty neighbours
+# amplify each other's errors in that difference until the weights diverge.
+_RIDGE = 3e-3
 # In a team, this share of the referrals gets a random legal choice.
 _TEAM_EXPLORATION = 0.01
 
@@ -110,12 +114,15 @@ class Fit:
         agency, weights = self.agency, self.weights.reshape(len(self.weights), -1).copy()
         first, convex = weights.copy(), np.tile(self._basis.convex, self.weights.shape[1])
         solve = signed_least_squares if agency.nurses or agency.windows else solve_rows
+        ridge = _RIDGE if agency.nurses else 0
+        pull = ridge * np.tile(self._basis.first_weights, self.weights.shape[1])
         for _ in range(1 if not agency.nurses else 4 if self._turn < 12 else 2):
             for m, gram in self._gram.items():
                 moments = gram @ weights[m] + self._sides[m]
                 moments += sum(slopes @ weights[j] for j, slopes in self._slopes[m].items())
                 inertia = _INERTIA * share**2 * (1 + np.diag(gram))
-                weights[m] = solve(gram + np.diag(inertia), moments + inertia * first[m], convex)
+                moments = moments + inertia * first[m] + pull
+                weights[m] = solve(gram + np.diag(inertia + ridge), moments, convex)
         self.weights = weights.reshape(self.weights.shape)
 
     def run(self, rounds: int) -> Self:

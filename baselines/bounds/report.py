@@ -54,9 +54,9 @@ class BoundReport(Stored):
         protocol: The settings. With a geometric horizon, `days` is the length of the longest
             path.
         penalty: As in `lower_bound`.
-        horizon: Likewise.
-        paths: Likewise.
-        iterations: Likewise.
+        horizon: As in `lower_bound`.
+        paths: As in `lower_bound`.
+        iterations: As in `lower_bound`.
         bound: The perfect-information bound on the mean discounted cost.
         bound_se: Its standard error.
         alp_bound: The ALP's own bound, which is for an endless horizon. NaN for a team or windows.

@@ -46,7 +46,9 @@ def tuned(
     """Return `build` of the policy's entry, which the `tuner` makes if there is none yet."""
     if entry := _shipped(policy).get(instance.digest):
         return build(entry)
-    path = cache_dir() / "tuned" / f"{policy}-{instance.digest}.json"
+    # Under the plain name, a cache may hold a team's fit without the ridge, which could diverge.
+    name = "alp-load-ridge" if policy == "alp-load" and instance.nurses else policy
+    path = cache_dir() / "tuned" / f"{name}-{instance.digest}.json"
     # A cache that is missing, damaged or read-only costs time, and nothing else.
     with suppress(InputError, OSError, KeyError, TypeError, ValueError):
         return build(read_entries(path)[instance.digest])

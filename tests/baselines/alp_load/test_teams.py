@@ -1,8 +1,10 @@
+import dataclasses
+
 import numpy as np
 import pytest
 
 from cases import line
-from hrsp_gym import InputError, instance_names, load_instance
+from hrsp_gym import InputError, TeamGenerator, instance_names, load_instance
 from hrsp_gym.baselines import evaluate, make_policy
 from hrsp_gym.baselines.alp_load.basis import TERMS
 from hrsp_gym.baselines.alp_load.fit import DAYS, Fit
@@ -82,6 +84,15 @@ def test_with_room_for_all_the_teams_value_of_an_hour_is_next_to_nothing():
     travel = (played.inputs[..., TRAVEL_HOURS] @ discounts).sum(axis=2)
     terms = np.column_stack([hours.ravel(), travel.ravel(), np.ones(hours.size)])
     assert np.linalg.lstsq(terms, value)[0][0] == pytest.approx(-1, abs=0.1)
+
+
+def test_a_fully_booked_team_keeps_its_weights_in_range():
+    """An hour can never be worth more than a diversion, which is two rejected hours."""
+    team = TeamGenerator(
+        nurses=(8, 8), overlap=(3, 3), services=(1, 1), load=(1.1, 1.1), wages=(0, 0)
+    )(0)
+    team = dataclasses.replace(team, services=load_instance("base").services)
+    assert np.abs(Fit(team, 0.25).run(10).weights).max() < 5
 
 
 def test_tuning_lets_go_of_a_nurse_and_plays_a_bounded_number_of_days():
