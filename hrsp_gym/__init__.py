@@ -1,6 +1,6 @@
 """Dynamic home care routing and scheduling as Gymnasium environments."""
 
-__version__ = "1.3.0"
+__version__ = "1.4.0"
 
 import sys as _sys
 
