@@ -133,8 +133,8 @@ def env(
 
     Args:
         instance: As in `parallel_env`.
-        max_days: Likewise.
-        render_mode: Likewise.
+        max_days: As in `parallel_env`.
+        render_mode: As in `parallel_env`.
 
     Returns:
         An `AECEnv`, whose agents are "nurse_0", "nurse_1" and so on.

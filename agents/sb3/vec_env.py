@@ -62,7 +62,7 @@ class HRSPVecEnv(VecEnv):
             limits that you do not set follow from the stages.
         max_referrals: The number of factors of the action. This and the other limits default to
             what the instance or the curriculum needs.
-        max_wait_days: Likewise.
+        max_wait_days: The longest wait-time target that the action has room for.
         max_days: The number of days after which an episode is truncated.
         threads: The number of threads that step the environments. By default there is one for each
             64 environments, up to the number of cores.

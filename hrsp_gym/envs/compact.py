@@ -108,9 +108,9 @@ class HRSPCompactVectorEnv(HRSPVectorEnv):
     Args:
         num_envs: The number of environments.
         instance: As in `HRSPCompact-v0`.
-        max_days: Likewise.
-        masks: Likewise.
-        max_wait_days: Likewise.
+        max_days: As in `HRSPCompact-v0`.
+        masks: As in `HRSPCompact-v0`.
+        max_wait_days: As in `HRSPCompact-v0`.
         autoreset_mode: Any of Gymnasium's three.
         threads: The number of threads that step the environments. By default there is one for each
             64 environments, up to the number of cores.
@@ -118,7 +118,7 @@ class HRSPCompactVectorEnv(HRSPVectorEnv):
         max_episode_steps: Also truncate after so many steps, which are referrals, as `gym.make`
             does.
         group_size: As for `HRSP-v0`.
-        strict_routing: Likewise.
+        strict_routing: As for `HRSP-v0`.
 
     Raises:
         InputError: If an argument is unknown or wrong.

@@ -30,7 +30,7 @@ class HRSPSequentialEnv(AgencyEnv):
         render_mode: "rgb_array", "human", "ansi" or None.
         masks: "info" or "observation" to have the flat int8 mask there, under "action_mask".
         strict_routing: As in `HRSP-v0`.
-        reward: Likewise.
+        reward: As in `HRSP-v0`.
 
     Raises:
         InputError: If an argument is unknown or wrong.

@@ -17,8 +17,8 @@ class HRSPTeamEnv(HRSPEnv):
     Args:
         instance: A name, the path of a TOML file, or an `Instance`.
         render_mode: As in `HRSP-v0`.
-        masks: Likewise.
-        **options: Likewise.
+        masks: As in `HRSP-v0`.
+        **options: As in `HRSP-v0`.
     """
 
     _team = True
@@ -40,13 +40,13 @@ class HRSPTeamVectorEnv(HRSPVectorEnv):
         num_envs: The number of environments.
         instance: A name, the path of a TOML file, or an `Instance`.
         max_episode_steps: As in `gym.make_vec("HRSP-v0")`.
-        autoreset_mode: Likewise.
-        copy: Likewise.
-        threads: Likewise.
-        render_mode: Likewise.
-        masks: Likewise.
-        group_size: Likewise.
-        **options: Likewise.
+        autoreset_mode: As in `gym.make_vec("HRSP-v0")`.
+        copy: As in `gym.make_vec("HRSP-v0")`.
+        threads: As in `gym.make_vec("HRSP-v0")`.
+        render_mode: As in `gym.make_vec("HRSP-v0")`.
+        masks: As in `gym.make_vec("HRSP-v0")`.
+        group_size: As in `gym.make_vec("HRSP-v0")`.
+        **options: As in `gym.make_vec("HRSP-v0")`.
     """
 
     _team = True

@@ -13,8 +13,8 @@ class HRSPWindowsEnv(HRSPEnv):
     Args:
         instance: A name, the path of a TOML file, or an `Instance`.
         render_mode: As in `HRSP-v0`.
-        masks: Likewise.
-        **options: Likewise.
+        masks: As in `HRSP-v0`.
+        **options: As in `HRSP-v0`.
     """
 
     def __init__(

@@ -79,10 +79,10 @@ def compare(
         warm_up: The policy that leads to the start states.
         protocol: By default the paper's.
         workers: As in `evaluate`.
-        scheduler: Likewise.
-        progress: Likewise.
-        deterministic: Likewise.
-        wrap: Likewise.
+        scheduler: As in `evaluate`.
+        progress: As in `evaluate`.
+        deterministic: As in `evaluate`.
+        wrap: As in `evaluate`.
 
     Returns:
         A `Report`, which prints as a table.

@@ -15,7 +15,7 @@ class Protocol:
         episodes: The number of start states, at least 2.
         warm_up_days: Days that lead to each start state; 0 starts empty.
         days: Scored days in each episode.
-        seed: Picks the patients.
+        seed: The seed that chooses the patients.
 
     Raises:
         InputError: If a field is missing, unknown or out of range.

@@ -114,7 +114,7 @@ def degrees_have_drifted(w: Record, row: int) -> bool:
 
 @inner
 def hours_have_drifted(w: Record) -> bool:
-    """Likewise for the row of the shift's hours."""
+    """Return whether rounding has moved the values off the row of the shift's hours."""
     hours = 0.0
     for e in range(w.edges):
         if w.value[e] != 0:
