@@ -202,11 +202,11 @@ def train(args: Args) -> PPO:
 def score(ppo: PPO, args: Args) -> str:
     """Compare the network's most likely actions with the reference's, on the same patients."""
     scorer = Scorer(args.instance, reference=args.reference, episodes=args.episodes)
-    env = scorer.make(observation="cells")
+    makers = [lambda: scorer.make(observation="cells")] * min(args.episodes, 100)
+    envs: Any = gym.vector.SyncVectorEnv(makers)
+    obs, _ = envs.reset()
     while not scorer.done:
-        (obs, _), truncated = env.reset(), False
-        while not truncated:
-            obs, _, _, truncated, _ = env.step(ppo.predict(obs)[0])
+        obs, *_ = envs.step(ppo.predict(obs)[0])
     return str(scorer.report("ppo"))
 
 
