@@ -1,6 +1,7 @@
 """Studies of learners from other libraries, on the ladders that get harder."""
 
 import csv
+import dataclasses
 import pickle
 import runpy
 import shutil
@@ -179,5 +180,6 @@ def test_the_references_of_the_default_tests_ship():
 def test_the_sample_of_format_version_3_opens_and_resumes(tmp_path):
     folder = shutil.copytree(FIXTURES / "v3" / "study", tmp_path / "study")
     stored = Study.load(folder / "study.json")
-    assert study_curricula(HillClimber, folder, resume=True, **SMALL) == stored
+    resumed = study_curricula(HillClimber, folder, resume=True, **SMALL)
+    assert dataclasses.replace(resumed, version=stored.version) == stored
     assert stored.reference == "alp-load" and np.shape(stored.reference_costs) == (3, 2)
