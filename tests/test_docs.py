@@ -39,8 +39,7 @@ def run(tmp_path, monkeypatch, capsys):
     "page", [p for p in PAGES if snippets(p) and p != LIBRARIES], ids=lambda p: p.name
 )
 def test_snippets_run(page, run):
-    # The README's second run takes five minutes; the leaderboard has its result.
-    printed = run("\n".join(snippets(page)).replace("learn(800_000)", "learn(8192)"))
+    printed = run("\n".join(snippets(page)))
     assert printed
     if page.name == "README.md":
         # Its first claim is that the stock agent passes the ALP, so the interval lies above 0.
@@ -48,13 +47,22 @@ def test_snippets_run(page, run):
 
 
 @pytest.mark.parametrize(
-    "library", ["gymnasium.wrappers", "torchrl", "tianshou", "rl_zoo3", "d3rlpy", "mo_gymnasium"]
+    "library",
+    [
+        "gymnasium.wrappers",
+        "torchrl",
+        "tianshou",
+        "rl_zoo3",
+        "d3rlpy",
+        "mo_gymnasium",
+        "pettingzoo",
+    ],
 )
 def test_recipe(library, run):
     """`make test-libraries` installs the libraries."""
     pytest.importorskip(library)
     (recipe,) = (code for code in snippets(LIBRARIES) if library in code)
-    assert re.search(r"tiny: 3 start states.*^alp +\d+", run(recipe), re.M | re.S)
+    assert re.search(r"(tiny|team): 3 start states.*^alp +\d+", run(recipe), re.M | re.S)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
