@@ -37,23 +37,26 @@ plugins:
             docstring_options: { warn_missing_types: false, warn_unknown_params: false }
             filters: ["!^_"]
 nav:
-  - Start: [index.md, tutorial.md, model.md]
-  - Use:
-      - environment.md
-      - instances.md
-      - baselines.md
-      - suite.md
+  - Start: [index.md, tutorial.md]
+  - Guides:
       - learning.md
-      - training.md
+      - evaluation.md
       - curricula.md
-      - libraries.md
-      - teams.md
-      - windows.md
-      - fairness.md
+      - variants.md
       - data.md
+      - suite.md
+      - libraries.md
       - clusters.md
-  - Results: [leaderboard.md, bounds.md, reproduction.md, performance.md]
+  - The problem and the methods:
+      - model.md
+      - environment.md
+      - baselines.md
+      - training.md
+      - fairness.md
+      - routing.md
+  - Results: [leaderboard.md, stock.md, bounds.md, reproduction.md, performance.md]
   - Reference:
+      - instances.md
       - reference/environments.md
       - reference/core.md
       - reference/wrappers.md
@@ -61,5 +64,6 @@ nav:
       - reference/baselines.md
       - reference/agents.md
       - reference/data.md
+      - older.md
       - glossary.md
-  - Inside: [architecture.md, routing.md]
+      - architecture.md
