@@ -24,6 +24,7 @@ from .curricula.results import Study
 from .curricula.samplers import Sampler
 from .curricula.schedules import GapSchedule, StepSchedule
 from .settings import TrainSettings
+from .stock_curves import plot_curves
 from .storage.store import load_agent
 from .storage.weights import AGENT_NAMES, require_rl, require_torch
 
@@ -50,6 +51,7 @@ __all__ = [
     "TrainSettings",
     "imitate",
     "load_agent",
+    "plot_curves",
     "study_curricula",
     "train",
 ]
