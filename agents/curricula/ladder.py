@@ -82,7 +82,7 @@ DIMENSIONS = {
     "services": _Dimension(_of_services, "service", (1, 2, 4), 8),
     "demand": _Dimension(_of_demand, "region", (24, 40, 60), 84),
 }
-# A named ladder has so many test instances of each size by default.
+# For so many test instances of each size, the tuned settings of `alp-load` ship.
 SHIPPED_TESTS = 2
 
 
@@ -187,5 +187,6 @@ def size_names(tests: list[list[Instance]]) -> tuple[str, ...]:
 
 
 def shipped_tests() -> list[Instance]:
-    """Return the default test instances for which the tuned settings of `alp-load` ship."""
-    return [one for size in frozen_tests(Ladder.by("nurses"), SHIPPED_TESTS) for one in size]
+    """Return the default test instances of the ladders that have a name."""
+    ladders = (frozen_tests(Ladder.by(name), SHIPPED_TESTS) for name in DIMENSIONS)
+    return [instance for ladder in ladders for size in ladder for instance in size]

@@ -146,8 +146,8 @@ def study_curricula(
         seeds: Training seeds, 2 or more: one number, or a dict by arm in which the others get 3.
         steps: The length of each run, counted over all of its environments.
         checkpoints: How often a run is measured, and its sampler updated.
-        instances: Frozen test instances of each size. The default is 2 on the named ladders, and
-            otherwise 4. For two on the ladder "nurses", the reference's tuning ships.
+        instances: Frozen test instances of each size. The default is 2 on the named ladders, for
+            which the reference's tuning ships, and otherwise 4.
         episodes: Start states on each test instance.
         days: Scored days from each start state, after 20 under Myopic.
         transfer: Also train on each smaller size alone, for the matrix of trained against tested.
