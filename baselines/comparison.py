@@ -89,7 +89,7 @@ def evaluate(
         reference: The name of one of the policies, or one for `make_policy`, which is added.
         episodes: The number of start states.
         warm_up_days: Days under Myopic that lead to each start state; 0 starts empty.
-        days: Scored days in each episode.
+        days: Scored days in each episode. Short ones favour a policy that accepts too many.
         seed: Picks the patients, and seeds whatever the policies draw.
         workers: Local processes. Results do not depend on their number.
         scheduler: The address of a Dask scheduler to run on instead.

@@ -32,7 +32,7 @@ class Scorer:
         reference: The policy to compare with, by a name that `make_policy` takes.
         episodes: The number of start states.
         warm_up_days: Days under Myopic that lead to each start state; 0 starts empty.
-        days: Scored days in each episode.
+        days: Scored days in each episode. Short ones favour a policy that accepts too many.
         seed: The seed that chooses the patients.
         wrap: A function that makes a variant of the problem, as in `evaluate`. `make` then gives
             the variant, whose `reset` must clear whatever it remembers of an episode.

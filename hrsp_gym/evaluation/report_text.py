@@ -8,6 +8,8 @@ from .fairness import Group
 from .score import Score, estimate_of
 from .settings import Protocol
 
+# A report of shorter episodes says that they can mislead.
+_LONG_ENOUGH_DAYS = 100
 # The heading and the decimals of each measure.
 _MEASURES = {
     "cost": ("cost", 1),
@@ -113,6 +115,15 @@ def _variant_note(report: Any) -> str:
     )
 
 
+def _short_episodes_note(days: int) -> str:
+    if days >= _LONG_ENOUGH_DAYS:
+        return ""
+    return "\n\n" + paragraph(
+        f"Episodes of only {days} days favour a policy that accepts too many patients, since the "
+        "visits after the last day cost nothing. Use 365 days for a result."
+    )
+
+
 def report_table(report: Any, wide: bool) -> str:
     rows = [_row(name, result, wide) for name, result in report.policies.items()]
     sampled = "" if report.deterministic else ", stochastic actions"
@@ -124,7 +135,8 @@ def report_table(report: Any, wide: bool) -> str:
     variant = f"\n\n{paragraph(_variant_note(report))}" if report.variant else ""
     more = _inexact_note(report.policies) + _differences_table(report, wide)
     fairness = _fairness_table(report.policies, wide)
-    return f"{paragraph(head)}\n{format_table(rows, wide=wide)}{variant}{more}{fairness}"
+    short = _short_episodes_note(report.protocol.days)
+    return f"{paragraph(head)}\n{format_table(rows, wide=wide)}{variant}{more}{fairness}{short}"
 
 
 def paper_rows(report: Any, with_service: bool) -> list[dict[str, Any]]:

@@ -139,3 +139,9 @@ def test_a_users_policy_is_asked_once_a_day_and_may_keep_what_it_sees():
     evaluate(Diary("tiny"), episodes=3, days=7)
     assert len(Diary.kept) == 7
     assert_same(Diary.kept, Diary.copies)
+
+
+def test_a_report_of_short_episodes_says_that_they_mislead():
+    short, long = (evaluate("myopic", "base", episodes=20, days=days) for days in (10, 100))
+    assert short.policies["myopic"].saving_percent > 0 > long.policies["myopic"].saving_percent
+    assert "Episodes of only 10 days" in str(short) and "Episodes of only" not in str(long)
