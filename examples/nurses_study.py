@@ -20,7 +20,14 @@ EPISODE_ROLLOUTS = 4
 
 
 def factory(envs: Any, seed: int) -> PPO:
+    """The learning rate falls to 0 over the whole run."""
     return PPO(envs, Args(seed=seed, episode_rollouts=EPISODE_ROLLOUTS), lambda: envs.progress)
+
+
+def late_decay_factory(envs: Any, seed: int) -> PPO:
+    """The learning rate falls only in the last fifth, so every stage begins at the full rate."""
+    args = Args(seed=seed, episode_rollouts=EPISODE_ROLLOUTS)
+    return PPO(envs, args, lambda: max(5 * envs.progress - 4, 0))
 
 
 def main() -> None:
@@ -29,10 +36,12 @@ def main() -> None:
     parser.add_argument("--arms", nargs="+", choices=ARMS, default=list(ARMS))
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--seconds", type=float, default=90, help="of training, for each run")
+    parser.add_argument("--days", type=int, default=60, help="of a test episode")
+    parser.add_argument("--late-decay", action="store_true", help="of the learning rate")
     parser.add_argument("--workers", type=int, default=1)
     args = parser.parse_args()
     study = study_curricula(
-        factory,
+        late_decay_factory if args.late_decay else factory,
         args.out,
         interface="gymnasium",
         ladder="nurses",
@@ -41,7 +50,7 @@ def main() -> None:
         seconds=args.seconds,
         checkpoints=5,
         episodes=2,
-        days=60,
+        days=args.days,
         transfer=False,
         env=env_options(Args(episode_rollouts=EPISODE_ROLLOUTS)) | {"num_envs": 16},
         workers=args.workers,

@@ -5,6 +5,7 @@ import dataclasses
 import pickle
 import runpy
 import shutil
+import sys
 
 import gymnasium as gym
 import numpy as np
@@ -17,6 +18,7 @@ from hrsp_gym.agents import AgencyNetwork, Ladder, Study, study_curricula
 from hrsp_gym.agents.curricula.ladder import DIMENSIONS, frozen_tests, shipped_tests
 from hrsp_gym.baselines import evaluate
 from hrsp_gym.baselines.tuning.store import SHIPPED, read_entries
+from hrsp_gym.examples import nurses_study
 from hrsp_gym.wrappers import adapt
 
 SMALL = {"interface": "gymnasium", "seeds": 2, "steps": 80, "checkpoints": 2, "instances": 1}
@@ -96,6 +98,19 @@ def test_the_example_of_ppo_enters_on_a_list_that_mixes_agencies(tmp_path):
     mine = {"mine": adapt(network, policy)}
     values = evaluate(mine, "team", reference="myopic", episodes=2, days=4).policies["mine"].values
     assert values == pytest.approx(study.runs["level-replay"][1]["costs"][-1][-1])
+
+
+def test_the_example_of_a_study_gives_every_run_its_seconds(tmp_path, monkeypatch, capsys):
+    small = {name: SMALL[name] for name in ("ladder", "instances", "days", "checkpoints")}
+    monkeypatch.setattr(
+        nurses_study, "study_curricula", lambda *a, **k: study_curricula(*a, **k | small)
+    )
+    flags = f"--out {tmp_path} --arms learning-progress --seeds 2 --seconds 0.5".split()
+    monkeypatch.setattr(sys, "argv", ["nurses_study.py", *flags])
+    nurses_study.main()
+    runs = Study.load(tmp_path / "study.json").runs["learning-progress"]
+    assert len(runs) == 2 and all(run["seconds"][-1] >= 0.5 for run in runs)
+    assert "on alp-load after 0.5 seconds" in capsys.readouterr().out
 
 
 def test_a_learner_that_raises_loses_only_its_own_run(tmp_path):
