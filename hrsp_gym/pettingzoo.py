@@ -25,7 +25,7 @@ ByAgent = dict[str, Any]
 
 class _Team(ParallelEnv):  # type: ignore[misc]
     metadata = {"name": "hrsp_team_v0", "render_modes": RENDER_MODES, "render_fps": 4}  # noqa: RUF012
-    diversion, sequential, masks, compact = "optimal", False, None, 0
+    diversion, sequential, masks, compact, view = "optimal", False, None, 0, None
 
     def __init__(self, instance: Any, max_days: int | None, render_mode: str | None) -> None:
         team: Any
