@@ -41,7 +41,7 @@ _CORE = Path(__file__).parents[1]
 # The core's folders that have kernels, from the bottom up.
 _LAYERS = [_CORE / name for name in ("support", "routing", "process", "features")]
 # Files without kernels whose constants kernels read.
-_CONSTANTS = ("limits.py", "scratch.py", "model.py", "jit.py", "sums.py")
+_CONSTANTS = ("cells.py", "limits.py", "scratch.py", "model.py", "jit.py", "sums.py")
 
 
 @cache
