@@ -61,7 +61,7 @@ def test_snippets_run(page, run):
 def test_recipe(library, run):
     """`make test-libraries` installs the libraries."""
     pytest.importorskip(library)
-    (recipe,) = (code for code in snippets(LIBRARIES) if library in code)
+    (recipe,) = (code for code in snippets(LIBRARIES) if re.search(rf"\b{library}", code))
     assert re.search(r"(tiny|team): 3 start states.*^alp +\d+", run(recipe), re.M | re.S)
 
 
@@ -119,7 +119,7 @@ def commands(page):
 def test_shell_commands_run(page, short_suite, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(shutil.copytree(TOWN, tmp_path / "town"))
     Path("small.toml").write_text(
-        'algorithm = "value"\nenvs = 2\ncheckpoints = 1\nselection_episodes = 2'
+        'algorithm = "model-free"\nenvs = 2\ncheckpoints = 1\nselection_episodes = 2'
     )
     Path("my_module.py").write_text(
         "def make(instance):\n    return lambda seen: 0 * seen['referrals'][:, 0].astype(int)"

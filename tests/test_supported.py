@@ -56,7 +56,8 @@ def test_algorithms(name, kind):
     check_plays(learner.policy(env.unwrapped.instance), env)
 
 
-@pairs("Observations")
+@pytest.mark.parametrize("kind", NAMED)
+@pytest.mark.parametrize("name", ["plain", "flat", "features", "compact", "cells"])
 def test_observations(name, kind):
     envs = HRSPVecEnv(1, NAMED[kind], observation=name)
     envs.reset()

@@ -90,10 +90,9 @@ def test_generated_teams_are_as_asked():
 
 
 def test_one_nurses_views_refuse_a_team_and_the_other_way_round():
-    from hrsp_gym.wrappers import CompactFeatures, OccupiedCells
+    from hrsp_gym.wrappers import CompactFeatures
 
     for attempt, message in (
-        (lambda: OccupiedCells(gym.make("HRSPTeam-v0")), "CompactFeatures"),
         (lambda: CompactFeatures(gym.make("HRSPTeam-v0", instance="tiny")), r"\[\[nurse"),
         (lambda: CompactFeatures(gym.make("HRSP-v0"), max_nurses=3), "for teams"),
         (lambda: CompactFeatures(gym.make("HRSPTeam-v0"), max_nurses=3), "max_nurses=4"),

@@ -2,6 +2,7 @@ import copy
 import csv
 import dataclasses
 import io
+import re
 
 import numpy as np
 import pytest
@@ -106,7 +107,9 @@ def test_a_gap_to_nothing_is_undefined(tmp_path):
     )
     score = report.policies["reject-all"]
     assert score.value > 0 and np.isnan([score.gap_percent, score.saving_low]).all()
-    assert report.table(wide=True).count("undefined") == 6 and "nan" not in str(report)
+    # The seventh is the wait for a first visit, under the policy that accepts nobody.
+    assert report.table(wide=True).count("undefined") == 7 and "nan" not in str(report)
+    assert re.search(r"^days until first visit .* undefined$", str(report), re.M)
     for name in ("r.json", "r.csv"):
         report.save(tmp_path / name)
         assert "nan" not in (tmp_path / name).read_text().lower()

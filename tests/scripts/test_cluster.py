@@ -3,6 +3,7 @@
 import json
 import threading
 import time
+import zipfile
 from contextlib import contextmanager
 
 import psutil
@@ -106,7 +107,7 @@ def test_a_curriculum_study(both, tmp_path):
     local, dask = (Study.load(tmp_path / name / "study.json") for name in ("local", "dask"))
     assert local.gaps("replay").tolist() == dask.gaps("replay").tolist()
     kept = [tmp_path / name / "runs" / "replay-1" for name in ("local", "dask")]
-    assert len({(own / "weights.safetensors").read_bytes() for own in kept}) == 1
+    assert len({zipfile.ZipFile(own / "model.zip").read("policy.pth") for own in kept}) == 1
     assert list(kept[1].glob("tensorboard/*"))
 
 

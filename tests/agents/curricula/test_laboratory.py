@@ -144,7 +144,7 @@ def test_a_users_factory_and_sampler_resume_and_use_workers(tmp_path):
     assert PPO.load(kept / "model.zip").num_timesteps == 64 and (kept / "vecnormalize.pkl").exists()
     assert list(kept.glob("tensorboard/PPO_*/events*"))
     assert Study.load(tmp_path / "study.json") == study and (tmp_path / "transfer.png").exists()
-    for lost in tmp_path.glob("runs/direct-*"):
+    for lost in tmp_path.glob("runs/direct-*.json"):
         lost.unlink()
     again = study_curricula(factory, tmp_path, resume=True, workers=2, **options)
     assert again.runs["only-4"] == study.runs["only-4"] and np.array_equal(

@@ -117,7 +117,7 @@ def test_training_on_generated_teams_resumes_and_serves_any_team(tmp_path, monke
     ):
         with pytest.raises(InputError, match=message):
             train(TrainSettings(**wrong), tmp_path / message[:3])
-    with pytest.raises(InputError, match="the agent 'team'"):
+    with pytest.raises(InputError, match="the agent 'model-free'"):
         load_agent("generalist", "team")
 
 

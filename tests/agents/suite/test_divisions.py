@@ -15,7 +15,6 @@ from hrsp_gym.agents.suite import (
     SUITES,
     SuiteResult,
     Trainer,
-    chart,
     entries,
     references,
     run_suite,
@@ -219,7 +218,7 @@ def test_the_division_of_what_we_ship(name, track, division):
     assert (entry.provenance.uses, entry.seen_on(SUITES[2][track], False)) == division
 
 
-def test_nothing_is_ranked_across_divisions(short_suite, monkeypatch):
+def test_nothing_is_ranked_across_divisions(short_suite):
     result = run(["alp", "alp-load", "myopic", "reject-all", lambda i: make_policy("alp-load", i)])
     rows = [row.split("|")[2].strip() for row in result.table("markdown").splitlines()[2:]]
     assert rows[:4] == ["reject-all", "myopic", "alp-load", "alp"] and len(rows) == 5
@@ -230,11 +229,9 @@ def test_nothing_is_ranked_across_divisions(short_suite, monkeypatch):
         cell.split()[0] for cell in result.overview("markdown").splitlines()[2].split("|")[2:-1]
     ]
     assert cells == ["reject-all", "open", "open", "open", "myopic", "alp-load"]
-    drawn = []
-    monkeypatch.setattr(chart, "save_figure", lambda figure, *_: drawn.extend(figure.axes[::2]))
-    result.plot("a.png")
+    drawn = result.plot("a.png").axes[::2]
     names = [[label.get_text() for label in axes.get_yticklabels()] for axes in drawn]
-    assert names[:3] == [["reject-all"], ["myopic"], ["alp", "alp-load"]] and len(names) == 4
+    assert names[:3] == [["reject-all"], ["myopic"], ["alp-load", "alp"]] and len(names) == 4
 
 
 @pytest.mark.parametrize("name", ["compact", "structured"])
