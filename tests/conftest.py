@@ -15,7 +15,11 @@ os.environ["MPLBACKEND"] = "Agg"
 gc.set_threshold(200_000, 20, 20)
 
 # The longest tests by far. Started late, one of them would leave the other core idle.
-FIRST = ("test_snippets_run[README.md]", "test_snippets_run[tutorial.md]")
+FIRST = (
+    "test_snippets_run[README.md]",
+    "test_snippets_run[tutorial.md]",
+    "test_onnxruntime_gives_its_answers_on_other_days",
+)
 
 
 def pytest_collection_modifyitems(items):
