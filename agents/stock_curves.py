@@ -82,11 +82,8 @@ def plot_curves(
         axes = paper.own[0] if paper.own else paper.grid(3)[0, 0]
         lines: list[Any] = []
         for curves in ours[instance].values():
-            days, scores, style = (
-                curves[..., 0].mean(axis=0),
-                curves[..., 2],
-                line_style(len(lines)),
-            )
+            days, scores = curves[..., 0].mean(axis=0), curves[..., 2]
+            style = line_style(len(lines))
             lines += axes.plot(days / 1000, scores.mean(axis=0), **style)
             band = scores.min(axis=0), scores.max(axis=0)
             axes.fill_between(days / 1000, *band, color=style["color"], alpha=0.15, linewidth=0)

@@ -11,6 +11,7 @@ from hrsp_gym.agents import HRSPVecEnv, TrainSettings
 from hrsp_gym.agents.registry import ALGORITHMS
 from hrsp_gym.baselines import make_policy
 from hrsp_gym.baselines.bounds import lower_bound
+from hrsp_gym.features.learner_views import VIEWS
 
 DECLARED = runpy.run_path(str(ROOT / "docs" / "supported.py"))["DECLARED"]
 
@@ -57,7 +58,7 @@ def test_algorithms(name, kind):
 
 
 @pytest.mark.parametrize("kind", NAMED)
-@pytest.mark.parametrize("name", ["plain", "flat", "features", "compact", "cells"])
+@pytest.mark.parametrize("name", VIEWS)
 def test_observations(name, kind):
     envs = HRSPVecEnv(1, NAMED[kind], observation=name)
     envs.reset()
