@@ -19,9 +19,12 @@ from hrsp_gym.process.setting import Setting
 from hrsp_gym.process.simulator import Simulator
 
 PATH = Path(__file__).parent / "fixtures" / "pins.json"
-_ALONE = "alp alp-load myopic sb random accept-all value generalist generalist-v2 structured-v2"
-_TEAM = "alp alp-pooled alp-load myopic team"
-_WINDOWS = "alp alp-load myopic sb random windows windows-generalist"
+_ALONE = (
+    "alp alp-load myopic sb random accept-all value generalist generalist-v2 structured-v2 "
+    "model-free"
+)
+_TEAM = "alp alp-pooled alp-load myopic team model-free"
+_WINDOWS = "alp alp-load myopic sb random windows windows-generalist model-free"
 POLICIES = {
     "base": f"{_ALONE} alp-paper myopic-paper reject-all rollout ppo structured team",
     "k2-07": f"{_ALONE} ppo structured",
@@ -31,6 +34,7 @@ POLICIES = {
     "windows": f"{_WINDOWS} reject-all rollout",
     "windows-8h": _WINDOWS,
     "windows-town": _WINDOWS,
+    "team-windows": "alp alp-load myopic random accept-all reject-all rollout model-free",
 }
 PAIRS = [(instance, name) for instance, names in POLICIES.items() for name in names.split()]
 
