@@ -3,6 +3,8 @@
 import importlib.util
 from typing import Any
 
+import numpy as np
+
 from hrsp_gym.errors import MissingExtraError
 from hrsp_gym.support.highs import HIGHS_OPTIONS, own_highs_threads
 
@@ -24,6 +26,11 @@ def solve_cvxpy(problem: Any, solver: str = "highs") -> float:
     solved = problem.status == "optimal" or (
         solver == "ecos" and problem.status == "optimal_inaccurate"
     )
-    if not solved or any(c.violation().max(initial=0) > 1e-5 for c in problem.constraints):
+    if not solved or not all(map(_holds, problem.constraints)):
         raise RuntimeError(f"{solver} returned no valid solution (status {problem.status!r})")
     return float(problem.value)
+
+
+def _holds(constraint: Any) -> bool:
+    """CVXPY gives a violation as an array or as a float. One that is NaN does not hold."""
+    return bool(np.all(constraint.violation() <= 1e-5))
