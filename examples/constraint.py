@@ -60,6 +60,7 @@ def train(instance: Instance, limit: float, steps: int, seed: int) -> Any:
         gamma=0.97,
         rollout_buffer_class=DailyDiscountBuffer,
         seed=1000 * seed,
+        device="cpu",
         **settings,
     ).learn(steps)
     # The wrapper changes only rewards, so the trained policy does not need it.

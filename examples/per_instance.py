@@ -27,6 +27,7 @@ def compact(trainer: Trainer) -> PPO:
         gae_lambda=0.8,
         ent_coef=0.01,
         seed=trainer.seed,
+        device="cpu",
     ).learn(163_840)
 
 
@@ -43,6 +44,7 @@ def structured(trainer: Trainer) -> PPO:
         rollout_buffer_class=SharedBaselineBuffer,
         policy_kwargs={"extended": True},
         seed=trainer.seed,
+        device="cpu",
     ).learn(49_152)
 
 

@@ -12,8 +12,10 @@ _PERIOD, _EARLY = 40, (1, 3, 8, 20)
 
 
 def _axes(moments: Tensor) -> Tensor:
-    scaled = moments / (moments.trace() + 1e-30) + 1e-7 * torch.eye(len(moments))
-    return torch.Tensor(torch.linalg.eigh(scaled.double()).eigenvectors.float().contiguous())
+    identity = torch.eye(len(moments), device=moments.device, dtype=moments.dtype)
+    scaled = moments / (moments.trace() + 1e-30) + 1e-7 * identity
+    axes: Tensor = torch.linalg.eigh(scaled.double()).eigenvectors
+    return axes.to(moments.dtype).contiguous()
 
 
 class Soap(torch.optim.Optimizer):
@@ -29,9 +31,10 @@ class Soap(torch.optim.Optimizer):
         if "mean" not in state:
             state.clear()
             state |= {name: torch.zeros_like(gradient) for name in ("mean", "square")}
-            state["step"] = torch.zeros(())
+            # As in Adam, the count stays on the CPU, where reading it waits for nothing.
+            state["step"] = torch.tensor(0.0, device="cpu")
             if gradient.ndim == 2:
-                rows, columns = (torch.zeros(size, size) for size in gradient.shape)
+                rows, columns = (gradient.new_zeros(size, size) for size in gradient.shape)
                 state |= {"rows": rows, "columns": columns}
         step, mean = int(state["step"].add_(1)), state["mean"].lerp_(gradient, 1 - _MOMENTUM)
         if gradient.ndim == 2:
