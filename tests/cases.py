@@ -4,7 +4,9 @@ import dataclasses
 import itertools
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
+import pytest
 
 from hrsp_gym import InputError, Instance
 from hrsp_gym.instances.towns import town
@@ -14,6 +16,15 @@ FIXTURES = ROOT / "tests" / "fixtures"
 TOWN = ROOT / "examples" / "town"
 # An instance of each kind whose tuned settings ship.
 NAMED = {"single": "base", "team": "team-2", "windows": "windows", "team-windows": "team-windows"}
+
+
+def autoreset_keywords(mode):
+    """Those that give Gymnasium's own vector environments this mode. Version 1.0 has only one."""
+    if hasattr(gym.vector, "AutoresetMode"):
+        return {"autoreset_mode": mode}
+    if getattr(mode, "value", mode) != "NextStep":
+        pytest.skip("this Gymnasium has no such mode to compare with")
+    return {}
 
 
 def service(hours=1.0, pattern=1, wait=2, probabilities=(0.5, 0.5)):

@@ -7,13 +7,13 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
-from gymnasium.vector import AutoresetMode
 
 import oracles
-from cases import NAMED, assert_same, random_agency
+from cases import NAMED, assert_same, autoreset_keywords, random_agency
 from hrsp_gym import Nurse, TeamGenerator, load_instance, sample_action
 from hrsp_gym.baselines import Scorer, evaluate, make_policy
 from hrsp_gym.baselines.bounds import lower_bound
+from hrsp_gym.envs.autoreset import AutoresetMode
 from hrsp_gym.envs.vector import HRSPVectorEnv
 from hrsp_gym.evaluation.episodes import start_states
 from hrsp_gym.instances.problems import problem_of
@@ -111,7 +111,9 @@ def test_one_window_over_the_whole_shift_gives_the_episodes_without_windows(name
 def test_the_vector_matches_single_environments(mode, env_id, options, threads):
     options = {**options, "max_episode_steps": 25}
     native = gym.make_vec(env_id, 5, autoreset_mode=mode, threads=threads, **options)
-    plain = gym.vector.SyncVectorEnv([lambda: gym.make(env_id, **options)] * 5, autoreset_mode=mode)
+    plain = gym.vector.SyncVectorEnv(
+        [lambda: gym.make(env_id, **options)] * 5, **autoreset_keywords(mode)
+    )
     assert isinstance(native, HRSPVectorEnv)
     assert native.observation_space == plain.observation_space
     assert native.action_space == plain.action_space
@@ -125,7 +127,8 @@ def test_the_vector_matches_single_environments(mode, env_id, options, threads):
         assert_same(result, plain.step(actions))
         assert result[0] in native.observation_space
         which = np.arange(5) < 2 if step == 10 else result[3] & (mode is AutoresetMode.DISABLED)
-        if which.any():
+        # Gymnasium 1.0 cannot reset a part of its vector.
+        if which.any() and autoreset_keywords(mode):
             assert_same(*(e.reset(options={"reset_mask": which.copy()}) for e in (native, plain)))
 
 

@@ -138,7 +138,8 @@ class AgencyNetwork(nn.Module):
         return day, day.care_of_offers() * (1 - self.reserve[0] - self.reserve[1] * crowding)
 
     def _logits(self, gains: Tensor) -> Tensor:
-        return gains * (4 * self.sharpness).exp()
+        # torch 2.7 cannot export the product of a number and a weight that has no axis.
+        return gains * (4 * self.sharpness[None]).exp()
 
     def _decided(self, day: Day, worth: Tensor, deterministic: bool) -> tuple[Choices, Calendars]:
         def choose(gains: Tensor, _: slice) -> Tensor:

@@ -43,6 +43,8 @@ class _Grouped(gym.vector.VectorEnv[Any, Any, Any]):
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
         count = self.num_envs
+        # Before Gymnasium 1.4, a vector does not know its size while it makes its environments.
+        check_groups(count, self.group_size)
         check_whole_groups((options or {}).get("reset_mask", np.ones(count)), self.group_size)
         if seed is None or isinstance(seed, int):
             seed = [None] * count if seed is None else range(seed, seed + count)
@@ -75,7 +77,6 @@ def group_enclosing_vector(group_size: int | None) -> None:
             return
         grouped = {gym.vector.SyncVectorEnv: _GroupedSync, gym.vector.AsyncVectorEnv: _GroupedAsync}
         if type(vector) in grouped:
-            check_groups(len(caller.frame.f_locals["env_fns"]), group_size)
             vector.__class__ = grouped[type(vector)]
             vars(vector)["group_size"] = group_size
             return

@@ -10,10 +10,11 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
 
-from cases import TOWN
+from cases import TOWN, autoreset_keywords
 from hrsp_gym import InputError, pettingzoo
 from hrsp_gym import wrappers as w
 from hrsp_gym.baselines import Scorer, evaluate, make_policy
+from hrsp_gym.envs.autoreset import AutoresetMode
 from hrsp_gym.evaluation.report import record_of
 from hrsp_gym.support.seeds import Purpose, episode_seeds
 
@@ -98,14 +99,14 @@ def test_evaluate_policy_on_episodes_of_unequal_length(vector, episodes, envs):
     assert untimed(scorer.report("PPO")) == untimed(evaluate(model, **protocol))
 
 
-@pytest.mark.parametrize("mode", list(gym.vector.AutoresetMode)[:2])
+@pytest.mark.parametrize("mode", list(AutoresetMode)[:2])
 @pytest.mark.parametrize("spawned", [False, True])
 def test_gymnasiums_vectors(mode, spawned):
     scorer, alp = Scorer(**SHORT), make_policy("alp", "base")
     vector = gym.vector.SyncVectorEnv
     if spawned:
         vector = partial(gym.vector.AsyncVectorEnv, context="spawn")
-    envs = vector([scorer.make] * 2, autoreset_mode=mode)
+    envs = vector([scorer.make] * 2, **autoreset_keywords(mode))
     observations = envs.reset(seed=0)[0]
     while not scorer.done:
         observations = envs.step(alp.predict(observations)[0])[0]

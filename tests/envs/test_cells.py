@@ -8,12 +8,12 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
-from gymnasium.vector import AutoresetMode
 
-from cases import NAMED, assert_same, line, random_agency
+from cases import NAMED, assert_same, autoreset_keywords, line, random_agency
 from hrsp_gym import InputError, InstanceGenerator, TeamGenerator, load_instance
 from hrsp_gym.agents.suite import Trainer
 from hrsp_gym.baselines import Scorer, evaluate, make_policy
+from hrsp_gym.envs.autoreset import AutoresetMode
 from hrsp_gym.wrappers import (
     CompactFeatures,
     Curriculum,
@@ -144,7 +144,7 @@ def test_the_vector_matches_single_environments(kind, mode):
     options = {"instance": random_agency(np.random.default_rng(2), kind), "max_episode_steps": 5}
     options |= {"observation": "cells", "nurse_rewards": True, "masks": "info"}
     native = gym.make_vec("HRSP-v0", 3, autoreset_mode=mode, **options)
-    singles = gym.make_vec("HRSP-v0", 3, "sync", {"autoreset_mode": mode}, **options)
+    singles = gym.make_vec("HRSP-v0", 3, "sync", autoreset_keywords(mode), **options)
     assert native.observation_space == singles.observation_space
     assert_same(native.reset(seed=4), singles.reset(seed=4))
     native.action_space.seed(0)

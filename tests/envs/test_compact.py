@@ -2,13 +2,13 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
-from gymnasium.vector import AutoresetMode
 from stable_baselines3 import PPO
 
-from cases import assert_same
+from cases import assert_same, autoreset_keywords
 from hrsp_gym import InputError
 from hrsp_gym import wrappers as w
 from hrsp_gym.baselines import evaluate, make_policy
+from hrsp_gym.envs.autoreset import AutoresetMode
 
 
 def from_parts(**options):
@@ -42,7 +42,7 @@ def test_the_native_vector_matches_single_environments(mode, masks, limit):
     options = {"instance": "k2-07", "max_days": 6, "masks": masks, **limit}
     native = gym.make_vec("HRSPCompact-v0", 4, autoreset_mode=mode, **options)
     plain = gym.vector.SyncVectorEnv(
-        [lambda: gym.make("HRSPCompact-v0", **options)] * 4, autoreset_mode=mode
+        [lambda: gym.make("HRSPCompact-v0", **options)] * 4, **autoreset_keywords(mode)
     )
     assert (
         not isinstance(native, gym.vector.SyncVectorEnv)

@@ -75,7 +75,7 @@ def test_a_group_keeps_step_whatever_its_members_do(options, key):
 def test_refusals(mode):
     for size, cause in ((3, "does not divide"), (0, "group_size"), (1.5, "group_size")):
         with pytest.raises(InputError, match=cause):
-            gym.make_vec("HRSP-v0", 4, mode, group_size=size)
+            gym.make_vec("HRSP-v0", 4, mode, group_size=size).reset()
         with pytest.raises(InputError, match=cause):
             HRSPVecEnv(4, group_size=size)
     with pytest.raises(InputError, match="make_vec"):

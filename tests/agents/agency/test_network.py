@@ -173,7 +173,12 @@ def test_onnxruntime_gives_its_answers_on_other_days(network, tmp_path):
     envs, seen = played(network, agency, size=4, days=0)
     arguments = {"observation": tensors(seen), "deterministic": True}
     torch.onnx.export(
-        network.eval(), (), tmp_path / "a.onnx", kwargs=arguments, input_names=list(seen)
+        network.eval(),
+        (),
+        tmp_path / "a.onnx",
+        kwargs=arguments,
+        input_names=list(seen),
+        dynamo=True,
     )
     session, accepted = onnxruntime.InferenceSession(tmp_path / "a.onnx"), 0
     for _ in range(25):
