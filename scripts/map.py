@@ -34,7 +34,9 @@ def run(
     ] = None,
     speed: Annotated[float | None, Option(help="Distance units, or km, an hour.")] = None,
     unit: Annotated[str | None, Option(help="Of travel times: hours, minutes or seconds.")] = None,
-    metric: Annotated[str | None, Option(help="For x and y: euclidean or manhattan.")] = None,
+    metric: Annotated[
+        str | None, Option(help="For x and y: euclidean, manhattan or haversine.")
+    ] = None,
     column: o.Columns = None,
     sheet: o.SheetName = None,
     decimal: Annotated[

@@ -15,7 +15,7 @@ from ..support.arrays import Array, frozen
 from ..support.validation import Count, NonNegative, Number, Positive, Seed, plain, validated
 from .area import Area, travel_matrix
 from .service import Service, poisson_chances
-from .windows import Window, allowed_by, check_windows, fitting
+from .windows import Window, allowed_by, check_windows, clock_time_cause, fitting
 
 _Weight = Annotated[NonNegative, Field(le=limits.MAX_COST_WEIGHT)]
 _OVERFLOW_PROBABILITY = 1e-9
@@ -160,6 +160,8 @@ class Instance:
         services: From 1 to 32 service types.
         nurses: A team. Without it there is one nurse, at the depot.
         windows: Up to eight promised time windows, in order. They are the same for all nurses.
+        late_windows: True says that windows which look like clock times are meant as hours after
+            the shift begins. Without it they are refused. It is no part of the `digest`.
 
     Raises:
         InputError: If a part is wrong, a region is out of reach, or a size passes its limit.
@@ -178,6 +180,7 @@ class Instance:
     services: Annotated[tuple[Service, ...], Field(min_length=1, max_length=limits.MAX_SERVICES)]
     nurses: Annotated[tuple[Nurse, ...], Field(max_length=limits.MAX_NURSES)] = ()
     windows: Annotated[tuple[Window, ...], Field(max_length=limits.MAX_WINDOWS)] = ()
+    late_windows: bool | None = None
 
     def __post_init__(self) -> None:
         _, types, regions, _ = self.state_shape
@@ -211,6 +214,12 @@ class Instance:
             fits = np.logical_or.reduce([window_fits(self, nurse) for nurse in nurses])
             longest = max((nurse.shift or self.shift).longest_hours for nurse in nurses)
             check_windows(self.windows, self.services, fits, longest)
+            cause = clock_time_cause(self.windows, longest)
+            if cause and not self.late_windows:
+                raise ValueError(cause)
+        if not (self.windows and cause):
+            # Otherwise it would be saved, and let clock times pass that are typed in later.
+            object.__setattr__(self, "late_windows", None)
         for i, nurse in enumerate(self.nurses):
             if not coverage(self, nurse).any():
                 raise ValueError(f"nurses[{i}] can serve no window of her services in her shift")
@@ -238,7 +247,9 @@ class Instance:
     @cached_property
     def digest(self) -> str:
         """A hash of the content, which keys the caches."""
-        return hashlib.sha256(json.dumps(plain(self), sort_keys=True).encode()).hexdigest()[:20]
+        fields = plain(self)
+        fields.pop("late_windows", None)
+        return hashlib.sha256(json.dumps(fields, sort_keys=True).encode()).hexdigest()[:20]
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Instance) and self.digest == other.digest
@@ -329,6 +340,8 @@ class Instance:
 
 
 def _rebuild(fields: dict[str, Any]) -> Instance:
+    """A pickled instance was accepted when it was made."""
+    fields["late_windows"] = True
     return Instance(**fields)
 
 

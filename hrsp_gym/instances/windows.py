@@ -1,6 +1,5 @@
 """Promised time windows, and the checks that they fit an instance."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -92,10 +91,16 @@ def check_windows(
             )
     for k in np.flatnonzero(~(fits & allowed_by(services, len(windows))).any(axis=1)):
         raise ValueError(f"services[{k}].windows has none in which its visit can be made")
-    opens, closes = windows[0].opens_hours, windows[-1].closes_hours
-    if opens >= _EARLIEST_CLOCK_TIME or closes > (longest if opens else MAX_SHIFT_HOURS):
-        warnings.warn(
-            f"the windows run from hour {opens:g} to hour {closes:g} of a shift that lasts "
-            f"{longest:g} hours at most. {_HOURS}.",
-            stacklevel=2,
-        )
+
+
+def clock_time_cause(windows: Sequence[Window], longest: float) -> str | None:
+    """Return why the windows look like clock times or minutes, or None if they do not."""
+    opens = windows[0].opens_hours
+    closes = windows[-1].closes_hours
+    if opens < _EARLIEST_CLOCK_TIME and closes <= (longest if opens else MAX_SHIFT_HOURS):
+        return None
+    return (
+        f"the windows run from hour {opens:g} to hour {closes:g} of a shift that lasts "
+        f"{longest:g} hours at most. {_HOURS}. If they are meant so, set late_windows to true, "
+        "which in a file stands above the first table"
+    )

@@ -16,8 +16,15 @@ from .limits import MAX_FILE_BYTES
 PathLike: TypeAlias = str | os.PathLike[str]
 FORMAT_VERSION = 1
 # Kinds of document that have moved on. All their earlier versions are still read.
-_VERSIONS = {"evaluation": 6, "reproduction-row": 6, "suite": 4, "study": 3}
-_VERSIONS |= {"study-design": 2, "study-run": 2}
+_VERSIONS = {
+    "instance": 2,
+    "evaluation": 7,
+    "reproduction-row": 7,
+    "suite": 4,
+    "study": 4,
+    "study-design": 3,
+    "study-run": 3,
+}
 
 
 def cache_dir() -> Path:

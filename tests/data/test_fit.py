@@ -89,7 +89,7 @@ def test_a_stray_year(year, gap, tmp_path):
         with pytest.raises(InputError, match=f"line 4.*{gap}"):
             fit_instance(log_of(tmp_path, *dates), line(), days=days)
     assert fit_instance(log_of(tmp_path, *dates), line(), days=5000).arrival_rate.sum() == 0.001
-    with pytest.warns(UserWarning, match="Check its year"):
+    with pytest.raises(InputError, match="Check its year"):
         fit_instance(log_of(tmp_path, *dates, *[dates[2]] * 3), line())
 
 

@@ -128,7 +128,7 @@ def test_wrong_sources(tmp_path):
     with pytest.raises(InputError, match="cannot be read"):
         load_instance(tmp_path / "absent.toml")
     for text, message in (
-        ("format_version = 2", "upgrade"),
+        ("format_version = 3", "upgrade"),
         ("[area", "line|end of"),
         ("[sevice]", "'service'"),
         ("[service]", "two brackets"),

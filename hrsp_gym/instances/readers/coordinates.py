@@ -1,14 +1,16 @@
 """A map from a table of places and their coordinates."""
 
 import re
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from ...errors import InputError
+from ...support.arrays import Array
 from .cells import Cell, numbers
 from .labels import labels_of
-from .rows import Source
+from .rows import AmbiguousMapError, Source
 from .sheet import Columns, NoHeaderError, read_sheet
 
 _BOTH = ("latitude, longitude", "longitude, latitude")
@@ -22,6 +24,8 @@ _COLUMNS = {
     _BOTH[1]: ("lon lat", "lng lat", "long lat"),
 }
 _NEEDS = [("x", "y"), ("latitude", "longitude"), *((name,) for name in _BOTH)]
+# Nobody has meant a map that is crossed in less.
+_ABSURD_HOURS = 2 / 60
 _PAIR = re.compile(
     r"(?:POINT)?[\s(\[]*([-+−]?\d+(?:\.\d+)?)(?:\s*[,;]\s*|\s+)([-+−]?\d+\.\d+|(?<=[\s;])[-+−]?\d+)[\s)\]]*",
     re.I,
@@ -38,6 +42,13 @@ def _split(columns: dict[str, list[Cell]]) -> None:
                 raise cell.error("is not two numbers with decimal points")
             for name, text in zip(both.split(", "), pair.groups(), strict=True):
                 columns[name].append(cell._replace(text=text, column=name))
+
+
+def _look_like_degrees(points: Array) -> bool:
+    """An agency spans a few degrees at most, and lies far from 0° 0° compared with that."""
+    smaller, larger = np.sort(abs(points).max(axis=0))
+    extent = np.ptp(points, axis=0).max()
+    return bool(smaller <= 90 and 3 * extent < larger <= 180 and 0 < extent < 5)
 
 
 def read_coordinates(
@@ -72,11 +83,21 @@ def read_coordinates(
     for cell, value in zip(cells, values, strict=True):
         if on_earth and abs(value) > (limit := 90 if cell.column == "latitude" else 180):
             raise cell.error(f"must lie within ±{limit}")
+    points = np.reshape(values, (2, -1)).T
+    if not on_earth and metric is None and _look_like_degrees(points):
+        message = (
+            f"{source.path}: the numbers under {headings['x']} and {headings['y']} look like "
+            'degrees. If they are, pass metric="haversine", which takes x as the longitude. If '
+            'they are distances on a flat map, pass metric="euclidean"'
+        )
+        if isinstance(speed, Real) and np.ptp(points, axis=0).max() < _ABSURD_HOURS * speed:
+            raise InputError(message)
+        raise AmbiguousMapError(message, metric="euclidean")
     labels = labels_of(len(cells) // 2, found.get("name", []), others)
     other_pair = ("x", "y") if on_earth else ("latitude", "longitude", *_BOTH)
     return {
         "shape": "coordinates",
-        "coordinates": np.reshape(values, (2, -1)).T[labels.order].tolist(),
+        "coordinates": points[labels.order].tolist(),
         **labels.fields(*(headings[name] for name in other_pair if name in headings)),
         "speed": speed,
         "metric": "haversine" if on_earth else metric,

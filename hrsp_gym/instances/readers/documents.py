@@ -2,7 +2,6 @@
 
 import json
 import re
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -98,12 +97,8 @@ def _check_metric(path: PathLike, system: str | None, metric: str | None, points
             f"{path}: its coordinates are in {system}; {degrees}for a flat system pass "
             'metric="euclidean", with the speed in its units an hour'
         )
-    if metric not in (None, "haversine") and could_be_degrees:
-        if system and _is_in_degrees(system):
-            raise InputError(f"{path}: {system} is in degrees, which are not flat; omit metric")
-        warnings.warn(
-            f"{path}: these coordinates could be degrees, and are read as flat ones", stacklevel=4
-        )
+    if metric not in (None, "haversine") and could_be_degrees and system and _is_in_degrees(system):
+        raise InputError(f"{path}: {system} is in degrees, which are not flat; omit metric")
 
 
 def read_geojson(

@@ -19,6 +19,8 @@ _ZERO = re.compile(r"[0.,]+(e[-+]?\d+)?", re.IGNORECASE)
 _EXTRA = re.compile(
     r"total|sum|mean|average|avg|demand|rate|count|pop|lat|lon|lng|note|visits|id$|^(x|y|min|max)$"
 )
+# Names of rows below a matrix that are no places.
+_SUMMARY = re.compile(r"(grand|column|col)?(totals?|sums?|mean|average|avg|min|max)")
 
 
 class Table(NamedTuple):
@@ -30,6 +32,10 @@ class Table(NamedTuple):
 
 def _is_entry(text: str) -> bool:
     return is_numeric(text) or bool(BLANK.fullmatch(text))
+
+
+def _is_summary(name: str) -> bool:
+    return bool(_SUMMARY.fullmatch(key(name)))
 
 
 def _numbers_in(cells: list[str]) -> int:
@@ -96,6 +102,8 @@ def _under(
     data, used = body[:count], [where[name] for name in own[:count]]
     _check_not_bare(path, header, data)
     for n, cells in body[count:]:
+        if _is_summary(_at(cells, column)):
+            continue
         if _numbers_in(cells) >= max(count - 1, 2) or _name_key(_at(cells, column)) in where:
             raise Cell(_at(cells, column), path, n, "name").error("is not in the header")
     beside = sorted(set(range(column + 1, len(titles))) - set(used))
@@ -160,7 +168,7 @@ def _data_rows(path: PathLike, rows: list[Row]) -> tuple[list[str], list[Row]]:
         last += 1
     while first and 2 * _numbers_in(rows[first - 1][1]) > len(rows[first - 1][1]):
         first -= 1
-    data = rows[first : last + 1]
+    data = [row for row in rows[first : last + 1] if not _is_summary(row[1][0])]
     if len(data) == len(data[0][1]) + 1 == len(data[-1][1]) + 1:
         return data[0][1], data[1:]
     return rows[first - 1][1] if first else [], data
@@ -204,6 +212,22 @@ def _by_position(path: PathLike, rows: list[Row], delimiter: str) -> Table:
     return Table(entries, labels_of(count, names), delimiter, [n for n, _ in data])
 
 
+def _with_names_first(rows: list[Row]) -> list[Row]:
+    """Return the rows with the last column moved to the front, if only that has the names."""
+    timed = [cells for _, cells in rows if _numbers_in(cells) and _is_entry(cells[0])]
+    named = [cells for cells in timed if not _is_entry(cells[-1])]
+    if len(named) < 2 or len(named) < len(timed) or len(set(map(len, named))) > 1:
+        return rows
+    last = len(named[0]) - 1
+    return [
+        (line, [_at(cells, last), *cells[:last]] if len(cells) >= last else cells)
+        for line, cells in rows
+    ]
+
+
 def find_table(source: Source) -> Table:
     delimiter, rows = _rows(source)
-    return _by_names(source.path, rows, delimiter) or _by_position(source.path, rows, delimiter)
+    turned = _with_names_first(rows)
+    if turned is not rows and (table := _by_names(source.path, turned, delimiter)):
+        return table
+    return _by_names(source.path, rows, delimiter) or _by_position(source.path, turned, delimiter)

@@ -1,6 +1,5 @@
 """A log of past referrals."""
 
-import warnings
 from datetime import date
 from typing import NamedTuple
 
@@ -61,6 +60,16 @@ class ReferralLog(NamedTuple):
         )
         return np.split(rows[np.lexsort((self.region, self.kind, self.day))], counts.cumsum()[:-1])
 
+    def most_patients(self, instance: Instance) -> int:
+        """Return how many are in care at once if all are accepted, and stay as long as they can."""
+        longest_care = (instance.survival > 0).sum(axis=1)[self.kind]
+        is_known = (self.visits > 0) & ~self.ongoing
+        visits = np.where(is_known, self.visits, longest_care)
+        between = instance.care_pattern_days[self.kind] * (visits - 1)
+        gone = self.day + instance.wait_target_days[self.kind] + between
+        arrivals = np.bincount(self.day, minlength=gone.max() + 1)
+        return int((arrivals - np.bincount(gone)).cumsum().max())
+
 
 def _visits(cell: Cell) -> int:
     count = whole_number(cell)
@@ -85,15 +94,11 @@ def _check_gaps(cells: list[Cell], day: Array) -> None:
         return
     before, after = known[gaps.argmax() :][:2]
     early = 2 * (day <= before).sum() <= len(day)
-    apart = day <= before if early else day >= after
     length = f"{gaps.max() / 365.25:.0f} years" if gaps.max() > 700 else f"{gaps.max() - 1} days"
-    error = cells[np.argmax(day == (before if early else after))].error(
+    raise cells[np.argmax(day == (before if early else after))].error(
         f"lies {length} from the other referrals: none came between {date.fromordinal(before)} "
         f"and {date.fromordinal(after)}. Check its year; if it is right, fit with days set"
     )
-    if apart.sum() <= max(len(day) / 10, 2):
-        raise error
-    warnings.warn(str(error), stacklevel=4)
 
 
 def read_log(

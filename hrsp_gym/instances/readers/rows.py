@@ -19,6 +19,15 @@ _TYPED = "typed"
 Row = tuple[int, list[str]]
 
 
+class AmbiguousMapError(InputError):
+    """A map can be read in two ways. `first_reading` has the options that choose the way in which
+    an instance file of format version 1 reads it."""
+
+    def __init__(self, message: str, **first_reading: Any) -> None:
+        super().__init__(message)
+        self.first_reading = first_reading
+
+
 class Source(NamedTuple):
     """A file, and what a user may have to say about it."""
 

@@ -1,13 +1,12 @@
 """Maps from the replies of routing services."""
 
-import warnings
 from typing import Any, NamedTuple
 
 from .cells import Cell
 from .documents import drawn_points, json_document, square_times
 from .labels import check_size, labels_of
 from .matrix import matrix_fields
-from .rows import Source, is_records
+from .rows import AmbiguousMapError, Source, is_records
 
 
 class _Reply(NamedTuple):
@@ -73,10 +72,10 @@ def _chosen_times(source: Source, reply: _Reply, traffic: bool | None) -> list[l
     if traffic and reply.in_traffic is None:
         raise ValueError("it has no separate times in traffic")
     if traffic is None and reply.in_traffic not in (None, reply.times):
-        warnings.warn(
-            f"{source.path}: the reply also has times in traffic, which are not used. Pass "
-            "traffic=True (--traffic) to take them, or traffic=False (--no-traffic)",
-            stacklevel=4,
+        raise AmbiguousMapError(
+            f"{source.path}: the reply has times in traffic, and times without. Choose with "
+            "traffic=True (--traffic) or traffic=False (--no-traffic)",
+            traffic=False,
         )
     return reply.in_traffic if traffic and reply.in_traffic else reply.times
 

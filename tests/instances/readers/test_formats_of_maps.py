@@ -149,8 +149,9 @@ def test_googles_replies(written):
             "rows": [{"elements": [element(i, j) for j in columns]} for i in rows],
         }
     )
-    with pytest.warns(UserWarning, match="traffic=True"):
-        area = read_area(path, "matrix")
+    with pytest.raises(InputError, match=r"traffic=True.*traffic=False"):
+        read_area(path, "matrix")
+    area = read_area(path, "matrix", traffic=False)
     assert (list(area.names), minutes(area)) == (names, THREE)
     assert minutes(read_area(path, "matrix", traffic=True))[0] == [0, 10, 14]
     pairs = [

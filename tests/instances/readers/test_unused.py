@@ -88,9 +88,9 @@ def test_a_symmetric_map_has_no_line_on_asymmetry():
 
 
 def test_windows_typed_as_clock_times_or_minutes(tmp_path):
-    with pytest.warns(UserWarning, match="count from the start of the shift"):
+    with pytest.raises(InputError, match="count from the start of the shift"):
         load_instance(FIXTURES / "cases" / "clock-times.toml")
-    with pytest.warns(UserWarning, match="count from the start of the shift"):
+    with pytest.raises(InputError, match="count from the start of the shift"):
         line(windows=[{"opens_hours": 0, "closes_hours": 120}])
     with pytest.raises(InputError, match="count from the start of the shift"):
         line(windows=[{"opens_hours": 60, "closes_hours": 120}])
