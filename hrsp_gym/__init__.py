@@ -2,8 +2,6 @@
 
 __version__ = "1.4.0"
 
-import sys as _sys
-
 from .envs import register_envs as _register_envs
 from .envs.sampling import sample_action
 from .errors import InputError, MissingExtraError, RoutingLimitError
@@ -26,6 +24,7 @@ from .instances import (
 from .process.spaces import Referral
 from .process.state import Day, State
 from .support.checkout import find_subpackages as _find_subpackages
+from .support.moved import find_moved_modules as _find_moved_modules
 
 __all__ = [
     "Area",
@@ -52,6 +51,5 @@ __all__ = [
 ]
 
 _find_subpackages()
-# Pickles of release 1.0 look for `State` and `Day` there.
-_sys.modules["hrsp_gym.state"] = _sys.modules[State.__module__]
+_find_moved_modules()
 _register_envs()

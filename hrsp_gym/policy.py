@@ -65,10 +65,14 @@ class Policy(ABC):
     """
 
     problems: ClassVar[Collection[str]] = SINGLE
+    # The environment of `make_policy`, if that shows another observation than the plain one.
+    live_env: Any = None
 
     def __init__(self, env: Any) -> None:
-        self.instance, self._diversion, self._sequential, *_ = setting_of(env)
-        instance = self.instance
+        setting = setting_of(env)
+        self.instance = instance = setting.instance
+        self._diversion = setting.diversion
+        self._sequential = setting.sequential
         check_problem(type(self).__name__, self.problems, instance)
         self._sizes, x = spaces.action_sizes(instance, self._diversion), spaces.x_shape(instance)
         rows = instance.max_referrals, len(spaces.Referral)
@@ -112,7 +116,8 @@ class Policy(ABC):
 
         Args:
             observation: One plain observation or a batch. PettingZoo's dict by nurse gives a
-                dict of bids.
+                dict of bids. A policy from `make_policy` also takes the latest observation of its
+                environment, whichever kind that shows.
             state: Returned unchanged.
             episode_start: Not used.
             deterministic: Not used.
@@ -127,6 +132,10 @@ class Policy(ABC):
         if isinstance(observation, Mapping) and "nurse_0" in observation:
             actions, _ = Policy.predict(self, bids.joined(self.instance, observation))
             return bids.as_bids(self.instance, actions), state
+        if self.live_env and not (isinstance(observation, Mapping) and "x" in observation):
+            plain = self.live_env.plain_observation(observation, self.instance)
+            actions, _ = Policy.predict(self, plain)
+            return self.live_env.shown_actions(actions, self.instance), state
         batch, single = checked_batch(observation, self._shapes)
         actions = self.decide(batch)
         if self._sequential:

@@ -16,6 +16,9 @@ def run(
     episodes: Annotated[int, Option(help="Episodes to record.")] = 10,
     days: o.Days = 365,
     seed: o.Seed = 0,
+    observation: Annotated[
+        str | None, Option(help="plain, cells, flat, features or compact.  [default: plain]")
+    ] = None,
     flat: Annotated[bool, Option("--flat", help="Record one vector for each observation.")] = False,
     sequential: Annotated[bool, Option("--sequential", help="Record one referral a step.")] = False,
     reference: Annotated[str, Option(help="The policy whose normalised score is 1.")] = "alp",
@@ -32,5 +35,6 @@ def run(
         flat=flat,
         sequential=sequential,
         reference=reference,
+        **o.given(observation=observation),
     )
     print(f"{dataset_id}: {dataset.total_episodes} episodes, {dataset.total_steps} steps")

@@ -13,8 +13,10 @@ import numpy as np
 from ..adapters.context import instance_and_models
 from ..adapters.kinds import name_of
 from ..adapters.policy import diversion_of, policy_on
+from ..adapters.stack import read_stack
 from ..adapters.trees import stacked
 from ..envs.sampling import sample_action
+from ..envs.single import HRSPEnv
 from ..errors import InputError, check_count, require_extra
 from ..evaluation.episodes import seeded
 from ..instances import Instance, InstanceLike, instance_names, load_instance
@@ -22,37 +24,43 @@ from ..policy import Policy
 from ..support.files import FORMAT_VERSION, check_new
 from ..support.seeds import Purpose, episode_seeds
 from ..support.validation import plain
-from ..wrappers import FlatObservation
 
 _REFERENCE_EPISODES = 20
 
 
+def _policy_actions(core: HRSPEnv, policy: Policy) -> list[Any]:
+    """Return the actions of the environment's steps in which the policy decides the next day."""
+    instance, state = core.plain_state()
+    plain = policy.predict(state, deterministic=True)[0]
+    steps = plain[: max(state["y"].sum(), 1), None] if core.setting.sequential else plain[None]
+    if core.view:
+        steps = core.view.shown_choices(instance, steps)
+    return list(steps[:, 0] if core.setting.sequential else steps)
+
+
 def _play(env: Any, policy: Policy | None, seed: int) -> dict[str, list[Any]]:
-    """One episode; without a policy, of random legal actions. A policy decides a day at a time."""
-    inner, masks = env.unwrapped, env.get_wrapper_attr("action_masks")
-    observation, info = env.reset(seed=seed)
-    seen = {
-        "observations": [observation],
-        "infos": [info | {"action_mask": masks()}],
-        "actions": [],
-        "rewards": [],
-    }
-    rng, pending, truncated = np.random.default_rng([seed, 1]), list[Any](), False
+    """Return one episode. Without a policy, it is of random legal actions."""
+    core = env.unwrapped
+    episode: dict[str, list[Any]] = {"observations": [], "infos": [], "actions": [], "rewards": []}
+
+    def keep(observation: Any, info: dict[str, Any]) -> None:
+        episode["observations"].append(observation)
+        episode["infos"].append(info | {"action_mask": core.action_masks()})
+
+    keep(*env.reset(seed=seed))
+    rng = np.random.default_rng([seed, 1])
+    pending: list[Any] = []
+    truncated = False
     with seeded(policy, seed) if policy else nullcontext():
         while not truncated:
-            if policy and not pending:
-                state = inner.plain_state()[1]
-                action = policy.predict(state, deterministic=True)[0]
-                pending = list(action[: max(state["y"].sum(), 1)]) if inner.sequential else [action]
-            action = pending.pop(0) if policy else sample_action(env, rng)
+            if not pending:
+                pending = _policy_actions(core, policy) if policy else [sample_action(env, rng)]
+            action = pending.pop(0)
             observation, reward, _, truncated, info = env.step(action)
-            for values, value in zip(
-                seen.values(),
-                (observation, info | {"action_mask": masks()}, action, reward),
-                strict=True,
-            ):
-                values.append(value)
-    return seen
+            keep(observation, info)
+            episode["actions"].append(action)
+            episode["rewards"].append(reward)
+    return episode
 
 
 def _buffer(episode: dict[str, list[Any]], number: int, seed: int) -> Any:
@@ -94,20 +102,49 @@ def _policy(instance: Instance, policy: Any) -> Policy:
     return policy_on(instance, "the policy", policy)
 
 
-def _env(instance: InstanceLike, policy: Policy, days: int, flat: bool, sequential: bool) -> Any:
-    problem: Instance = load_instance(instance)
+def _env(instance: InstanceLike, options: dict[str, Any], policy: Policy, days: int) -> Any:
+    """Return the environment in which the policy is recorded."""
+    problem = load_instance(instance)
     # The dataset holds the whole instance, so that its environment can be made anywhere.
-    stored = instance if instance in instance_names() else plain(problem)
-    if sequential and diversion_of(policy) == "agent":
-        raise InputError("one referral a step needs diversions at least cost")
-    if sequential:
-        # d3rlpy asks for a limit on steps. The one on days always comes first.
-        steps = days * problem.max_referrals
-        env = gym.make("HRSPSequential-v0", steps, instance=stored, max_days=days)
-    else:
-        own: dict[str, Any] = {"diversion": "agent"} if diversion_of(policy) == "agent" else {}
-        env = gym.make("HRSP-v0", days, instance=stored, **own)
-    return FlatObservation(env) if flat else env
+    options = options | {"instance": instance if instance in instance_names() else plain(problem)}
+    if diversion_of(policy) == "agent":
+        options["diversion"] = "agent"
+    elif options.get("diversion") == "agent":
+        raise InputError('for diversion="agent", make the policy for such an environment')
+    if not options.get("sequential"):
+        return gym.make("HRSP-v0", days, **options)
+    # d3rlpy asks for a limit on steps. The one on days always comes first.
+    return gym.make("HRSPSequential-v0", days * problem.max_referrals, max_days=days, **options)
+
+
+def _options_of(instance: Any, given: dict[str, Any]) -> dict[str, Any]:
+    """Return the options of the environment that was passed as the instance, and those given."""
+    if not hasattr(instance, "unwrapped"):
+        return given
+    stack = read_stack(instance)
+    if stack.classes:
+        names = ", ".join(kind.__name__ for kind in stack.classes)
+        raise InputError(
+            f"the dataset would be recorded without {names}. Pass the instance, with options such "
+            "as observation and reward in the place of wrappers."
+        )
+    return stack.setting.options | given
+
+
+def _reference_returns(
+    instance: InstanceLike, options: dict[str, Any], reference: Policy, days: int
+) -> dict[str, Any]:
+    """Return what `minari.get_normalized_score` needs, in the units of the dataset's rewards."""
+    kept: dict[str, Any] = {
+        name: options[name] for name in ("reward", "reward_scale") if name in options
+    }
+    env = _env(instance, kept, reference, days)
+    seeds = episode_seeds(Purpose.EVALUATION, 0, _REFERENCE_EPISODES)
+    scores: dict[str, Any] = {"num_episodes_average_score": _REFERENCE_EPISODES}
+    for name, policy in (("ref_min_score", None), ("ref_max_score", reference)):
+        returns = [np.sum(_play(env, policy, seed)["rewards"]) for seed in seeds]
+        scores[name] = float(np.mean(returns))
+    return scores
 
 
 def record_dataset(
@@ -121,6 +158,7 @@ def record_dataset(
     flat: bool = False,
     sequential: bool = False,
     reference: Any = "alp",
+    **options: Any,
 ) -> Any:
     """Record a policy's episodes under Minari's root, `MINARI_DATASETS_PATH`.
 
@@ -129,14 +167,16 @@ def record_dataset(
     Args:
         dataset_id: Such as "hrsp/base/alp-v0".
         policy: Anything that `evaluate` takes as one policy.
-        instance: By default the one that the policy was made for, or else `base`.
+        instance: By default the one that the policy was made for, or else `base`. An environment
+            without wrappers stands for its instance and all of its options.
         episodes: How many to record.
         days: Days in each episode.
         seed: The seed that chooses the patients.
-        flat: Record one vector, as `FlatObservation` gives it.
+        flat: The same as `observation="flat"`.
         sequential: Record one referral a step, as in `HRSPSequential-v0`.
         reference: The policy whose mean return `minari.get_normalized_score` puts at 1, where
             random legal actions are at 0. Both run 20 episodes. None stores no such scores.
+        **options: Those of `gym.make`, such as `observation="cells"`.
 
     Returns:
         The `MinariDataset`.
@@ -151,18 +191,18 @@ def record_dataset(
 
     check_count("episodes", episodes)
     check_count("days", days)
+    if flat and options.setdefault("observation", "flat") != "flat":
+        raise InputError(f"flat=True contradicts observation={options['observation']!r}")
+    if sequential:
+        options["sequential"] = True
+    options = _options_of(instance, options)
     instance, named = instance_and_models(instance, {"the policy": policy})
     problem = load_instance(instance)
     acting = _policy(problem, named["the policy"])
-    env = _env(instance, acting, days, flat, sequential)
+    env = _env(instance, options, acting, days)
     scores = {}
     if reference is not None:
-        best = _policy(problem, reference)
-        seeds = episode_seeds(Purpose.EVALUATION, 0, _REFERENCE_EPISODES)
-        daily = _env(instance, best, days, False, False)
-        for name, one in (("ref_min_score", None), ("ref_max_score", best)):
-            scores[name] = float(np.mean([sum(_play(daily, one, s)["rewards"]) for s in seeds]))
-        scores["num_episodes_average_score"] = _REFERENCE_EPISODES
+        scores = _reference_returns(instance, options, _policy(problem, reference), days)
     seeds = episode_seeds(Purpose.TRAINING, seed, episodes)
     buffers = [_buffer(_play(env, acting, s), number, s) for number, s in enumerate(seeds)]
     try:

@@ -7,6 +7,7 @@ from gymnasium.envs.registration import EnvSpec
 
 from ..errors import InputError
 from ..instances import Instance, load_instance
+from . import SIZES
 
 
 def options_for(
@@ -16,8 +17,6 @@ def options_for(
     spec = gym.spec(id.removeprefix("hrsp_gym:"))
     if not str(spec.entry_point).startswith("hrsp_gym."):
         raise InputError(f"{id} is not an hrsp-gym environment")
-    # The ids of a size name their instance. The others have only a default.
-    named = None if spec.id == "HRSP-v0" else spec.kwargs.get("instance")
-    if load_instance(options.get("instance", named) or instance) != instance:
+    if load_instance(options.get("instance") or SIZES.get(spec.id, instance)) != instance:
         raise InputError(f"this {id} is on another instance than its {owner}")
     return spec, options | {"instance": instance}

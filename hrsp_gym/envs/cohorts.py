@@ -1,4 +1,6 @@
-"""A batch of agencies that is shown through a view, perhaps on several instances at once."""
+"""The agencies of a vector environment, perhaps on several instances at once."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -6,113 +8,134 @@ from ..errors import InputError
 from ..features.views import View
 from ..instances import Instance
 from ..process import spaces
-from ..process.dynamics import PARTS
-from ..process.parts import cost_parts
+from ..process.setting import Setting
 from ..process.simulator import Simulator
 from ..process.state import State
 from ..support.arrays import Array, Observation
 from ..support.threads import threads_for
-from .crowding import warn_if_crowded
+from .transition import Info, simulator_for, step_agencies
 
 
-class _Cohort:
+class Cohort(NamedTuple):
     """Neighbouring agencies that share an instance."""
 
-    def __init__(self, envs: slice, simulator: Simulator, view: View) -> None:
-        self.envs, self.simulator, instance = envs, simulator, simulator.instance
-        self.choices = view.own_choices(instance, np.arange(view.choices))
+    envs: slice
+    simulator: Simulator
+    # The instance's own choice for each of the view's.
+    choices: Array | None
 
 
 class Cohorts:
-    """It has the methods of a `Simulator` that a vector environment calls, in a view's spaces."""
-
-    strict = False
+    """All agencies, in the spaces of a view. Without a view they are one cohort, shown as it is."""
 
     def __init__(
-        self,
-        view: View,
-        instance: Instance,
-        sizes: list[int],
-        threads: int | None,
-        billed: bool,
+        self, setting: Setting, view: View | None, sizes: list[int], threads: int | None
     ) -> None:
-        self._view, self._threads, self._billed = view, threads, billed
-        self.size, self.sizes = sum(sizes), np.full(view.rows, view.choices)
-        self._fixed = {
-            name: np.empty((self.size, *part.shape), np.float32)
-            for name, part in view.fixed_parts(instance).items()
-        }
+        self._setting = setting
+        self._view = view
+        self._threads = threads
+        self.size = sum(sizes)
+        # The keys of the observation that change only with the instance.
+        self._fixed: Observation = {}
         ends = np.cumsum([0, *sizes]).tolist()
-        self._cohorts = [self._cohort(envs, instance) for envs in map(slice, ends, ends[1:])]
+        self.members = [self._cohort(envs, setting.instance) for envs in map(slice, ends, ends[1:])]
         self._numbers = np.repeat(np.arange(len(sizes)), sizes)
+        self.factors = len(view.sizes if view else self.members[0].simulator.sizes)
 
-    def _cohort(self, envs: slice, instance: Instance) -> _Cohort:
-        self._view.check(instance)
-        warn_if_crowded(instance)
+    def _cohort(self, envs: slice, instance: Instance) -> Cohort:
+        view = self._view
         size = envs.stop - envs.start
         threads = threads_for(size * spaces.calendar_count(instance), self._threads)
-        for name, part in self._view.fixed_parts(instance).items():
+        setting = self._setting._replace(instance=instance)
+        simulator = simulator_for(setting, view, size, threads=threads)
+        if not view:
+            return Cohort(envs, simulator, None)
+        for name, part in view.fixed_parts(instance).items():
+            if name not in self._fixed:
+                self._fixed[name] = np.empty((self.size, *part.shape), part.dtype)
             self._fixed[name][envs] = part
-        simulator = Simulator(instance, size, threads=threads, billed=self._billed)
-        return _Cohort(envs, simulator, self._view)
+        if view.diversion == "agent":
+            return Cohort(envs, simulator, None)
+        return Cohort(envs, simulator, view.own_choices(instance, np.arange(view.choices)))
 
     def among(self, which: Array) -> list[int]:
-        """Return the cohorts that these agencies make up."""
-        if any(np.ptp(which[cohort.envs].astype(int)) for cohort in self._cohorts):
+        """Return the numbers of the cohorts that these agencies make up."""
+        if not np.array_equal(which, self.whole_cohorts(which)):
             raise InputError(
                 "under a curriculum, the environments of a cohort share an instance, so a cohort "
                 "is reset as a whole"
             )
         return sorted(set(self._numbers[which].tolist()))
 
+    def whole_cohorts(self, which: Array) -> Array:
+        """Return (B,) whether each agency is in a cohort with one of these."""
+        return np.asarray(np.bincount(self._numbers, which)[self._numbers] > 0)
+
     def switch(self, number: int, instance: Instance) -> None:
         """Move a cohort to another instance. Its agencies must then be reset."""
-        self._cohorts[number] = self._cohort(self._cohorts[number].envs, instance)
+        self.members[number] = self._cohort(self.members[number].envs, instance)
 
     @property
     def instances(self) -> list[Instance]:
         """That of each agency."""
-        return [self._cohorts[number].simulator.instance for number in self._numbers]
+        return [self.members[number].simulator.instance for number in self._numbers]
 
     @property
     def days(self) -> Array:
-        return np.concatenate([cohort.simulator.days for cohort in self._cohorts])
+        """(B,) the days since each reset."""
+        if len(self.members) == 1:
+            return self.members[0].simulator.days
+        return np.concatenate([cohort.simulator.days for cohort in self.members])
 
     def reset(self, i: int, key: int, state: State | None = None) -> None:
-        cohort = self._cohorts[self._numbers[i]]
+        cohort = self.members[self._numbers[i]]
         cohort.simulator.reset(i - cohort.envs.start, key, state)
 
-    def buffers(self, size: int) -> Observation:
-        return self._view.buffers(size)
+    def buffers(self) -> Observation:
+        """Return room for the observations of all agencies."""
+        return (self._view or self.members[0].simulator).buffers(self.size)
 
-    def observe(self, out: Observation | None = None) -> Observation:
-        out = out or self.buffers(self.size)
+    def observe(self, out: Observation) -> None:
+        """Write the observations, without their masks, into `buffers`."""
+        if not self._view:
+            self.members[0].simulator.observe(out)
+            return
         for name, part in self._fixed.items():
             out[name][:] = part
-        for cohort in self._cohorts:
+        for cohort in self.members:
             self._view.write(cohort.simulator, out, cohort.envs)
-        return out
 
-    def step(
-        self, actions: Array, out: Observation, active: Array, by_nurse: Array | None = None
-    ) -> Array:
-        if actions.min() < 0 or actions.max() >= self._view.choices:
-            raise InputError(f"each entry of the action must lie from 0 to {self.sizes[0] - 1}")
-        costs = np.empty((PARTS, self.size))
-        for cohort in self._cohorts:
-            simulator, envs = cohort.simulator, cohort.envs
-            simulator.strict = self.strict
-            own = cohort.choices[actions[envs, : len(simulator.sizes)]]
-            rewards = None if by_nurse is None else by_nurse[envs]
-            costs[:, envs] = simulator.step(own, None, active[envs], by_nurse=rewards)
+    def plain_observations(self) -> list[Observation]:
+        """Return the plain observation of each agency."""
+        found = []
+        for cohort in self.members:
+            batch = cohort.simulator.observe()
+            found += [spaces.one_of(batch, i) for i in range(cohort.simulator.size)]
+        return found
+
+    def step(self, actions: Array, out: Observation, active: Array) -> tuple[Array, Info]:
+        """Move the `active` agencies, write all observations, and return rewards and `info`."""
+        view = self._view
+        if not view:
+            simulator = self.members[0].simulator
+            return step_agencies(simulator, self._setting, None, actions, out, active)
+        if actions.min() < 0 or (actions >= view.sizes).any():
+            raise InputError(f"the action lies outside {view.action_space}")
+        results = []
+        for envs, simulator, choices in self.members:
+            plain = actions[envs]
+            if choices is not None:
+                plain = choices[plain[:, : len(simulator.sizes)]]
+            results.append(step_agencies(simulator, self._setting, view, plain, None, active[envs]))
         self.observe(out)
-        return costs
+        if len(results) == 1:
+            return results[0]
+        rewards, infos = zip(*results, strict=True)
+        info = {name: np.concatenate([part[name] for part in infos]) for name in infos[0]}
+        return np.concatenate(rewards), info
 
-    def cost_parts(self, costs: Array) -> Array:
-        """Return (B, 5) the parts of what `step` gave, each at its own instance's prices."""
-        return np.concatenate(
-            [cost_parts(one.simulator.instance, costs[:, one.envs]) for one in self._cohorts]
-        )
-
-    def masks(self, observation: Observation | None = None) -> Array:
-        return np.concatenate([self._view.masks_of(cohort.simulator) for cohort in self._cohorts])
+    def masks(self) -> Array:
+        """Return (B, ·) the flat masks."""
+        if not self._view:
+            return self.members[0].simulator.masks()
+        return np.concatenate([self._view.masks_of(cohort.simulator) for cohort in self.members])

@@ -28,9 +28,11 @@ def crowded_day_chance(instance: Instance) -> float:
 
 
 def warn_if_crowded(instance: Instance) -> None:
-    if (chance := max(map(crowded_day_chance, own_instances(instance)))) > _PLAUSIBLE:
+    chance = max(map(crowded_day_chance, own_instances(instance)))
+    if chance > _PLAUSIBLE:
+        percent = np.format_float_positional(100 * chance, 2, fractional=False, trim="-")
         warnings.warn(
-            f"if one nurse accepts every referral, {100 * chance:.2g}% of her days have visits in "
+            f"if one nurse accepts every referral, {percent}% of her days have visits in "
             f"more than {MAX_STOPS} distinct regions. Such a day is not routed exactly. Lower "
             "the demand or merge nearby regions, unless your policy rejects enough.",
             RuntimeWarning,

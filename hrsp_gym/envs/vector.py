@@ -1,6 +1,6 @@
-"""Many copies of HRSP-v0 in one compiled call."""
+"""Many agencies in one compiled call."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import deepcopy
 from typing import Any
 
@@ -9,58 +9,30 @@ import numpy as np
 from gymnasium.vector import VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from ..errors import InputError, check_arguments, check_choice, check_count, check_options
+from ..errors import InputError, check_choice, check_count, check_options
 from ..features.learner_views import env_view
 from ..features.room import draw_fitting, make_room
-from ..features.views import View, first_of, shown
-from ..instances import InstanceLike, load_instance
+from ..features.views import first_of, shown
+from ..instances import Instance, InstanceLike
 from ..instances.curriculum import Curriculum, check_stage, draw_instance
-from ..process import spaces
-from ..process.credit import NURSE_REWARDS
-from ..process.dynamics import COST
-from ..process.parts import PartsOption, cost_parts
-from ..process.setting import Setting
-from ..process.simulator import Simulator, episode_key
-from ..process.state import COST_PARTS, checked_state
+from ..process.setting import Setting, checked_setting
+from ..process.simulator import episode_key
+from ..process.spaces import MASK, whole_numbers
+from ..process.state import State, checked_state, is_list_of_states
 from ..process.territories import Territory, territories
 from ..support.arrays import Array, Observation
-from ..support.threads import threads_for
-from . import EPISODE_DAYS
 from .autoreset import AutoresetMode
 from .cohorts import Cohorts
-from .crowding import warn_if_crowded
 from .groups import check_groups, check_whole_groups, shared_seeds
+from .transition import Info, checked_days, idle_info, reward_attributes, spaces_of
 
-_OPTIONS = (
-    "instance",
-    "diversion",
-    "max_episode_steps",
-    "autoreset_mode",
-    "copy",
-    "threads",
-    "masks",
-    "group_size",
-    "strict_routing",
-    "observation",
-    "nurse_rewards",
-    "curriculum",
-    "cohorts",
-    "reward",
+# From an instance and some seeds to a state for each seed.
+StartStates = Callable[[Instance, list[int]], Sequence[State]]
+_KEYWORDS = (
+    *("max_episode_steps", "max_days", "autoreset_mode", "copy", "threads"),
+    *("group_size", "curriculum", "cohorts", "start_states"),
 )
-_SHARED = (
-    "instance",
-    "diversion",
-    "sequential",
-    "masks",
-    "compact",
-    "view",
-    "observation_space",
-    "action_space",
-    "render_mode",
-    "territories",
-    "reward_space",
-    "reward_dim",
-)
+_SHARED = ("observation_space", "action_space", "render_mode", "reward_space", "reward_dim")
 
 
 def _batched(space: Any, count: int) -> gym.Space[Any]:
@@ -77,34 +49,34 @@ def _batched(space: Any, count: int) -> gym.Space[Any]:
     return batched
 
 
-class HRSPVectorEnv(VectorEnv[Observation, Array, Array], PartsOption):
-    """What `gym.make_vec("HRSP-v0", n)` gives: many agencies, stepped in one compiled call.
+class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
+    """What `gym.make_vec` gives for every id: many agencies, stepped in one compiled call.
 
-    It matches `SyncVectorEnv` step for step.
+    It matches `SyncVectorEnv` step for step. Rewards and the entries of `info` have a row for each
+    environment.
 
     Args:
         num_envs: The number of environments.
         instance: A name, the path of a TOML file, or an `Instance`.
-        diversion: "optimal" or "agent", as in `HRSP-v0`.
-        max_episode_steps: The number of days after which an episode is truncated.
+        max_episode_steps: The number of steps after which an episode is truncated, or -1 for no
+            limit. `HRSP-v0` has 365.
+        max_days: The number of days after which it is truncated. `HRSPSequential-v0` has 365.
         autoreset_mode: Any of Gymnasium's three.
         copy: If false, all observations share one buffer.
         threads: The number of threads that step the environments. By default there is one for each
             64 of them, up to the number of cores, where each nurse and each window counts.
         render_mode: Must be None.
-        masks: "info" or "observation" to have the flat int8 mask there, under "action_mask".
         group_size: So many neighbouring environments meet the same patients in every episode,
             those of the first one's seed. It must divide `num_envs`.
-        strict_routing: As in `HRSP-v0`. After its error, reset all environments.
-        observation: "plain", "cells", "flat", "features" or "compact", as in `HRSP-v0`.
-        nurse_rewards: As in `HRSP-v0`. `info["nurse_rewards"]` then has a row for each environment.
         curriculum: A `Curriculum` to draw instances from, in place of `instance`. The spaces
             then fit all of its stages, and the plain and flat observations are padded with zeros.
             Only "cells" can mix lone nurses with teams, and days with windows and without.
         cohorts: Under a curriculum, how many instances run side by side, if there are that many
-            groups. Neighbouring environments share one, and draw the next when they are reset.
-        reward: As in `HRSP-v0`. With "parts" the rewards have a row for each environment, and
-            `reward_space` is that of one row, as in MO-Gymnasium.
+            groups. Neighbouring environments share one, and are truncated together.
+        start_states: A function from an instance and a list of seeds to a `State` for each seed.
+            Episodes then begin in those, and not with empty calendars.
+        **options: Those of `gym.make`, which `HRSPEnv` lists. After the error of `strict_routing`,
+            reset all environments.
 
     Attributes:
         stage: The curriculum's current stage, counted from 0.
@@ -113,80 +85,88 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array], PartsOption):
         InputError: If an argument is unknown or wrong.
     """
 
-    sequential, compact = False, 0
-    _team = _nurse_rewards = False
-    view: View | None = None
-    curriculum: Curriculum | None = None
-    stage = 0
-
     def __init__(
         self,
         num_envs: int = 1,
         instance: InstanceLike = "base",
-        diversion: str = "optimal",
-        max_episode_steps: int = EPISODE_DAYS,
+        *,
+        max_episode_steps: int | None = None,
+        max_days: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         copy: bool = True,
         threads: int | None = None,
         render_mode: None = None,
-        masks: str | None = None,
         group_size: int = 1,
-        strict_routing: bool = False,
-        observation: str = "plain",
-        nurse_rewards: bool = False,
         curriculum: Curriculum | None = None,
         cohorts: int = 8,
-        reward: str = "scalar",
-        **misspelt: Any,
+        start_states: StartStates | None = None,
+        **options: Any,
     ) -> None:
-        check_arguments(self, misspelt, _OPTIONS)
+        setting = checked_setting(self, instance, options, _KEYWORDS)
         if render_mode is not None:
-            raise InputError('to render, use gym.make or vectorization_mode="sync"')
-        self._use_reward(reward)
+            raise InputError("this vector environment draws nothing; to render, use gym.make")
         check_count("num_envs", num_envs)
+        check_count("cohorts", cohorts)
         check_groups(num_envs, group_size)
+        self.num_envs = num_envs
         self.group_size = group_size
-        check_count("max_episode_steps", max_episode_steps)
+        self._set_length(setting, max_episode_steps, max_days)
         mode = getattr(autoreset_mode, "value", autoreset_mode)
-        check_choice("autoreset_mode", mode, [mode.value for mode in AutoresetMode])
+        check_choice("autoreset_mode", mode, [known.value for known in AutoresetMode])
         self.autoreset_mode = AutoresetMode(mode)
         self.metadata = {"autoreset_mode": self.autoreset_mode, "render_modes": []}
-        self.instance, self.diversion = load_instance(instance), diversion
-        self.num_envs, self.max_episode_steps = num_envs, max_episode_steps
-        self.masks, self._nurse_rewards = masks, bool(nurse_rewards)
-        check_count("cohorts", cohorts)
+
+        self.curriculum = curriculum
+        self.stage = 0
+        self._instance_rng = np.random.default_rng()
         if curriculum is not None:
-            self._use_curriculum(curriculum)
-        setting = Setting(self.instance, diversion, masks=masks)
-        self.view = env_view(observation, setting, varied=curriculum is not None)
-        self.simulator: Any = self._simulator(threads, cohorts if curriculum else 1)
-        self.simulator.strict = bool(strict_routing)
-        single, self.single_action_space = self._spaces()
-        self.single_observation_space = single
-        self.observation_space = _batched(single, num_envs)
-        self.action_space = batch_space(self.single_action_space, num_envs)
-        self._buffer = None if copy else self.simulator.buffers(num_envs)
-        self._generators: dict[int, np.random.Generator] = {}
-        self._over, self._everyone = np.zeros(num_envs, bool), np.ones(num_envs, bool)
-
-    def _use_curriculum(self, curriculum: Curriculum) -> None:
-        if not isinstance(curriculum, Curriculum):
-            raise InputError("curriculum must be a hrsp_gym.wrappers.Curriculum")
-        self.curriculum, self._instance_rng = curriculum, np.random.default_rng()
-        self.instance = draw_instance(curriculum, 0, np.random.default_rng(0))
-
-    def _simulator(self, threads: int | None, cohorts: int) -> Simulator | Cohorts:
-        instance, billed = self.instance, self._nurse_rewards
-        if self.view:
-            if self.curriculum:
-                make_room(self.view, self.curriculum)
-            groups = np.arange(self.num_envs).reshape(-1, self.group_size)
+            if not isinstance(curriculum, Curriculum):
+                raise InputError("curriculum must be a hrsp_gym.wrappers.Curriculum")
+            first = draw_instance(curriculum, 0, np.random.default_rng(0))
+            setting = setting._replace(instance=first)
+        self._setting = setting
+        self.view = env_view(setting, varied=curriculum is not None)
+        sizes = [num_envs]
+        if curriculum and self.view:
+            make_room(self.view, curriculum)
+            groups = np.arange(num_envs).reshape(-1, group_size)
             sizes = [part.size for part in np.array_split(groups, min(cohorts, len(groups)))]
-            return Cohorts(self.view, instance, sizes, threads, billed)
-        warn_if_crowded(instance)
-        threads = threads_for(self.num_envs * spaces.calendar_count(instance), threads)
-        kind = self.diversion, self.sequential
-        return Simulator(instance, self.num_envs, *kind, False, threads, self._team, billed)
+        self.agencies = Cohorts(setting, self.view, sizes, threads)
+
+        self.single_observation_space, self.single_action_space = spaces_of(setting, self.view)
+        self.observation_space = _batched(self.single_observation_space, num_envs)
+        self.action_space = batch_space(self.single_action_space, num_envs)
+        vars(self).update(reward_attributes(setting))
+        self._start_states = start_states
+        self._buffer = None if copy else self.agencies.buffers()
+        self._generators: dict[int, np.random.Generator] = {}
+        self._steps = np.zeros(num_envs, int)
+        self._over = np.zeros(num_envs, bool)
+        self._everyone = np.ones(num_envs, bool)
+
+    def _set_length(self, setting: Setting, most_steps: int | None, most_days: int | None) -> None:
+        self._most_days = checked_days(setting, most_days)
+        self._most_steps = np.inf
+        if most_steps not in (None, -1):
+            check_count("max_episode_steps", most_steps)
+            self._most_steps = most_steps
+        if not setting.sequential:
+            self._most_days = min(self._most_days, self._most_steps)
+
+    @property
+    def instance(self) -> Instance:
+        """The problem. Under a curriculum it is that of the first environment."""
+        return self.agencies.members[0].simulator.instance
+
+    @property
+    def setting(self) -> Setting:
+        """The instance with all options of a single environment."""
+        return self._setting._replace(instance=self.instance)
+
+    @property
+    def territories(self) -> tuple[Territory, ...]:
+        """As those of a single environment."""
+        return territories(self.instance)
 
     def set_stage(self, stage: int) -> None:
         """Move the curriculum to a stage. It takes effect at each environment's next reset.
@@ -202,153 +182,186 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array], PartsOption):
         check_stage(self.curriculum, stage)
         self.stage = stage
 
-    def _spaces(self) -> tuple[gym.Space[Any], gym.Space[Any]]:
-        """Of one environment's observations and actions."""
-        if self.view:
-            return self.view.observation_space, self.view.action_space
-        actions = gym.spaces.MultiDiscrete(self.simulator.sizes)
-        plain = spaces.observation_space(self.instance, self.simulator.team)
-        return spaces.with_mask(plain, actions, self.masks), actions
-
-    def _step(
-        self, actions: Any, out: Observation, active: Array
-    ) -> tuple[Array, dict[str, Array]]:
-        """The rewards, and the values for `info`."""
-        actions = spaces.whole_numbers(actions, (self.num_envs, len(self.simulator.sizes)))
-        own = self._idle_nurses()
-        costs = self.simulator.step(actions, out, active, by_nurse=own.get(NURSE_REWARDS))
-        rewards = 0.0 - (self._parts(costs) if self._has_parts else costs[COST])
-        return rewards, dict(zip(COST_PARTS, costs, strict=True)) | own
-
-    def _parts(self, costs: Array) -> Array:
-        if isinstance(self.simulator, Cohorts):
-            return self.simulator.cost_parts(costs)
-        return cost_parts(self.instance, costs)
-
-    def _idle_nurses(self) -> dict[str, Array]:
-        if not self._nurse_rewards:
-            return {}
-        nurses = self.view.nurses if self.view else len(self.territories)
-        return {NURSE_REWARDS: np.zeros((self.num_envs, nurses))}
-
-    def _truncated(self) -> Array:
-        return np.asarray(self.simulator.days >= self.max_episode_steps)
-
-    def _idle(self) -> dict[str, Array]:
-        """The values for the `info` of a reset."""
-        return {name: np.zeros(self.num_envs) for name in COST_PARTS} | self._idle_nurses()
-
-    def _masks(self, out: Observation | None = None) -> Array:
-        return np.asarray(self.simulator.masks(out))
-
-    def _restart(self, which: Array, seeds: Sequence[int | None] = (), state: Any = None) -> None:
-        if self.curriculum and self.view:
-            for cohort in self.simulator.among(which):
-                drawn = draw_fitting(self.view, self.curriculum, self.stage, self._instance_rng)
-                self.simulator.switch(cohort, drawn)
-        for i in np.flatnonzero(which).tolist():
-            seed = seeds[i] if seeds else None
-            if seed is not None or i not in self._generators:
-                self._generators[i] = gym.utils.seeding.np_random(seed)[0]
-            self.simulator.reset(i, episode_key(self._generators[i]), state)
-        self._over = self._over & ~which
-
     def reset(
         self,
         *,
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Observation, dict[str, Any]]:
-        """Environment i gets `seed + i`. The options are `state` and `reset_mask`."""
+        """Start new episodes.
+
+        Args:
+            seed: Environment i gets `seed + i`, or entry i of a list.
+            options: "reset_mask" says which environments are reset. "state" is the one that they
+                start from, or a list with a state or None for each environment.
+
+        Returns:
+            The observations, and an `info` of zeros.
+        """
         options = options or {}
         check_options(options, ("state", "reset_mask"), "reset option")
-        state = None
-        if "state" in options:
-            if self.curriculum:
-                raise InputError("a curriculum chooses the instance, so reset takes no state")
-            state = checked_state(self.instance, options["state"], team=self._team)
-        which = np.asarray(options.get("reset_mask", np.ones(self.num_envs)), bool)
+        states = self._checked_states(options["state"]) if "state" in options else None
+        which = np.asarray(options.get("reset_mask", self._everyone), bool)
         if isinstance(seed, int | np.integer):
             super().reset(seed=int(seed))
             seed = range(seed, seed + self.num_envs)
-        if which.shape != (self.num_envs,) or (seed is not None and len(seed) != self.num_envs):
+        seeds = [None] * self.num_envs if seed is None else list(seed)
+        if which.shape != (self.num_envs,) or len(seeds) != self.num_envs:
             raise InputError(f"reset_mask and a list of seeds must have {self.num_envs} entries")
         check_whole_groups(which, self.group_size)
-        unseeded = [i not in self._generators for i in range(self.num_envs)]
-        seeds = [None] * self.num_envs if seed is None else list(seed)
         if self.curriculum and seeds[0] is not None:
             self._instance_rng = np.random.default_rng([seeds[0], 1])
-        self._restart(which, shared_seeds(seeds, self.group_size, unseeded), state)
-        out = self.simulator.observe(self._buffer)
-        return self._shown(out), self._info(self._idle(), out, which)
+        unseeded = [i not in self._generators for i in range(self.num_envs)]
+        self._restart(which, shared_seeds(seeds, self.group_size, unseeded), states)
+        out = self._buffer or self.agencies.buffers()
+        self.agencies.observe(out)
+        return self._shown(out), self._batched_info(self._idle_info(), which)
+
+    def _checked_states(self, given: Any) -> list[State | None]:
+        if self.curriculum:
+            raise InputError("a curriculum chooses the instance, so reset takes no state")
+
+        def checked(state: Any) -> State:
+            has_nurse_axis = self._setting.nurse_axis and not self.view
+            return checked_state(self.instance, state, team=has_nurse_axis)
+
+        if not is_list_of_states(given):
+            return [checked(given)] * self.num_envs
+        if len(given) != self.num_envs:
+            raise InputError(f"a list of states must have {self.num_envs} entries")
+        return [None if state is None else checked(state) for state in given]
+
+    def _restart(
+        self,
+        which: Array,
+        seeds: Sequence[int | None] = (),
+        states: Sequence[State | None] | None = None,
+    ) -> None:
+        if self.curriculum and self.view:
+            for number in self.agencies.among(which):
+                drawn = draw_fitting(self.view, self.curriculum, self.stage, self._instance_rng)
+                self.agencies.switch(number, drawn)
+        keys = {}
+        for i in np.flatnonzero(which).tolist():
+            seed = seeds[i] if seeds else None
+            if seed is not None or i not in self._generators:
+                self._generators[i] = gym.utils.seeding.np_random(seed)[0]
+            keys[i] = episode_key(self._generators[i])
+        starts = dict(enumerate(states)) if states else self._drawn_starts(keys)
+        for i, key in keys.items():
+            self.agencies.reset(i, key, starts.get(i))
+        self._steps[which] = 0
+        self._over = self._over & ~which
+
+    def _drawn_starts(self, keys: dict[int, int]) -> dict[int, State | None]:
+        """Return by environment the state that `start_states` gives for its episode's key."""
+        starts: dict[int, State | None] = {}
+        if not self._start_states:
+            return starts
+        for envs, simulator, _ in self.agencies.members:
+            members = [i for i in range(envs.start, envs.stop) if i in keys]
+            # The environments of a group have one key.
+            seeds = list(dict.fromkeys(keys[i] for i in members))
+            if seeds:
+                states = self._start_states(simulator.instance, seeds)
+                checked = [checked_state(simulator.instance, state) for state in states]
+                by_seed = dict(zip(seeds, checked, strict=True))
+                starts |= {i: by_seed[keys[i]] for i in members}
+        return starts
+
+    def _idle_info(self) -> Info:
+        return idle_info(self._setting, self.view, self.num_envs)
 
     def _shown(self, out: Observation) -> Any:
-        if self.masks == "observation":
-            return {**out, spaces.MASK: self._masks(out).astype(np.int8)}
+        if self._setting.masks == "observation":
+            return {**out, MASK: self.action_masks().astype(np.int8)}
         return shown(out)
 
-    def _info(
-        self, values: dict[str, Array], out: Observation, present: Array | None = None
-    ) -> dict[str, Any]:
-        """Gymnasium's batched info: each value beside a mask of the environments that report it."""
-        if self.masks == "info":
-            values = values | {spaces.MASK: self._masks(out).astype(np.int8)}
-        if present is not None:
-            values = {name: (value.T * present).T for name, value in values.items()}
-        present = self._everyone if present is None else present
-        return values | {"_" + name: present.copy() for name in values}
+    def _batched_info(self, info: Info, present: Array | None = None) -> dict[str, Any]:
+        """Return Gymnasium's form: each value beside a mask of the environments that report it."""
+        if self._setting.masks == "info":
+            info = info | {MASK: self.action_masks().astype(np.int8)}
+        if present is None:
+            present = self._everyone
+        else:
+            info = {name: (value.T * present).T for name, value in info.items()}
+        return info | {"_" + name: present.copy() for name in info}
+
+    def _step_agencies(self, actions: Any, out: Observation, active: Array) -> tuple[Array, Info]:
+        if self._setting.sequential:
+            actions = whole_numbers(actions, (self.num_envs,))[:, None]
+        else:
+            actions = whole_numbers(actions, (self.num_envs, self.agencies.factors))
+        return self.agencies.step(actions, out, active)
+
+    def _truncated(self, active: Array) -> Array:
+        truncated: Array = self.agencies.days >= self._most_days
+        if not self._setting.sequential:
+            return truncated
+        self._steps += active
+        truncated |= self._steps >= self._most_steps
+        # Days take different numbers of steps, and a cohort changes its instance as a whole.
+        return self.agencies.whole_cohorts(truncated) if self.curriculum else truncated
 
     def step(self, actions: Array) -> tuple[Observation, Array, Array, Array, dict[str, Any]]:
-        simulator, restarting = self.simulator, self._over.any()
-        if len(self._generators) < self.num_envs or (
-            restarting and self.autoreset_mode is AutoresetMode.DISABLED
-        ):
+        is_restarting = self._over.any()
+        is_stuck = is_restarting and self.autoreset_mode is AutoresetMode.DISABLED
+        if is_stuck or len(self._generators) < self.num_envs:
             raise gym.error.ResetNeeded("call reset() before step()")
-        out = self._buffer or simulator.buffers(self.num_envs)
-        rewards, values = self._step(actions, out, ~self._over)
-        if restarting:
+        out = self._buffer or self.agencies.buffers()
+        active = ~self._over
+        rewards, info = self._step_agencies(actions, out, active)
+        if is_restarting:
             self._restart(self._over)
-            simulator.observe(out)
-        truncated = self._truncated()
-        self._over, last = truncated.copy(), {}
+            self.agencies.observe(out)
+        truncated = self._truncated(active)
+        self._over = truncated.copy()
+        final = {}
         if self.autoreset_mode is AutoresetMode.SAME_STEP and truncated.any():
-            final, seen = np.full(self.num_envs, None), self._shown(out)
-            for i in np.flatnonzero(truncated):
-                final[i] = deepcopy(first_of(seen, int(i)))
-            last = {"final_obs": final, "final_info": self._info(values, out, truncated)}
-            last |= {"_" + name: truncated.copy() for name in last}
-            values = {
-                name: np.where(truncated, idle.T, values[name].T).T
-                for name, idle in self._idle().items()
-            }
+            final = self._final_entries(out, info, truncated)
+            idle = self._idle_info()
+            info = {name: np.where(truncated, idle[name].T, info[name].T).T for name in idle}
             self._restart(truncated)
-            simulator.observe(out)
-        info = self._info(values, out) | last
-        return self._shown(out), rewards, np.zeros(self.num_envs, bool), truncated, info
+            self.agencies.observe(out)
+        terminated = np.zeros(self.num_envs, bool)
+        return self._shown(out), rewards, terminated, truncated, self._batched_info(info) | final
 
-    @property
-    def territories(self) -> tuple[Territory, ...]:
-        """As those of a single environment."""
-        return territories(self.instance)
+    def _final_entries(self, out: Observation, info: Info, truncated: Array) -> dict[str, Any]:
+        """Return what `info` keeps of the episodes that are reset in the same step."""
+        observations = self._shown(out)
+        final_obs = np.full(self.num_envs, None)
+        for i in np.flatnonzero(truncated).tolist():
+            final_obs[i] = deepcopy(first_of(observations, i))
+        return {
+            "final_obs": final_obs,
+            "final_info": self._batched_info(info, truncated),
+            "_final_obs": truncated.copy(),
+            "_final_info": truncated.copy(),
+        }
 
     def action_masks(self) -> Array:
-        """(num_envs, ·) the flat mask of each environment."""
-        return self._masks()
+        """Return (num_envs, ·) the flat mask of each environment."""
+        return self.agencies.masks()
 
     def call(self, name: str, *arguments: Any, **keywords: Any) -> tuple[Any, ...]:
-        """As `SyncVectorEnv.call`, for `action_masks` and for what all environments share."""
+        """As `SyncVectorEnv.call`, for `action_masks`, `instance`, `territories` and the spaces."""
         if name == "action_masks":
             return tuple(self.action_masks(*arguments, **keywords))
-        if name in ("instance", "territories") and self.curriculum:
-            instances = self.simulator.instances
-            return tuple(instances if name == "instance" else map(territories, instances))
+        if name == "instance":
+            return tuple(self.agencies.instances)
+        if name == "territories":
+            return tuple(map(territories, self.agencies.instances))
+        if name == "plain_state":
+            observations = self.agencies.plain_observations()
+            return tuple(zip(self.agencies.instances, observations, strict=True))
         if name not in _SHARED:
             raise AttributeError(
-                f"there are no single environments inside, so call() knows only action_masks, "
-                f'{", ".join(_SHARED)}. For {name!r}, use vectorization_mode="sync".'
+                "there are no single environments inside, so call() knows only action_masks, "
+                f"instance, territories, {', '.join(_SHARED)}. For {name!r}, use gym.make."
             )
-        is_batched = name in ("observation_space", "action_space")
-        return (getattr(self, f"single_{name}" if is_batched else name),) * self.num_envs
+        if name in ("observation_space", "action_space"):
+            name = f"single_{name}"
+        return (getattr(self, name),) * self.num_envs
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
         """The same as `call(name)`."""

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 import numpy as np
 
-from ..errors import InputError, check_count
+from ..errors import InputError
 from ..instances import Instance
 from ..process.dynamics import DECIDED, PATIENTS, REFERRALS, Batch
 from ..process.observation import clear, copy_values
@@ -25,7 +25,7 @@ from . import agency_rows as rows
 from . import cells
 from .cells import COLUMNS, COUNT, DAY, WINDOW
 from .cells import DONE as VISITS_DONE
-from .views import View, padded
+from .views import View, limit_or, padded
 
 # The keys that change from day to day, in the order of the kernel's arguments.
 _DAILY = ("cells", "cell_nurses", "waiting", "takers")
@@ -131,28 +131,24 @@ def _fixed_parts(
 class CellView(View):
     """With `agency` it has all keys, and one set of spaces can serve every kind of agency.
 
-    Without, it has those that a lone nurse's had in release 1.3, on which saved models rely.
+    Without, a lone nurse has only the keys that some saved models were trained on.
     """
 
-    fixed_size, agency = True, False
+    fixed_size = True
 
-    def __init__(
-        self,
-        setting: Setting,
-        max_referrals: int | None = None,
-        max_wait_days: int | None = None,
-        max_cells: int | None = None,
-        max_windows: int | None = None,
-        max_nurses: int | None = None,
-        agency: bool = False,
-    ) -> None:
+    def __init__(self, setting: Setting) -> None:
         instance = setting.instance
-        self.agency = bool(agency or instance.nurses)
-        self.max_cells = cells.most_cells(instance) if max_cells is None else max_cells
-        check_count("max_cells", self.max_cells, most=MAX_STATE_CELLS)
-        self.takers, self.services = rows.most_takers(instance), len(instance.services)
-        super().__init__(setting, max_referrals, max_wait_days, max_nurses, max_windows)
-        self._given |= {"max_cells"} if max_cells else set()
+        self.agency = bool(setting.agency or instance.nurses)
+        self.max_cells = limit_or(cells.most_cells(instance), setting, "max_cells", MAX_STATE_CELLS)
+        self.takers = rows.most_takers(instance)
+        self.services = len(instance.services)
+        super().__init__(setting)
+
+    def make_room_for(self, instance: Instance, patients: int) -> None:
+        """Have a row for each of so many patients, unless the user has set their number."""
+        if patients > self.max_cells and "max_cells" not in self._given:
+            self.max_cells = int(patients)
+            self._make_spaces(instance)
 
     @property
     def mixes_agencies(self) -> bool:
@@ -160,11 +156,11 @@ class CellView(View):
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
         shapes: dict[str, tuple[int, ...]] = {
-            "cells": (self.max_cells, COLUMNS + self.promised),
-            "waiting": (self.max_referrals, COLUMNS + self.promised),
+            "cells": (self.max_cells, COLUMNS + self.has_windows),
+            "waiting": (self.max_referrals, COLUMNS + self.has_windows),
             "constants": (cells.CONSTANTS,),
         }
-        if self.promised:
+        if self.has_windows:
             shapes["windows"] = self.windows, cells.WINDOW_COLUMNS
         if self.agency:
             shapes |= {
@@ -203,7 +199,10 @@ class CellView(View):
 
     def _check_cells(self, count: int) -> None:
         if count > self.max_cells:
-            raise InputError(f"this state needs max_cells={count} or more")
+            raise InputError(
+                f"this state has {count} rows of cells, and the observation has room for "
+                f"{self.max_cells}. Make the environment with a larger max_cells."
+            )
 
     def _observe(self, instance: Instance, batch: Observation) -> Observation:
         size, referrals = len(batch["y"]), batch["referrals"]
@@ -216,14 +215,23 @@ class CellView(View):
         out["cells"][agency, place, : found.shape[1]] = found
         waiting = np.nonzero(referrals[..., Referral.PRESENT])
         kinds = cells_of(referrals[waiting])
-        out["waiting"][waiting] = cells.waiting_rows(instance)[kinds][:, : COLUMNS + self.promised]
+        out["waiting"][waiting] = cells.waiting_rows(instance)[kinds][
+            :, : COLUMNS + self.has_windows
+        ]
         if self.agency:
             out["cell_nurses"][agency, place] = nurse
             out["takers"][waiting] = self.tables(instance).takers[kinds]
         return out
 
     def tables(self, instance: Instance) -> Tables:
-        return _tables(instance, COLUMNS + self.promised, self.takers)
+        return _tables(instance, COLUMNS + self.has_windows, self.takers)
+
+    def observe_agencies(self, simulator: Simulator) -> Observation:
+        out = self.buffers(simulator.size)
+        for name, part in self.fixed_parts(simulator.instance).items():
+            out[name][:] = part
+        self.write(simulator, out, slice(None))
+        return out
 
     def write(self, simulator: Simulator, out: Observation, envs: slice) -> None:
         if not self.agency:

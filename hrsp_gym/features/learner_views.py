@@ -1,6 +1,5 @@
 """The views that describe a state anew, and all views by name."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import gymnasium as gym
@@ -8,7 +7,7 @@ import numpy as np
 
 from ..errors import InputError, check_choice
 from ..instances import Instance
-from ..process.setting import Setting
+from ..process.setting import LIMITS, Setting
 from ..support.arrays import Observation
 from ..support.meter import note_use
 from . import compact as features
@@ -65,7 +64,6 @@ class CompactView(FeatureView):
         return np.concatenate([part.reshape(len(part), -1) for _, part in parts], axis=1)
 
 
-# Pickles of release 1.3 look for `CellView` in this module.
 VIEWS: dict[str, type[View]] = {
     "plain": View,
     "flat": FlatView,
@@ -77,45 +75,28 @@ VIEWS: dict[str, type[View]] = {
 HAND_MADE = ("features", "compact")
 
 
-def make_view(
-    name: str,
-    setting: Setting,
-    max_referrals: int | None = None,
-    max_wait_days: int | None = None,
-    max_cells: int | None = None,
-    shape: Sequence[int] | None = None,
-    max_nurses: int | None = None,
-    max_windows: int | None = None,
-    agency: bool = False,
-    varied: bool = False,
-) -> View:
-    """`varied` says that instances will differ, so that the plain observation must be padded."""
-    if agency and name != "cells":
-        raise InputError('agency=True goes with observation="cells"')
-    if max_windows and (shape or not VIEWS[name].fixed_size):
-        raise InputError('max_windows goes with observation="features", "compact" or "cells"')
-    if max_nurses and (shape or not VIEWS[name].fixed_size):
-        raise InputError('max_nurses goes with observation="features", "compact" or "cells"')
-    if shape:
-        return PaddedView(
-            setting, shape, max_referrals or setting.instance.max_referrals, max_wait_days
-        )
-    if varied and not VIEWS[name].fixed_size:
-        padding = PaddedView if name == "plain" else PaddedFlatView
-        return padding(setting, None, max_referrals, max_wait_days)
-    if name == "cells":
-        room = max_referrals, max_wait_days, max_cells, max_windows, max_nurses
-        return CellView(setting, *room, agency)
-    return VIEWS[name](setting, max_referrals, max_wait_days, max_nurses, max_windows)
+def make_view(setting: Setting, varied: bool = False) -> View:
+    """Return the view of a setting. If instances are `varied`, the plain observation is padded."""
+    name = setting.observation
+    check_choice("observation", name, VIEWS)
+    has_dense_x = not VIEWS[name].fixed_size
+    if name != "cells" and setting.max_cells:
+        raise InputError('max_cells goes with observation="cells"')
+    if setting.shape and not has_dense_x:
+        raise InputError('shape goes with observation="plain" or "flat"')
+    if varied and setting.diversion == "agent":
+        raise InputError('diversion="agent" gives each instance an action of its own')
+    is_padded = varied or setting.shape or setting.max_nurses or setting.max_windows
+    if has_dense_x and is_padded:
+        return PaddedView(setting) if name == "plain" else PaddedFlatView(setting)
+    return VIEWS[name](setting)
 
 
-def env_view(observation: str, setting: Setting, varied: bool = False) -> View | None:
-    """Return the view for an environment's option `observation`, or None if it needs none."""
-    check_choice("observation", observation, VIEWS)
-    if observation == "plain" and not varied:
-        return None
-    if setting.diversion != "optimal":
-        raise InputError('diversion="agent" needs the plain observation of one instance')
-    if observation in HAND_MADE:
+def env_view(setting: Setting, varied: bool = False) -> View | None:
+    """Return the view of an environment, or None if it shows the process as it is."""
+    if setting.observation in HAND_MADE or setting.reward == "shaped":
         note_use("features")
-    return make_view(observation, setting, agency=observation == "cells", varied=varied)
+    has_limits = any(getattr(setting, name) is not None for name in LIMITS)
+    if setting.observation == "plain" and not (varied or has_limits):
+        return None
+    return make_view(setting, varied)

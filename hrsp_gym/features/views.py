@@ -1,6 +1,6 @@
 """Views: batched translations between the plain spaces and those that a learner sees.
 
-Wrappers, the native `VecEnv` and trained policies all go through the same view.
+Environments, wrappers and trained policies all go through the same view.
 """
 
 import math
@@ -15,7 +15,7 @@ from ..instances import Instance
 from ..instances.problems import SINGLE, check_problem
 from ..process import spaces
 from ..process.observation import write_masks
-from ..process.setting import Setting
+from ..process.setting import LIMITS, Setting
 from ..process.simulator import Simulator
 from ..process.territories import calendar_grid
 from ..support.arrays import Array, Observation
@@ -31,60 +31,54 @@ _WIDEN = "Spaces fit several instances if those are the stages of a Curriculum."
 _MIX = 'Only observation="cells" serves all kinds of agency at once.'
 
 
+def limit_or(needed: int, setting: Setting, name: str, most: int) -> int:
+    """Return the limit of this name if the user has set it, and else what is needed."""
+    limit = getattr(setting, name)
+    size = needed if limit is None else limit
+    check_count(name, size, most=most)
+    return size
+
+
 class View:
     """The plain observation. Actions have room for so many referrals, days, nurses and windows."""
 
+    # Whether its spaces can serve other instances than the one that it was made for.
     fixed_size = False
-    # The limits that the user has set. A curriculum may raise the others.
-    _given: frozenset[str] = frozenset()
-    _is_widened = False
 
-    def __init__(
-        self,
-        setting: Setting,
-        max_referrals: int | None = None,
-        max_wait_days: int | None = None,
-        max_nurses: int | None = None,
-        max_windows: int | None = None,
-    ) -> None:
-        instance, self.sequential = setting.instance, setting.sequential
-        self.team, self.promised = bool(instance.nurses), bool(instance.windows)
-        if self.mixes_agencies:
-            self.promised |= bool(max_windows)
-        elif max_nurses and not self.team:
+    def __init__(self, setting: Setting) -> None:
+        instance = setting.instance
+        self.sequential = setting.sequential
+        self.diversion = setting.diversion
+        self.mask_place = setting.masks
+        self.team = bool(instance.nurses)
+        self.has_windows = bool(instance.windows or (self.mixes_agencies and setting.max_windows))
+        if setting.max_nurses and not (self.team or self.mixes_agencies):
             raise InputError("max_nurses is for teams, and this instance lists no nurses")
-        if max_windows and not self.promised:
+        if setting.max_windows and not self.has_windows:
             raise InputError("max_windows is for time windows, and this instance lists none")
+        if self.diversion == "agent" and (setting.max_referrals or setting.max_wait_days):
+            raise InputError('room for other instances needs diversion="optimal"')
+
         nurses, windows = calendar_grid(instance)
-        self.nurses = nurses if max_nurses is None else max_nurses
-        self.windows = windows if max_windows is None else max_windows
-        check_count("max_nurses", self.nurses, most=MAX_NURSES)
-        check_count("max_windows", self.windows, most=MAX_WINDOWS)
-        self._diversion, self.mask_place = setting.diversion, setting.masks
-        resized = max_referrals or max_wait_days or self.sequential or self.fixed_size
-        if setting.diversion != "optimal" and resized:
-            raise InputError('spaces of a fixed size need diversion="optimal"')
-        self.max_referrals = instance.max_referrals if max_referrals is None else max_referrals
-        wait = spaces.choices(instance) - 1 if max_wait_days is None else max_wait_days
-        check_count("max_referrals", self.max_referrals, most=1000)
-        check_count("max_wait_days", wait, most=MAX_DAYS_AHEAD)
-        limits = max_referrals, max_wait_days, max_nurses, max_windows
-        names = ("max_referrals", *_LIMITS)
-        self._given = frozenset(name for name, limit in zip(names, limits, strict=True) if limit)
-        self.days = wait
+        self.nurses = limit_or(nurses, setting, "max_nurses", MAX_NURSES)
+        self.windows = limit_or(windows, setting, "max_windows", MAX_WINDOWS)
+        self.max_referrals = limit_or(instance.max_referrals, setting, "max_referrals", 1000)
+        self.days = limit_or(spaces.choices(instance) - 1, setting, "max_wait_days", MAX_DAYS_AHEAD)
+        # The limits that the user has set. A curriculum may raise the others.
+        self._given = {name for name in LIMITS if getattr(setting, name)}
+        self._is_widened = False
         self._make_spaces(instance)
         self.check(instance)
 
     def _make_spaces(self, instance: Instance) -> None:
         self.rows = 1 if self.sequential else self.max_referrals
         self.choices = 1 + self.nurses * self.windows * self.days
-        diversions = spaces.action_sizes(instance, self._diversion)[instance.max_referrals :]
-        self._sizes = np.append([self.choices] * self.rows, diversions)
-        self.action_space: gym.Space[Any] = (
-            gym.spaces.Discrete(self.choices)
-            if self.sequential
-            else gym.spaces.MultiDiscrete(self._sizes)
-        )
+        diversions = spaces.action_sizes(instance, self.diversion)[instance.max_referrals :]
+        # How many values each factor of the action takes.
+        self.sizes = np.append([self.choices] * self.rows, diversions)
+        self.action_space: gym.Space[Any] = gym.spaces.MultiDiscrete(self.sizes)
+        if self.sequential:
+            self.action_space = gym.spaces.Discrete(self.choices)
         self._unmasked = self._space(instance)
         self.observation_space = spaces.with_mask(
             self._unmasked, self.action_space, self.mask_place
@@ -99,7 +93,7 @@ class View:
     def has_open_limits(self) -> bool:
         """Whether the user has left any limit to the instance."""
         used = {"max_referrals": not self.sequential, "max_wait_days": True}
-        used |= {"max_nurses": self.team, "max_windows": self.promised}
+        used |= {"max_nurses": self.team, "max_windows": self.has_windows}
         used |= {"max_cells": hasattr(self, "max_cells")}
         is_open = any(matters and name not in self._given for name, matters in used.items())
         return is_open or self.mixes_agencies
@@ -108,7 +102,7 @@ class View:
         """Raise the limits that the user has not set, until these instances fit."""
         most: dict[str, int] = {}
         for instance in instances:
-            self.promised |= self.mixes_agencies and bool(instance.windows)
+            self.has_windows |= self.mixes_agencies and bool(instance.windows)
             self._check_kind(instance)
             for option, needed, room in self._needs(instance):
                 if needed > room and option not in self._given:
@@ -127,12 +121,6 @@ class View:
         needs = self._needs(instance) if self._is_widened else []
         return any(needed > room and option not in self._given for option, needed, room in needs)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """A view that an earlier release pickled counts its windows as nurses, if it has any."""
-        if "windows" not in state and state.get("promised"):
-            state = state | {"nurses": 1, "windows": state["nurses"]}
-        vars(self).update({"promised": False, "windows": 1} | state)
-
     def _space(self, instance: Instance) -> gym.Space[Any]:
         return spaces.observation_space(instance)
 
@@ -150,15 +138,19 @@ class View:
 
     def _check_kind(self, instance: Instance) -> None:
         if self.mixes_agencies:
-            if instance.windows and not self.promised:
+            if instance.windows and not self.has_windows:
                 raise InputError(f"this instance has windows, and the spaces have none. {_WIDEN}")
         elif bool(instance.nurses) != self.team:
             raise InputError(f"teams and lone nurses cannot be mixed in these spaces. {_MIX}")
-        elif bool(instance.windows) != self.promised:
+        elif bool(instance.windows) != self.has_windows:
             raise InputError(f"instances with and without windows cannot be mixed here. {_MIX}")
 
     def check(self, instance: Instance) -> None:
         self._check_kind(instance)
+        if self.diversion == "agent" and not np.array_equal(
+            self.sizes, spaces.action_sizes(instance, "agent")
+        ):
+            raise InputError('with diversion="agent", each instance has an action of its own')
         if self._has_own_spaces(instance):
             raise InputError(
                 'this instance has spaces of another shape. Those of observation="cells", '
@@ -195,19 +187,15 @@ class View:
 
     def write(self, simulator: Simulator, out: Observation, envs: slice) -> None:
         """Write the other keys of a simulator's observations into these rows of `buffers`."""
-        for name, part in _by_key(self._observe(simulator.instance, simulator.observe())).items():
+        for name, part in View.observe_agencies(self, simulator).items():
             out[name][envs] = part
 
     def observe_agencies(self, simulator: Simulator) -> Observation:
-        """Return a simulator's observations in new `buffers`."""
-        out = self.buffers(simulator.size)
-        for name, part in self.fixed_parts(simulator.instance).items():
-            out[name][:] = part
-        self.write(simulator, out, slice(None))
-        return out
+        """Return a simulator's observations without the mask, in new arrays, by key."""
+        return _by_key(self._observe(simulator.instance, simulator.observe()))
 
     def show(self, simulator: Simulator) -> Any:
-        """Return what `observe` gives for a simulator's agencies, where a step is a day."""
+        """Return what `observe` gives for a simulator's agencies."""
         parts = self.observe_agencies(simulator)
         if self.mask_place == "observation":
             parts[spaces.MASK] = self.masks_of(simulator).astype(np.int8)
@@ -215,13 +203,15 @@ class View:
 
     def masks_of(self, simulator: Simulator) -> Array:
         """Return (B, ·) the flat masks of a simulator's agencies."""
+        if self.diversion == "agent":
+            return simulator.masks()
         masks = np.empty((simulator.size, self.rows, self.choices), bool)
         legal = spaces.legal_choices(simulator.instance, (self.nurses, self.windows, self.days))
         write_masks(legal, simulator.batch, masks)
         return masks.reshape(simulator.size, -1)
 
     def masks(self, instance: Instance, batch: Observation) -> Array:
-        if self._diversion == "agent":
+        if self.diversion == "agent":
             return spaces.action_masks(instance, batch, "agent")
         rows = padded(batch["referrals"][:, : self.rows], (self.rows, batch["referrals"].shape[2]))
         room = self.nurses, self.windows, self.days
@@ -230,9 +220,9 @@ class View:
     def plain_actions(self, instance: Instance, actions: Any, count: int) -> Array:
         """(count, rows of the instance) from a batch of this view's actions."""
         chosen = spaces.whole_numbers(actions, (count, *(self.action_space.shape or ())))
-        if chosen.min() < 0 or (chosen >= self._sizes).any():
+        if chosen.min() < 0 or (chosen >= self.sizes).any():
             raise InputError(f"the action lies outside {self.action_space}")
-        if self._diversion == "agent":
+        if self.diversion == "agent":
             return chosen
         return self.own_choices(instance, chosen.reshape(count, -1)[:, : instance.max_referrals])
 
@@ -247,6 +237,15 @@ class View:
         exists = (kept > 0) & (nurse < nurses) & (window < windows)
         return np.asarray(((nurse * windows + window) * days + np.minimum(wait + 1, days)) * exists)
 
+    def shown_choices(self, instance: Instance, plain: Array) -> Array:
+        """Return (B, rows) this view's actions for those of the instance's own action space."""
+        if self.diversion == "agent":
+            return plain
+        calendar, wait = np.divmod(plain - 1, spaces.choices(instance) - 1)
+        nurse, window = np.divmod(calendar, calendar_grid(instance)[1])
+        choices = ((nurse * self.windows + window) * self.days + wait + 1) * (plain > 0)
+        return padded(choices, (self.rows,))
+
 
 def _by_key(seen: Any) -> Observation:
     return seen if isinstance(seen, dict) else {VECTOR: seen}
@@ -258,6 +257,7 @@ def shown(parts: Observation) -> Any:
 
 
 def padded(batch: Array, shape: Sequence[int]) -> Array:
+    """Return a batch whose members are filled up with zeros to this shape."""
     out = np.zeros((len(batch), *shape), batch.dtype)
     out[tuple(map(slice, batch.shape))] = batch
     return out
@@ -278,20 +278,15 @@ _NAMES = ("x", "y", "referrals")
 
 
 class PaddedView(View):
-    """`shape` is that of a lone nurse's `x`. Without it, any agency's axes grow as they need."""
+    """The setting's `shape` is that of a lone nurse's `x`. Without it, axes grow as they need."""
 
     fixed_size = True
     # The shape of `y`, where a nurse's own types and regions are not the agency's.
     _kinds: tuple[int, ...] | None = None
 
-    def __init__(
-        self,
-        setting: Setting,
-        shape: Sequence[int] | None = None,
-        max_referrals: int | None = None,
-        max_wait_days: int | None = None,
-    ) -> None:
+    def __init__(self, setting: Setting) -> None:
         instance = setting.instance
+        shape = setting.shape
         self.shape = spaces.x_shape(instance)[-4:] if shape is None else tuple(shape)
         if shape is None:
             self._kinds = instance.arrival_rate.shape
@@ -303,8 +298,11 @@ class PaddedView(View):
             for size in shape:
                 check_count("each entry of shape", size)
             check_count("the product of shape", math.prod(shape), most=MAX_STATE_CELLS)
-            max_wait_days = max_wait_days or shape[0]
-        super().__init__(setting, max_referrals, max_wait_days)
+            setting = setting._replace(
+                max_referrals=setting.max_referrals or instance.max_referrals,
+                max_wait_days=setting.max_wait_days or shape[0],
+            )
+        super().__init__(setting)
         self._given |= {f"shape[{axis}]" for axis in range(4) if shape}
 
     @property
@@ -312,7 +310,7 @@ class PaddedView(View):
         return self._kinds is not None
 
     def _shapes(self) -> dict[str, tuple[int, ...]]:
-        calendars = (self.nurses,) * self.team + (self.windows,) * self.promised
+        calendars = (self.nurses,) * self.team + (self.windows,) * self.has_windows
         return {
             "x": (*calendars, *self.shape),
             "y": self._kinds or self.shape[1:3],

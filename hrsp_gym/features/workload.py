@@ -72,17 +72,29 @@ def _usual_hours(instance: Instance) -> float:
     return 0.8 * float(min(quantities_of(instance).demand_hours.sum(), shifts))
 
 
+@lru_cache(maxsize=128)
+def shift_shares(instance: Instance) -> Array:
+    """Return (M,) each nurse's share of the hours of all shifts."""
+    hours = np.array([nurse.shift.longest_hours for nurse in own_instances(instance)])
+    return frozen(hours / hours.sum())
+
+
+def work_credit(instance: Instance, costs: Array, days: Array) -> Array:
+    """Return the price of the visits in these cost parts, less that of so many usual days.
+
+    The usual days bring the mean near 0, and change no comparison.
+    """
+    worked = costs[TOUR] - costs[TRAVEL] + costs[DIVERTED]
+    return np.asarray(hour_price(instance) * (worked - _usual_hours(instance) * days))
+
+
 def shaped_cost(
     instance: Instance, referrals: Array, actions: Array, costs: Array, day_over: Array
 ) -> Array:
-    """(B,) from the rows of `referrals` that were decided, their choices, and the cost parts.
-
-    Each day adds a constant that brings the mean near 0, which changes no comparison.
-    """
+    """Return (B,) from the rows of `referrals` that were decided, their choices and the costs."""
     kind, region = cells_of(referrals)
     is_plain = problem_of(instance) == "single"
     days = actions if is_plain else bookings(instance, kind, region, actions)[1]
     booked = booking_costs(instance)[kind, days]
-    worked = costs[TOUR] - costs[TRAVEL] + costs[DIVERTED]
-    value = hour_price(instance) * (_usual_hours(instance) * day_over - worked)
-    return np.asarray(costs[COST] + value + (booked * referrals[..., Referral.PRESENT]).sum(axis=1))
+    booked_work = (booked * referrals[..., Referral.PRESENT]).sum(axis=1)
+    return np.asarray(costs[COST] - work_credit(instance, costs, day_over) + booked_work)

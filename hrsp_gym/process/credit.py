@@ -1,31 +1,31 @@
-"""Each nurse's own reward: the rejection cost of the patients whom she takes, less her day's cost.
-
-These add up to the reward plus the cost of rejecting all of the day's referrals, which no action
-changes.
-"""
+"""Who is credited with a step's choices: a table of prices, added up for each nurse."""
 
 from ..routing import TYPE
 from ..support.arrays import Array
 from ..support.jit import kernel
-from .dynamics import REFERRALS, Batch, calendar_of
+from .dynamics import DECIDED, REFERRALS, Batch, calendar_of
 from .staff import Staff
 
-# Their key in `info`.
+# The key in `info` of each nurse's own reward.
 NURSE_REWARDS = "nurse_rewards"
 
 
 @kernel
-def credit_bookings(
-    rejection_cost: Array, staff: Staff, batch: Batch, actions: Array, rewards: Array
+def price_choices(
+    prices: Array, staff: Staff, batch: Batch, actions: Array, most: int, sums: Array
 ) -> None:
-    """Add to `rewards` (B, M or more) what the day's bookings save in rejections.
+    """Add up the prices of the next `most` choices, which `prices` has by type and first day.
 
-    A lone nurse has no bill of her own. She pays the agency's, rejections included, and so is
-    credited with those too.
+    `sums` (B, M + 1) has a column for each nurse's bookings. Its last is for the rejections, whose
+    day is 0.
     """
     for i in range(len(actions)):
-        for n in range(batch.clock[i, REFERRALS]):
-            referral = batch.referrals[i, n]
-            calendar = calendar_of(staff, referral, actions[i, n]) if len(batch.bills) else 0
-            if calendar >= 0:
-                rewards[i, calendar // staff.windows] += rejection_cost[referral[TYPE]]
+        decided = batch.clock[i, DECIDED]
+        for n in range(min(most, batch.clock[i, REFERRALS] - decided)):
+            referral = batch.referrals[i, decided + n]
+            calendar = calendar_of(staff, referral, actions[i, n])
+            if calendar < 0:
+                sums[i, sums.shape[1] - 1] += prices[referral[TYPE], 0]
+            else:
+                day = actions[i, n] - calendar * staff.days
+                sums[i, calendar // staff.windows] += prices[referral[TYPE], day]

@@ -1,9 +1,7 @@
-"""The five parts of a cost, and the reward as a vector of them."""
+"""The five parts of a cost."""
 
-import gymnasium as gym
 import numpy as np
 
-from ..errors import check_choice
 from ..instances import Instance
 from ..support.arrays import Array
 from .dynamics import COST
@@ -20,15 +18,3 @@ def cost_parts(instance: Instance, costs: Array) -> Array:
     # Where nobody is paid, the rest is only the error of rounding.
     wages = np.where(rest > 1e-9 * costs[COST], rest, 0.0)
     return np.concatenate([priced, wages[..., None]], axis=-1)
-
-
-class PartsOption:
-    """An environment's option `reward`, with the attributes that MO-Gymnasium reads."""
-
-    _has_parts = False
-
-    def _use_reward(self, reward: str) -> None:
-        check_choice("reward", reward, ("scalar", "parts"))
-        if reward == "parts":
-            self._has_parts, self.reward_dim = True, len(PART_NAMES)
-            self.reward_space = gym.spaces.Box(-np.inf, 0, (self.reward_dim,), np.float64)

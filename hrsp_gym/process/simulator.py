@@ -17,9 +17,9 @@ from ..support.limits import MAX_BATCH_CELLS
 from ..support.meter import METER, Meter, note_use
 from ..support.threads import in_background
 from . import dynamics, spaces, stepping
-from .credit import credit_bookings
+from .credit import price_choices
 from .draws import mix
-from .dynamics import COST, DAY, DECIDED, KEY, PARTS, PATIENTS, REFERRALS, Batch
+from .dynamics import DAY, DECIDED, KEY, PARTS, PATIENTS, REFERRALS, Batch
 from .observation import observe, write_masks
 from .records import finished_day
 from .staff import staff_of
@@ -125,9 +125,6 @@ class Simulator:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         self.batch = Batch(*(np.array(array) for array in self.batch))
-        # Earlier releases billed fewer parts.
-        bills = np.pad(self.batch.bills, ((0, 0), (0, PARTS - self.batch.bills.shape[1])))
-        self.batch = self.batch._replace(bills=bills)
         self._bind()
         if self.hides_future:
             note_use("model")
@@ -163,6 +160,11 @@ class Simulator:
     def days(self) -> Array:
         """(B,) days since each reset."""
         return self.batch.clock[:, DAY]
+
+    def day_of(self, i: int) -> int:
+        """Return entry i of `days`, which is quicker so."""
+        day: int = self.batch.clock.item(i, DAY)
+        return day
 
     @property
     def fingerprint(self) -> int:
@@ -251,17 +253,12 @@ class Simulator:
         out: Observation | None = None,
         active: Array | None = None,
         advance: bool = True,
-        by_nurse: Array | None = None,
     ) -> Array:
         """Apply `actions`, an array from `whole_numbers`; return the (PARTS, B) cost parts.
 
-        `out`, from `buffers`, receives the next observations. `by_nurse` (B, M or more), which
-        holds zeros, receives the nurses' own rewards of a whole day.
+        `out`, from `buffers`, receives the next observations. Only the `active` agencies move.
         """
         self.check_actions(actions)
-        if by_nurse is not None:
-            prices = self.instance.rejection_cost
-            credit_bookings(prices, self._constants[1], self.batch, actions, by_nurse)
         costs, moving = np.empty((PARTS, self.size)), self._everyone if active is None else active
         decided = *self._constants, self.batch, actions, self._most, advance, self.strict, moving
         written = costs, *self._targets(out or self._nowhere), np.zeros(5, np.int64), self._started
@@ -273,11 +270,30 @@ class Simulator:
             self._report(status)
         if meter:
             meter.add(self.days.sum() - before if advance else self.size)
-        if by_nurse is not None:
-            bills = (self.batch.bills[:, COST] if self.team else costs[COST]).reshape(self.size, -1)
-            by_nurse[:, : bills.shape[1]] -= bills
-            by_nurse[~moving] = 0
         return costs
+
+    def price_choices(self, prices: Array, actions: Array, active: Array | None = None) -> Array:
+        """Return (B, M + 1) what the next step's choices come to, by nurse and then for rejections.
+
+        `prices` (K, 1 + W) has one for each type and first day, where day 0 rejects.
+        """
+        self.check_actions(actions)
+        sums = np.zeros((self.size, calendar_grid(self.instance)[0] + 1))
+        price_choices(prices, self._constants[1], self.batch, actions, self._most, sums)
+        if active is not None:
+            sums[~active] = 0
+        return sums
+
+    def finished_a_day(self, active: Array | None = None) -> Array:
+        """Return (B,) whether the last step, in which the `active` agencies moved, ended a day."""
+        moved = self._everyone if active is None else active
+        if self._most == self._rows:
+            return moved
+        return np.asarray(moved & (self.batch.clock[:, DECIDED] == 0))
+
+    def bills(self) -> Array:
+        """Return (PARTS, B, M) the cost parts of each nurse's last day, in a billed team."""
+        return self.batch.bills.T.reshape(PARTS, self.size, -1)
 
     def step_one(self, action: Array) -> tuple[Observation, list[float]]:
         """As `step` for a batch of one, without the batch's axis. Return the observation too.

@@ -130,3 +130,10 @@ def _faults(
     # First visits can still be joined by the referrals of every day until then.
     joining = np.where((done == 0) & (not booked), (day + 1) * agency.max_referrals, 0)
     yield x[day, kind, region, done] + joining > cohort_limit(agency), "holds too many patients"
+
+
+def is_list_of_states(given: Any) -> bool:
+    """Tell a list with a state or None for each environment from one state's pair of x and y."""
+    return isinstance(given, list) and all(
+        state is None or isinstance(state, tuple | Mapping) for state in given
+    )

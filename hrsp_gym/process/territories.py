@@ -6,7 +6,7 @@ a team M is 1, and without windows S is 1.
 
 from dataclasses import replace
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,8 +47,10 @@ def _own_instance(team: Instance, nurse: Nurse, territory: Territory) -> Instanc
         coordinates=None if points is None else points[places].tolist(),
     )
     demand = Demand(rates=(rates if rates.any() else rates + 1e-9).tolist())
-    parts = {"services": tuple(services), "nurses": (), "windows": tuple(windows)}
-    return replace(team, area=area, shift=shift, demand=demand, **parts)  # type: ignore[arg-type]
+    parts: dict[str, Any] = {"services": tuple(services), "nurses": (), "windows": tuple(windows)}
+    # Her part of the windows may begin late.
+    parts["late_windows"] = True
+    return replace(team, area=area, shift=shift, demand=demand, **parts)
 
 
 def _territory(agency: Instance, nurse: Nurse) -> Territory:

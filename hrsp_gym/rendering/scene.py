@@ -8,6 +8,7 @@ import numpy as np
 from ..instances import Instance
 from ..instances.area import layout, positions
 from ..process.state import Day
+from ..process.territories import own_x, territories
 from ..support.arrays import Array
 
 DAYS_AHEAD = 10
@@ -52,3 +53,14 @@ def headline(scene: Scene) -> str:
         return f"{start}before day {scene.days + 1}"
     tour = "tours" if scene.nurses else "tour"
     return f"{start}day {scene.days}, cost {day.cost:.1f}, {tour} {day.tour_hours:.1f} h"
+
+
+def with_nurses(whole: Scene) -> Scene:
+    """Return a team's scene with one for each of its nurses."""
+    names = [nurse.name for nurse in whole.instance.nurses] or [None]
+    nurses = []
+    for m, territory in enumerate(territories(whole.instance)):
+        day = whole.day.nurses[m] if whole.day else None
+        x = own_x(whole.x[None], m, territory)[0]
+        nurses.append(Scene(territory.instance, whole.days, day, x, names[m] or f"nurse {m + 1}"))
+    return whole._replace(nurses=tuple(nurses))

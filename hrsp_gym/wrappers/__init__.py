@@ -4,9 +4,9 @@ from ..adapters.adapt import adapt
 from ..instances.curriculum import Curriculum
 from .curriculum import CurriculumWrapper
 from .fairness import DisparityCharge
-from .observations import CompactFeatures, FlatObservation, OccupiedCells, PadSpaces
 from .rewards import PotentialShaping, ScaleReward, WorkloadShaping
 from .starts import ReplayArrivals, WarmStart
+from .views import CompactFeatures, FlatObservation, OccupiedCells, PadSpaces
 
 __all__ = [
     "CompactFeatures",

@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import InputError
 from ..features.room import draw_fitting, make_room
 from ..instances.curriculum import Curriculum, check_stage
-from .observations import Env
+from .views import Env
 
 
 class CurriculumWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
@@ -28,15 +28,15 @@ class CurriculumWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstru
     def __init__(self, env: Env, curriculum: Curriculum) -> None:
         gym.utils.RecordConstructorArgs.__init__(self, curriculum=curriculum)
         gym.Wrapper.__init__(self, env)
-        if not env.has_wrapper_attr("_view"):
+        view = env.get_wrapper_attr("view") if env.has_wrapper_attr("view") else None
+        if not view:
             raise InputError(
                 'a curriculum needs fixed spaces: make the environment with observation="cells", '
                 "or use gym.make_vec(..., curriculum=), which pads any observation"
             )
-        view = env.get_wrapper_attr("_view")
         if env.observation_space is view.observation_space:
             make_room(view, curriculum)
-            env.get_wrapper_attr("_use_view")(view)
+            env.get_wrapper_attr("use_view")(view)
         self.curriculum, self.stage, self._rng = curriculum, 0, np.random.default_rng()
 
     def set_stage(self, stage: int) -> None:
@@ -53,6 +53,6 @@ class CurriculumWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstru
     ) -> tuple[Any, dict[str, Any]]:
         if seed is not None:
             self._rng = np.random.default_rng([seed, 1])
-        view = self.env.get_wrapper_attr("_view")
+        view = self.env.get_wrapper_attr("view")
         instance = draw_fitting(view, self.curriculum, self.stage, self._rng)
         return self.env.reset(seed=seed, options={"instance": instance, **(options or {})})

@@ -6,12 +6,13 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from ..envs.agency import AgencyEnv
+from ..envs.single import HRSPEnv
 from ..errors import InputError, check_choice, check_count
 from ..evaluation.fairness import groups_of
 from ..instances import Instance
 from ..process.spaces import bookings
-from .observations import Env, Step
+from .rewards import one_number
+from .views import Env, Step
 
 # Until a group has had some referrals, it counts as having had so many at the common share.
 _PRIOR = 20
@@ -44,7 +45,7 @@ class DisparityCharge(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruct
     """
 
     def __init__(self, env: Env, weight: float, by: str = "distance", memory: int = 1000) -> None:
-        if not isinstance(getattr(env, "unwrapped", None), AgencyEnv):
+        if not isinstance(getattr(env, "unwrapped", None), HRSPEnv):
             raise InputError("DisparityCharge takes a single hrsp-gym environment")
         if not isinstance(weight, int | float | np.number) or not 0 <= weight < math.inf:
             raise InputError(f"weight must be a number of at least 0, not {weight!r}")
@@ -81,4 +82,4 @@ class DisparityCharge(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruct
             self._came[group] += 1
             self._taken[group] += day > 0
         info = info | {"disparity_charge": charge}
-        return observation, float(reward) - charge, terminated, truncated, info
+        return observation, one_number(reward, self) - charge, terminated, truncated, info

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, SupportsFloat
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -13,14 +13,34 @@ from ..process.setting import setting_of
 from ..process.state import COST_PARTS
 from ..support.arrays import Observation
 from ..support.meter import note_use
-from .observations import Env, Step, plain_setting
+from .views import Env, Step, plain_setting
+
+
+def one_number(reward: Any, wrapper: object) -> float:
+    """Return the reward, for a wrapper that adds something to it that belongs to no part."""
+    if np.ndim(reward):
+        raise InputError(
+            f'{type(wrapper).__name__} adds one number to the reward, and reward="parts" gives '
+            "five. Put it outside the wrapper that weighs the parts."
+        )
+    return float(reward)
+
+
+def _check_true_reward(env: Env, wrapper: object) -> None:
+    setting = plain_setting(env, wrapper)
+    if setting.reward == "shaped" or setting.reward_scale != 1:
+        raise InputError(
+            f"{type(wrapper).__name__} needs the true reward, and this environment's is shaped or "
+            "scaled already. To scale it, put ScaleReward outside."
+        )
+    note_use("features", env)
 
 
 class ScaleReward(gym.RewardWrapper[Any, Any], gym.utils.RecordConstructorArgs):
     """Multiplies every reward, and so every policy's value, by one constant.
 
     Args:
-        env: Any environment.
+        env: Any environment. With `reward="parts"`, each part is scaled.
         scale: A positive number. About 0.1 suits shaped rewards, and 0.01 plain ones.
     """
 
@@ -31,8 +51,8 @@ class ScaleReward(gym.RewardWrapper[Any, Any], gym.utils.RecordConstructorArgs):
         gym.RewardWrapper.__init__(self, env)
         self.scale = scale
 
-    def reward(self, reward: SupportsFloat) -> float:
-        return self.scale * float(reward)
+    def reward(self, reward: Any) -> Any:
+        return self.scale * reward
 
 
 class PotentialShaping(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
@@ -47,8 +67,7 @@ class PotentialShaping(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruc
     def __init__(self, env: Env, potential: Callable[[Observation], Any]) -> None:
         gym.utils.RecordConstructorArgs.__init__(self, potential=potential, _disable_deepcopy=True)
         gym.Wrapper.__init__(self, env)
-        plain_setting(env, self)
-        note_use("features", env)
+        _check_true_reward(env, self)
         self._potential, self._before = potential, 0.0
 
     def reset(
@@ -64,7 +83,7 @@ class PotentialShaping(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruc
         before, self._before = self._before, float(self._potential(observation))
         return (
             observation,
-            float(reward) + before - discount * self._before,
+            one_number(reward, self) + before - discount * self._before,
             terminated,
             truncated,
             info,
@@ -76,6 +95,7 @@ class WorkloadShaping(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruct
 
     This is potential shaping with the expectation of Φ(s') in place of its draw, which removes
     the variance from arrivals and discharges from the reward. The best policy stays the same.
+    The option `reward="shaped"` gives the same, with any observation.
 
     Args:
         env: A daily or sequential environment whose observations no wrapper has changed.
@@ -84,8 +104,7 @@ class WorkloadShaping(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruct
     def __init__(self, env: Env) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.Wrapper.__init__(self, env)
-        plain_setting(env, self)
-        note_use("features", env)
+        _check_true_reward(env, self)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -103,7 +122,7 @@ class WorkloadShaping(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruct
         shaped = shaped_cost(setting_of(self).instance, rows, chosen, costs, day_over)[0]
         return (
             observation,
-            float(reward) + info["cost"] - float(shaped),
+            one_number(reward, self) + info["cost"] - float(shaped),
             terminated,
             truncated,
             info,

@@ -8,11 +8,12 @@ import numpy as np
 from ..adapters.policy import as_policy
 from ..errors import InputError, check_count
 from ..evaluation.episodes import actor, seeded
+from ..features.cell_view import CellView
 from ..instances.readers.referral_log import read_log
 from ..policy import Policy
 from ..process.setting import Setting, setting_of
 from ..support.files import PathLike
-from .observations import Env, Step, unchanged_setting
+from .views import Env, Step, unchanged_setting
 
 
 class WarmStart(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
@@ -44,7 +45,7 @@ class WarmStart(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs
             return observation, info
         inner: Any = self.unwrapped
         simulator = inner.simulator
-        setting = setting_of(self)._replace(masks=None, compact=0, view=None)
+        setting = setting_of(self).plain()
         if setting not in self._acting:
             self._acting = {setting: as_policy(self._policy, setting)}
         policy = self._acting[setting]
@@ -60,12 +61,15 @@ class ReplayArrivals(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructo
     """Referrals come from a log, and the episode is truncated where the log ends.
 
     A patient whose care was still going on gets a total drawn from the instance, given her
-    visits so far.
+    visits so far. The `cells` observation gets as many rows as the log can fill.
 
     Args:
         env: A daily or sequential environment whose observations no wrapper has changed.
         log: A file as `fit_instance` reads it.
         **reading: `date_order`, `encoding`, `columns` and `sheet`, as in `fit_instance`.
+
+    Attributes:
+        most_patients: The most patients who can be in care at once, if everyone is accepted.
 
     Raises:
         InputError: If the log is wrong, or has more referrals or visits than the instance
@@ -76,7 +80,14 @@ class ReplayArrivals(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructo
         gym.utils.RecordConstructorArgs.__init__(self, log=log, **reading)
         gym.Wrapper.__init__(self, env)
         instance = unchanged_setting(env, self).instance
-        self._script = read_log(log, instance, **reading).by_day(instance)
+        referrals = read_log(log, instance, **reading)
+        self._script = referrals.by_day(instance)
+        self.most_patients = referrals.most_patients(instance)
+        # The observation's rows were counted for the instance's arrivals, and a log may surge.
+        view = env.get_wrapper_attr("view")
+        if isinstance(view, CellView):
+            view.make_room_for(instance, self.most_patients)
+            env.get_wrapper_attr("use_view")(view)
 
     def _arrive(self, observation: Any, info: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
         inner: Any = self.unwrapped
@@ -87,7 +98,7 @@ class ReplayArrivals(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructo
         simulator.set_referrals(
             0, self._script[day] if day < len(self._script) else np.zeros((0, 3))
         )
-        inner.morning()
+        inner.begin_day()
         return inner.present(info)  # type: ignore[no-any-return]
 
     def reset(

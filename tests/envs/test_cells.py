@@ -19,6 +19,7 @@ from hrsp_gym.wrappers import (
     Curriculum,
     CurriculumWrapper,
     OccupiedCells,
+    ReplayArrivals,
     WarmStart,
     WorkloadShaping,
 )
@@ -226,7 +227,6 @@ def test_presets_and_warm_starts_take_it():
     ("call", "message"),
     [
         (lambda: gym.make("HRSP-v0", observation="cell"), "cells"),
-        (lambda: make("base", diversion="agent"), "diversion"),
         (lambda: gym.make_vec("HRSP-v0", 2, curriculum=Curriculum(["base", "team"])), "cells"),
         (lambda: gym.make_vec("HRSP-v0", 2).unwrapped.set_stage(0), "no curriculum"),
         (lambda: make("base").reset(options={"instance": "team"}), "Curriculum"),
@@ -236,3 +236,30 @@ def test_presets_and_warm_starts_take_it():
 def test_misuse_is_refused_with_its_cause(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("is_wrapper", [False, True])
+def test_a_surge_in_a_log_fits_into_the_cells(is_wrapper, tmp_path):
+    rng = np.random.default_rng(0)
+    rows = ["date,region,visits,ongoing"]
+    for day in range(1, 29):
+        rows += [f"2024-02-{day:02},{rng.integers(1, 25)},20,no" for _ in range(12)]
+    (tmp_path / "log.csv").write_text("\n".join(rows))
+
+    def replayed(**options):
+        return ReplayArrivals(gym.make("HRSP-v0", **options), tmp_path / "log.csv")
+
+    def play(env):
+        steps = [env.reset(seed=0)]
+        steps += [env.step(env.action_space.nvec - 1) for _ in range(28)]
+        assert all(step[0] in env.observation_space for step in steps)
+        return steps[-2][0]
+
+    env = OccupiedCells(replayed()) if is_wrapper else replayed(observation="cells")
+    crowded = play(replayed())
+    usual = gym.make("HRSP-v0", observation="cells").observation_space["cells"].shape[0]
+    assert play(env)["cells"][:, 0].sum() == crowded["x"].sum()
+    assert np.count_nonzero(crowded["x"]) > usual
+    assert make_policy("model-free", "base").predict(crowded)[0] in env.action_space
+    with pytest.raises(InputError, match="larger max_cells"):
+        play(replayed(observation="cells", max_cells=usual))

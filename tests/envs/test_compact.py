@@ -68,7 +68,7 @@ def test_models_are_scored_with_their_environment_or_without(tmp_path):
         "loaded": PPO.load(tmp_path / "model"),
         "parts": w.adapt(model, from_parts(instance="small")),
     }
-    scores = evaluate(policies, episodes=2, days=30).policies
+    scores = evaluate(policies, reference="alp", episodes=2, days=30).policies
     assert (
         scores["own"].values
         == scores["loaded"].values

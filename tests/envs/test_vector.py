@@ -31,7 +31,8 @@ def test_helper_threads_do_their_share_and_get_it_right(monkeypatch):
     """Left to chance, the caller can finish a step before any helper wakes."""
     alone, shared = (gym.make_vec("HRSP-v0", 50, instance="k2-07", threads=n) for n in (1, 2))
     assert_same(alone.reset(seed=0), shared.reset(seed=0))
-    simulator, step, helped = shared.simulator, shared.simulator._step, []
+    simulator = shared.agencies.members[0].simulator
+    step, helped = simulator._step, []
 
     def caller_waits_for_the_helper(*arguments):
         *_, progress, _, caller = arguments

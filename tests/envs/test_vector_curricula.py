@@ -75,7 +75,7 @@ def test_a_curriculum_matches_that_of_stable_baselines3(kind, name):
     curriculum = Curriculum([random_agency(np.random.default_rng(n), kind) for n in (5, 6, 7)])
     options = {"curriculum": curriculum, "observation": name, "masks": "observation"}
     envs = gym.make_vec("HRSP-v0", 4, max_episode_steps=3, autoreset_mode="SameStep", **options)
-    theirs = HRSPVecEnv(4, max_days=3, agency=name == "cells", **options)
+    theirs = HRSPVecEnv(4, max_days=3, **options)
     envs.set_stage(2), theirs.set_stage(2), theirs.seed(0), envs.action_space.seed(0)
     assert is_same(envs.reset(seed=0)[0], theirs.reset())
     for _ in range(7):

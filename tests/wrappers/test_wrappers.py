@@ -48,7 +48,9 @@ def test_warm_start_gives_the_protocols_episodes():
             value -= 0.99**day * reward
             assert truncated == (day == 364)
         values.append(value)
-    assert evaluate("alp", episodes=2).policies["alp"].values == pytest.approx(values)
+    assert evaluate("alp", reference="alp", episodes=2).policies["alp"].values == pytest.approx(
+        values
+    )
 
 
 def test_padding_changes_no_cost():

@@ -32,9 +32,11 @@ def unchanged_setting(env: Env, wrapper: object) -> Setting:
 def plain_setting(env: Env, wrapper: object) -> Setting:
     """The same, for a wrapper that needs the plain observation."""
     setting = unchanged_setting(env, wrapper)
-    if setting.compact or setting.view:
-        cure = "use HRSPSequential-v0" if setting.compact else "leave out the option observation"
-        raise InputError(f"{type(wrapper).__name__} needs the plain observation; {cure}")
+    if env.get_wrapper_attr("view"):
+        raise InputError(
+            f"{type(wrapper).__name__} needs the plain observation, which HRSP-v0 and "
+            "HRSPSequential-v0 show without the option observation"
+        )
     return setting
 
 
@@ -45,39 +47,39 @@ class ViewWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
         if env.get_wrapper_attr("simulator").team and not view.team:
             raise InputError("to wrap a team of one, give its instance a [[nurse]] table")
         self._plain = Observation()
-        self._use_view(view)
+        self.use_view(view)
 
-    def _use_view(self, view: View) -> None:
+    def use_view(self, view: View) -> None:
         """Take over the spaces of a view, which may have grown."""
-        self._view = view
+        self.view = view
         self.observation_space, self.action_space = view.observation_space, view.action_space
 
     def _observe(
         self, observation: Observation, info: dict[str, Any]
     ) -> tuple[Any, dict[str, Any]]:
         self._plain = as_batch(observation)
-        if self._view.mask_place == "info":
+        if self.view.mask_place == "info":
             info = {**info, MASK: self.action_masks().astype(np.int8)}
-        return first_of(self._view.observe(setting_of(self).instance, self._plain)), info
+        return first_of(self.view.observe(setting_of(self).instance, self._plain)), info
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         if options and "instance" in options:
-            self._view.check(load_instance(options["instance"]))
+            self.view.check(load_instance(options["instance"]))
         return self._observe(*self.env.reset(seed=seed, options=options))
 
     def step(self, action: Any) -> Step:
-        plain = self._view.plain_actions(setting_of(self).instance, [action], 1)[0]
+        plain = self.view.plain_actions(setting_of(self).instance, [action], 1)[0]
         observation, reward, terminated, truncated, info = self.env.step(
-            plain[0] if self._view.sequential else plain
+            plain[0] if self.view.sequential else plain
         )
         observation, info = self._observe(observation, info)
         return observation, reward, terminated, truncated, info
 
     def action_masks(self) -> Array:
         """The flat mask of this wrapper's own action space."""
-        return np.asarray(self._view.masks(setting_of(self).instance, self._plain)[0])
+        return np.asarray(self.view.masks(setting_of(self).instance, self._plain)[0])
 
 
 class CompactFeatures(ViewWrapper):
@@ -115,29 +117,20 @@ class CompactFeatures(ViewWrapper):
         max_nurses: int | None = None,
         max_windows: int | None = None,
     ) -> None:
-        limits = {
+        limits: dict[str, Any] = {
             "max_referrals": max_referrals,
             "max_wait_days": max_wait_days,
             "max_nurses": max_nurses,
             "max_windows": max_windows,
         }
         note_use("features", env)
-        super().__init__(env, FeatureView(plain_setting(env, self), **limits), **limits)
+        super().__init__(env, FeatureView(plain_setting(env, self)._replace(**limits)), **limits)
 
 
 class OccupiedCells(ViewWrapper):
-    """The plain observation as short lists, which mean the same on any instance.
+    """What `observation="cells"` shows, for use outside wrappers that need the plain observation.
 
-    `cells` has a row for each occupied entry of `x`, and `waiting` one for each referral. The
-    columns are: patients, day of the next visit (for a referral, its target), visits done, visit
-    hours, care pattern, the mean and spread of the number of visits, hours from the depot, and two
-    coordinates in hours. Unused rows are zero. `constants` (7,) has the shift, prices and load.
-
-    With time windows, a last column has a cell's window, or a bit for each that a referral may get.
-    `windows` then has each one's hours, and when it opens and closes.
-
-    A team also gets the keys that describe the agency: `cell_nurses`, `takers`, `nurses`, `skills`,
-    `services` and `agency`. The manual's page on the environment lists their columns.
+    The manual's page on the environment lists its keys and their columns.
 
     Args:
         env: A daily or sequential environment whose observations no wrapper has changed.
@@ -147,8 +140,8 @@ class OccupiedCells(ViewWrapper):
         max_wait_days: The longest wait-time target that the spaces have room for.
         max_cells: The number of rows of `cells`.
         max_windows: The number of rows of `windows`.
-        agency: Whether a lone nurse gets the agency's keys too. The observation is then that of
-            `gym.make(..., observation="cells")`.
+        agency: False leaves a lone nurse without the keys that describe the agency, for saved
+            models that were trained so.
 
     Raises:
         InputError: If an instance needs more than these limits.
@@ -161,7 +154,7 @@ class OccupiedCells(ViewWrapper):
         max_wait_days: int | None = None,
         max_cells: int | None = None,
         max_windows: int | None = None,
-        agency: bool = False,
+        agency: bool = True,
     ) -> None:
         limits: dict[str, Any] = {
             "max_referrals": max_referrals,
@@ -170,7 +163,11 @@ class OccupiedCells(ViewWrapper):
             "max_windows": max_windows,
             "agency": agency,
         }
-        super().__init__(env, CellView(plain_setting(env, self), **limits), **limits)
+        setting = plain_setting(env, self)._replace(**limits)
+        view = CellView(setting)
+        if env.has_wrapper_attr("most_patients"):
+            view.make_room_for(setting.instance, env.get_wrapper_attr("most_patients"))
+        super().__init__(env, view, **limits)
 
 
 class FlatObservation(ViewWrapper):
@@ -199,5 +196,6 @@ class PadSpaces(ViewWrapper):
     """
 
     def __init__(self, env: Env, shape: Sequence[int], max_referrals: int) -> None:
-        view = PaddedView(plain_setting(env, self), shape, max_referrals)
+        setting = plain_setting(env, self)
+        view = PaddedView(setting._replace(shape=tuple(shape), max_referrals=max_referrals))
         super().__init__(env, view, shape=shape, max_referrals=max_referrals)
