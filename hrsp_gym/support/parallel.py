@@ -6,20 +6,27 @@ import pickle
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
-from contextlib import contextmanager
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
+from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 import cloudpickle
 
-from ..errors import InputError, check_count, require_extra, warn_user, with_doubts
+from ..errors import InputError, WorkerError, check_count, require_extra, warn_user, with_warnings
 from .progress import progress_bar
 
 T = TypeVar("T")
 Task = tuple[Any, ...]
 _MOST_ON_WINDOWS = 61
+# A cluster may have no worker for so many seconds, as while its jobs start.
+_PATIENCE_SECONDS = 120
+_DIED = (
+    "a worker process died, as it does when memory runs out or a task crashes Python. Try fewer "
+    "workers, or one worker to see the cause"
+)
 _THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _ENVIRONMENT_LOCK = threading.Lock()
 
@@ -90,13 +97,13 @@ def _packed(function: Callable[..., Any], task: Task) -> bytes:
 
 
 def _run_packed(task: bytes) -> Any:
-    return with_doubts(pickle.loads(task))
+    return with_warnings(pickle.loads(task))
 
 
 def _result(future: Any) -> Any:
-    result, doubts = future.result()
-    for doubt in doubts:
-        warn_user(doubt)
+    result, messages = future.result()
+    for message in messages:
+        warn_user(message)
     return result
 
 
@@ -113,6 +120,8 @@ def _on_processes(
         try:
             for future in as_completed(futures):
                 yield futures[future], _result(future)
+        except BrokenExecutor:
+            raise WorkerError(f"{_DIED}. A script needs `if __name__ == '__main__':` too") from None
         except BaseException:
             for worker in list(vars(pool)["_processes"].values()):
                 worker.terminate()
@@ -130,10 +139,32 @@ def _on_cluster(
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {address!r}: {error}") from None
     with client:
-        calls = (partial(with_doubts, partial(function, *task)) for task in tasks)
+        calls = (partial(with_warnings, partial(function, *task)) for task in tasks)
         futures = {client.submit(call, pure=False): i for i, call in enumerate(calls)}
-        for future in distributed.as_completed(futures, loop=client.loop):
-            result = _result(future)
+        finished: SimpleQueue[Any] = SimpleQueue()
+        for future in futures:
+            future.add_done_callback(finished.put)
+        while futures:
+            future = _next_finished(finished, client, address)
+            try:
+                result = _result(future)
+            except distributed.KilledWorker:
+                raise WorkerError(_DIED) from None
             # Dask would run a task again for as long as its result is wanted, and can be lost.
             future.release()
             yield futures.pop(future), result
+
+
+def _next_finished(finished: SimpleQueue[Any], client: Any, address: str) -> Any:
+    """Wait for a future to finish, but not on a cluster that stays without workers."""
+    while True:
+        if finished.empty() and not client.nthreads():
+            print(f"hrsp-gym: waiting for a worker to join {address}.", file=sys.stderr)
+            try:
+                client.wait_for_workers(1, timeout=_PATIENCE_SECONDS)
+            except TimeoutError:
+                raise WorkerError(
+                    f"the scheduler at {address} has had no worker for {_PATIENCE_SECONDS} seconds"
+                ) from None
+        with suppress(Empty):
+            return finished.get(timeout=5)

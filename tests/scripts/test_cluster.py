@@ -1,6 +1,7 @@
 """A real Dask cluster on loopback gives what local processes give."""
 
 import json
+import os
 import threading
 import time
 import zipfile
@@ -11,18 +12,21 @@ import pytest
 from distributed import LocalCluster
 
 from hrsp_gym.agents import Study
+from hrsp_gym.errors import WorkerError
 from hrsp_gym.scripts.main import main
+from hrsp_gym.support import parallel
 from hrsp_gym.support.parallel import Runner
+
+ON_LOOPBACK = {
+    "host": "127.0.0.1",
+    "dashboard_address": None,
+    "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+}
 
 
 @pytest.fixture(scope="module")
 def cluster():
-    options = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-    }
-    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as running:
+    with LocalCluster(n_workers=2, threads_per_worker=1, **ON_LOOPBACK) as running:
         yield running
 
 
@@ -119,3 +123,17 @@ def test_the_cluster_forgets_a_task_once_its_result_is_here(cluster):
         time.sleep(0.01)
     assert len(cluster.scheduler.tasks) == 1
     assert sorted([first, *results]) == [(0, 1), (1, 2)]
+
+
+def test_a_task_that_kills_every_worker_and_a_cluster_without_any(monkeypatch, capsys):
+    monkeypatch.setattr(parallel, "_PATIENCE_SECONDS", 1)
+    with LocalCluster(n_workers=0, threads_per_worker=1, **ON_LOOPBACK) as empty:
+        runner = Runner(scheduler=empty.scheduler_address)
+        with pytest.raises(WorkerError, match="no worker for 1 seconds"):
+            runner.map(abs, [(-1,)], "")
+        assert "waiting for a worker" in capsys.readouterr().err
+        empty.scheduler.allowed_failures = 0
+        empty.scale(1)
+        empty.wait_for_workers(1)
+        with pytest.raises(WorkerError, match="a worker process died"):
+            runner.map(os._exit, [(1,)], "")

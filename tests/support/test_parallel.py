@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from hrsp_gym.errors import WorkerError
 from hrsp_gym.support.parallel import Runner
 
 
@@ -26,3 +27,8 @@ def test_a_failure_ends_only_the_runners_own_processes():
     other.join(0.5)
     assert other.is_alive()
     other.kill()
+
+
+def test_a_worker_that_dies_is_named_as_the_cause():
+    with pytest.raises(WorkerError, match="a worker process died"):
+        Runner(workers=2).map(os._exit, [(1,), (1,)], "")

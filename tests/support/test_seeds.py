@@ -34,7 +34,11 @@ def test_tuning_and_selection_never_meet_the_evaluation_seeds(monkeypatch):
         return set(keys)
 
     team = dataclasses.replace(tiny, nurses=(Nurse(employment_cost=0.123),))
-    evaluation = met(lambda: [evaluate("alp", tiny, episodes=300, days=1, seed=s) for s in (0, 1)])
+    evaluation = met(
+        lambda: [
+            evaluate("alp", tiny, reference="alp", episodes=300, days=1, seed=s) for s in (0, 1)
+        ]
+    )
     tuning = [
         met(partial(tuner, tiny))
         for tuner in (tune, partial(tune, quick=True), tune_scenario_based)
