@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import gymnasium as gym
 
+from hrsp_gym.adapters.live_env import acting_in
 from hrsp_gym.adapters.policy import as_policy
 from hrsp_gym.errors import InputError, check_options, unknown
 from hrsp_gym.instances import Instance
@@ -148,7 +149,8 @@ def make_policy(name: PathLike, env: Any, **options: Any) -> Policy:
             try, and `seed`. An agent takes the options of `load_agent`.
 
     Returns:
-        A `Policy`, whose `predict` takes one observation or a batch.
+        A `Policy`, whose `predict` takes one plain observation or a batch. If `env` shows
+            another observation, such as `cells`, it also takes the latest of those.
 
     Raises:
         InputError: If the name or an option is unknown or wrong.
@@ -161,4 +163,4 @@ def make_policy(name: PathLike, env: Any, **options: Any) -> Policy:
         >>> action in env.action_space
         True
     """
-    return resolve(name).make(setting_of(env), **options)
+    return acting_in(env, resolve(name).make(setting_of(env).plain(), **options))

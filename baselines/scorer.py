@@ -1,23 +1,22 @@
 """Scores from the user's own loop."""
 
 import dataclasses
-import warnings
 from typing import Any
 
 import gymnasium as gym
 
 from hrsp_gym.adapters.variant_players import Wrap
-from hrsp_gym.errors import InputError
+from hrsp_gym.errors import InputError, doubt, doubts_kept_in
 from hrsp_gym.evaluation import Protocol, Report
 from hrsp_gym.evaluation.episodes import Outcome
-from hrsp_gym.evaluation.protocol import report_of, results_of
+from hrsp_gym.evaluation.protocol import check_names, report_of, results_of
 from hrsp_gym.evaluation.recording import LATE_EPISODE, LATE_RESET, Recording
 from hrsp_gym.instances import InstanceLike, load_instance
 from hrsp_gym.instances.io import label_of
 from hrsp_gym.support.meter import counting_on
 from hrsp_gym.support.parallel import Runner
 
-from .comparison import baselines_for, check_tuning
+from .comparison import baselines_for, is_tuned, with_reference
 from .names import make_policy, resolve
 
 
@@ -29,14 +28,15 @@ class Scorer:
 
     Args:
         instance: A name, the path of a TOML file, or an `Instance`.
-        reference: The policy to compare with, by a name that `make_policy` takes.
+        reference: The policy to compare with, by a name that `make_policy` takes. By default it is
+            "alp", and the report has a row for "alp-load" too.
         episodes: The number of start states.
         warm_up_days: Days under Myopic that lead to each start state; 0 starts empty.
         days: Scored days in each episode. Short ones favour a policy that accepts too many.
         seed: The seed that chooses the patients.
         wrap: A function that makes a variant of the problem, as in `evaluate`. `make` then gives
             the variant, whose `reset` must clear whatever it remembers of an episode.
-        tune: Whether to tune the reference's scalar settings on the variant, as in `evaluate`.
+        tune: False leaves the baselines untuned on the variant, as in `evaluate`.
 
     Attributes:
         instance: The problem.
@@ -56,26 +56,23 @@ class Scorer:
         True
     """
 
-    _tune = False
-
     def __init__(
         self,
         instance: InstanceLike = "base",
         *,
-        reference: str = "alp",
+        reference: str | None = None,
         episodes: int = 25,
         warm_up_days: int = 20,
         days: int = 365,
         seed: int = 0,
         wrap: Wrap | None = None,
-        tune: bool = False,
+        tune: bool | None = None,
     ) -> None:
-        check_tuning(wrap, tune)
-        self._tune = tune
+        self._tunes = is_tuned(wrap, tune)
         self.protocol = Protocol(episodes=episodes, warm_up_days=warm_up_days, days=days, seed=seed)
         self.instance, self._label = load_instance(instance), label_of(instance)
-        resolve(reference)
-        self._reference = reference
+        self._baselines, self._reference = with_reference({}, reference)
+        resolve(self._reference)
         # The warm-up is our own use of the model, and not that of an entry to the suite.
         with counting_on(None):
             myopic = make_policy("myopic", self.instance)
@@ -121,41 +118,50 @@ class Scorer:
                 f"those first episodes. {cure}"
             )
         if self._asked_again or len(ledger.marks(LATE_EPISODE)) >= self.protocol.episodes:
-            warnings.warn(
-                f"this report is of the first {self.protocol.episodes} episodes, and not of any "
-                f"that were played after them. {cure}",
-                stacklevel=3,
+            doubt(
+                f"this Scorer was played on after its {self.protocol.episodes} episodes, and its "
+                "report is of those first ones, whichever policy played them",
+                cure,
             )
         self._reported, self._asked_again = (first, resets), False
 
-    def report(self, name: str = "policy", *, deterministic: bool = True) -> Report:
+    def report(
+        self, name: str = "policy", *, deterministic: bool = True, allow_doubts: bool = False
+    ) -> Report:
         """Compare the episodes that were played with the reference's, on the same patients.
 
         Args:
             name: The name that the policy gets in the report.
             deterministic: Pass False if your loop sampled its actions. It is only recorded.
+            allow_doubts: Whether to report although many further episodes were played, as a second
+                policy would have. The report then records that.
 
         Returns:
             A `Report`. Its `seconds_per_decision` is what your loop took between the steps.
 
         Raises:
             InputError: If an episode is missing, was cut short or was changed, or if the scorer
-                was played again after a report. It says which.
+                was played again. It says which.
         """
+        check_names([name])
         if name == self._reference:
             raise InputError(f"{name!r} is the name of the reference; choose another")
-        own, problem, reference = self._recording.result(), self.instance, self._reference
-        self._check_one_policy(name)
-        protocol, wrap = self.protocol, self._recording.wrap
+        played = self._recording.result()
+        doubts: list[str] = []
+        with doubts_kept_in(doubts if allow_doubts else None):
+            self._check_one_policy(name)
+        problem = self.instance
+        protocol = self.protocol
+        variant = self._recording.variant()
+        named = {label: label for label in self._baselines if label != name}
         with counting_on(None):
-            baseline, tuned = baselines_for(
-                {reference: reference}, problem, wrap, self._tune, protocol, Runner()
-            )
-        results = results_of(
-            problem, baseline, self._recording.warm_up, protocol, Runner(), wrap=wrap
-        )
+            tune_on = variant if self._tunes else None
+            baselines, tuned = baselines_for(named, problem, tune_on, protocol, Runner())
+        results = {name: played._replace(doubts=tuple(doubts))}
+        warm_up = self._recording.warm_up
+        results |= results_of(problem, baselines, warm_up, protocol, Runner(), variant=variant)
         report = report_of(
-            self._label, problem, {name: own} | results, reference, protocol, deterministic, wrap
+            self._label, problem, results, self._reference, protocol, deterministic, variant
         )
         return dataclasses.replace(report, tuned=tuned)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hrsp_gym.adapters.variant_players import Wrap
+from hrsp_gym.adapters.variant_players import Variant
 from hrsp_gym.evaluation import Protocol
 from hrsp_gym.evaluation.protocol import results_of
 from hrsp_gym.instances.instance import without_windows
@@ -78,7 +78,7 @@ SETTINGS: dict[str, tuple[str, Callable[[Any, Any], Policy], tuple[float, ...]]]
 
 
 def tune_on_variant(
-    name: str, policy: Policy, wrap: Wrap, protocol: Protocol, runner: Runner
+    name: str, policy: Policy, variant: Variant, protocol: Protocol, runner: Runner
 ) -> tuple[Policy, str]:
     """Return the baseline that does best on the tuning seeds, and its setting in words."""
     words, changed, values = SETTINGS[name]
@@ -88,7 +88,13 @@ def tune_on_variant(
         days, warm_up = min(protocol.days, _MOST_DAYS), protocol.warm_up_days
         trial = Protocol(episodes=episodes, warm_up_days=warm_up, days=days, seed=seed)
         results = results_of(
-            instance, field, Myopic(instance), trial, runner, wrap=wrap, purpose=Purpose.TUNING
+            instance,
+            field,
+            Myopic(instance),
+            trial,
+            runner,
+            variant=variant,
+            purpose=Purpose.TUNING,
         )
         ranked = sorted(field, key=lambda one: np.mean(results[one].outcome.values))
         field = {one: field[one] for one in dict.fromkeys([UNCHANGED, *ranked[:_FINALISTS]])}

@@ -3,12 +3,14 @@
 import difflib
 import importlib.util
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from numbers import Integral
 from typing import Any
 
 USE_SCORER = "To be sure, play it in your own loop with hrsp_gym.baselines.Scorer."
+_WARNINGS: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
 _DOUBTS: ContextVar[list[str] | None] = ContextVar("doubts", default=None)
 
 
@@ -20,8 +22,16 @@ class UnknownArgumentError(InputError, TypeError):
     """Also the `TypeError` of a wrong keyword, which libraries catch when they probe for one."""
 
 
+class DoubtError(InputError):
+    """A score might not be that of the model as it was trained, and the user has not allowed it."""
+
+
 class RoutingLimitError(RuntimeError):
     """A day is too large to route exactly, and `strict_routing` or the suite asks for that."""
+
+
+class WorkerError(RuntimeError):
+    """A worker process has died for good, or a cluster has none."""
 
 
 class MissingExtraError(ImportError):
@@ -30,23 +40,41 @@ class MissingExtraError(ImportError):
 
 def warn_user(message: str) -> None:
     """Warn, also from a task that runs in a worker."""
-    if (kept := _DOUBTS.get()) is not None:
+    if (kept := _WARNINGS.get()) is not None:
         kept.append(message)
     else:
         warnings.warn(message, stacklevel=4)
 
 
-def warn_doubt(cause: str) -> None:
-    """Warn that a score may not be that of the model as it was trained."""
-    warn_user(f"{cause}. {USE_SCORER}")
-
-
-def with_doubts(task: Callable[[], Any]) -> tuple[Any, list[str]]:
-    """A task's result and its doubts, since nobody reads a worker's warnings."""
+def with_warnings(task: Callable[[], Any]) -> tuple[Any, list[str]]:
+    """Return a task's result and what it has warned of, since nobody reads a worker's warnings."""
     kept: list[str] = []
-    token = _DOUBTS.set(kept)
+    token = _WARNINGS.set(kept)
     try:
         return task(), list(dict.fromkeys(kept))
+    finally:
+        _WARNINGS.reset(token)
+
+
+def doubt(cause: str, cure: str = USE_SCORER) -> None:
+    """Refuse a score that may be wrong for this cause, or keep the cause if doubts are allowed."""
+    kept = _DOUBTS.get()
+    if kept is None:
+        raise DoubtError(
+            f"{cause}. {cure} If it is right as it is, pass allow_doubts=True, and the result will "
+            "record that."
+        )
+    if cause not in kept:
+        kept.append(cause)
+
+
+@contextmanager
+def doubts_kept_in(kept: list[str] | None) -> Iterator[None]:
+    """Allow doubts, and collect them in this list, unless it is None or another collects them."""
+    outer = _DOUBTS.get()
+    token = _DOUBTS.set(kept if outer is None else outer)
+    try:
+        yield
     finally:
         _DOUBTS.reset(token)
 

@@ -18,7 +18,12 @@ from . import options as o
 def run(
     instance: o.InstanceName = "base",
     policies: o.Policies = "alp,myopic",
-    reference: Annotated[str, Option(help="The policy that savings are taken on.")] = "alp",
+    reference: Annotated[
+        str | None,
+        Option(
+            help="The policy that savings are taken on.  [default: alp, with alp-load beside it]"
+        ),
+    ] = None,
     seed: o.Seed = 0,
     episodes: o.Episodes = 25,
     days: o.Days = 365,
@@ -29,7 +34,11 @@ def run(
         Option(metavar="MODULE:FUNCTION", help="Score the variant that this wraps HRSP-v0 into."),
     ] = None,
     tune: Annotated[
-        bool, Option("--tune", help="Tune the baselines' scalar settings on the variant first.")
+        bool | None,
+        Option(help="Tune the baselines' scalar settings on the variant first.  [default: tune]"),
+    ] = None,
+    allow_doubts: Annotated[
+        bool, Option("--allow-doubts", help="Score what is in doubt, and record that.")
     ] = False,
     wide: Annotated[bool, Option("--wide", help="Print all columns, past 100 characters.")] = False,
     json: o.Json = False,
@@ -58,12 +67,13 @@ def run(
 
         check_plot_path(plot, overwrite)
     report = evaluate(
-        o.split(f"{policies},{reference}"),
+        o.split(policies),
         instance,
         reference=reference,
         deterministic=not stochastic,
         wrap=None if wrap is None else imported_function(wrap),
         tune=tune,
+        allow_doubts=allow_doubts,
         **asdict(protocol),
         **asdict(runner),
     )

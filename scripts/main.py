@@ -10,7 +10,7 @@ import typer
 from typer.core import TyperGroup
 
 from hrsp_gym import __version__
-from hrsp_gym.errors import InputError, MissingExtraError, RoutingLimitError
+from hrsp_gym.errors import InputError, MissingExtraError, RoutingLimitError, WorkerError
 
 from . import (
     bench,
@@ -89,6 +89,6 @@ def main(arguments: list[str] | None = None) -> None:
     warnings.formatwarning = lambda message, *_, **__: f"hrsp: warning: {message}\n"
     try:
         app(arguments, prog_name="hrsp")
-    except (InputError, MissingExtraError, RoutingLimitError, OSError) as error:
+    except (InputError, MissingExtraError, RoutingLimitError, WorkerError, OSError) as error:
         print(f"hrsp: error: {error}", *getattr(error, "__notes__", ()), file=sys.stderr)
         sys.exit(2)

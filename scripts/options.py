@@ -26,7 +26,7 @@ Policies = Annotated[
 Tracks = Annotated[
     str, Option(help="paper, sizes, towns, shifts, teams or windows, with commas; or all.")
 ]
-Suite = Annotated[int | None, Option(help="The suite's version. Pass 2, the latest.  [default: 1]")]
+Suite = Annotated[int, Option(help="The suite's version.")]
 Seed = Annotated[int, Option(help="The seed that chooses the patients.")]
 Episodes = Annotated[int, Option(help="The number of episodes, each from its own start state.")]
 Days = Annotated[int, Option(help="Days in each episode.")]

@@ -1,7 +1,6 @@
 """Bounds and policies' costs on the same sample paths."""
 
 import time
-import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +9,8 @@ import numpy as np
 from hrsp_gym.adapters.policy import policy_on
 from hrsp_gym.errors import InputError, check_choice, check_count
 from hrsp_gym.evaluation import Protocol
-from hrsp_gym.evaluation.episodes import play, start_states
+from hrsp_gym.evaluation.episodes import Outcome, play, start_states
+from hrsp_gym.evaluation.report_text import routing_words
 from hrsp_gym.evaluation.statistics import UNDEFINED, estimate, paired_saving
 from hrsp_gym.evaluation.stored import Stored
 from hrsp_gym.instances import Instance, load_instance
@@ -62,8 +62,8 @@ class BoundReport(Stored):
         alp_bound: The ALP's own bound, which is for an endless horizon. NaN for a team or windows.
         alp_bound_se: Its standard error.
         seconds: The time that it all took.
-        policies: By name, each with `value`, `value_se`, `optimality_gap_percent` and
-            `optimality_gap_se`.
+        policies: By name, each with `value`, `value_se`, `optimality_gap_percent`,
+            `optimality_gap_se` and, from release 2.0 on, `inexact_days`.
     """
 
     _KIND = "bound"
@@ -99,9 +99,11 @@ class BoundReport(Stored):
             f"\nThe ALP's own bound, for an endless horizon{caveat}: "
             f"{self.alp_bound:z.1f} ± {self.alp_bound_se:z.1f}"
         )
+        counts = [p["inexact_days"] for p in self.policies.values() if "inexact_days" in p]
+        routing = routing_words(int(sum(counts))) if counts else ""
         text = (
             f"{self.instance}: {self.protocol.episodes} start states × {self.paths} path(s), "
-            f"{horizon}, {self.seconds:z.0f} s. All ± are standard errors.\n"
+            f"{horizon}, {self.seconds:z.0f} s. All ± are standard errors. {routing}\n"
             f"Perfect-information bound (penalty: {self.penalty}): "
             f"{self.bound:z.1f} ± {self.bound_se:z.1f}\n"
             f"{format_table(rows)}{'' if np.isnan(self.alp_bound) else own}"
@@ -138,8 +140,8 @@ def _weights(instance: Instance, protocol: Protocol, horizon: str, count: int) -
     return (np.arange(ends.max())[:, None] < ends).astype(float)
 
 
-def _costs(start: Simulator, policy: Any, weights: Array) -> Array:
-    return np.asarray(play(start, policy, len(weights), weights=weights)[1].values)
+def _outcome(start: Simulator, policy: Any, weights: Array) -> Outcome:
+    return play(start, policy, len(weights), weights=weights)[1]
 
 
 def _solved(
@@ -236,9 +238,7 @@ def lower_bound(
     if hindsight and "hindsight" in named:
         raise InputError('the name "hindsight" is taken by the schedules; rename that policy')
     if horizon == "geometric" and days is not None:
-        warnings.warn(
-            "a geometric horizon draws each path's length, so days is not used", stacklevel=2
-        )
+        raise InputError("a geometric horizon draws each path's length, so leave out days")
     named = {
         name: policy_on(problem, name, model)
         for name, model in make_policies(named, problem).items()
@@ -266,11 +266,14 @@ def lower_bound(
         for path, own in zip(futures, surprises, strict=True)
     ]
     found = np.transpose(runner.map(_solved, tasks, "bounding"))
-    costs = runner.map(
-        _costs, [(start, policy, weights) for policy in named.values()], "evaluating"
-    )
+    plays = [(start, policy, weights) for policy in named.values()]
+    outcomes = runner.map(_outcome, plays, "evaluating")
+    costs = [outcome.values for outcome in outcomes]
     bounds, *values = np.reshape([*found, *costs], (-1, episodes, paths)).mean(axis=2)
     bound, names = estimate(bounds), ["hindsight", *named] if hindsight else list(named)
+    results = {name: _against(value, bounds) for name, value in zip(names, values, strict=True)}
+    for name, outcome in zip(named, outcomes, strict=True):
+        results[name]["inexact_days"] = int(outcome.inexact_days.sum())
     return BoundReport(
         instance=label_of(instance),
         digest=problem.digest,
@@ -284,5 +287,5 @@ def lower_bound(
         alp_bound=own.mean,
         alp_bound_se=own.se,
         seconds=time.perf_counter() - began,
-        policies={name: _against(value, bounds) for name, value in zip(names, values, strict=True)},
+        policies=results,
     )

@@ -7,6 +7,7 @@ from pathlib import Path
 from hrsp_gym.errors import InputError, check_options
 from hrsp_gym.evaluation import Protocol
 from hrsp_gym.evaluation.report import report_from
+from hrsp_gym.evaluation.report_text import inexact_days_of, length_words
 from hrsp_gym.instances import load_instance
 from hrsp_gym.support.files import read_document, write_document, write_text
 from hrsp_gym.support.parallel import Runner
@@ -63,17 +64,21 @@ def _finished(folder: Path, rows: Sequence[str]) -> dict[str, Result]:
 
 
 def _write_table(folder: Path, table: str, results: dict[str, Result]) -> str:
+    note = ""
     if table == "variants":
         parts, numbers = [comparison.variant_rows(results)], comparison.variant_rows(results)
     else:
         reports = {row: report_from(result["report"]) for row, result in results.items()}
         parts = [comparison.gap_rows(table, reports), comparison.hour_rows(table, reports)]
         numbers = comparison.long_rows(table, reports)
+        protocol = next(iter(reports.values())).protocol
+        inexact_days = sum(map(inexact_days_of, reports.values()))
+        note = length_words(protocol.episodes, protocol.days, inexact_days)
     write_text(folder / f"{table}.csv", format_csv(numbers), overwrite=True)
     for suffix, style in ((".md", "pipe"), (".tex", "latex")):
-        text = "\n\n".join(format_table(part, style) for part in parts) + "\n"
+        text = "\n\n".join(format_table(part, style, note=note) for part in parts) + "\n"
         write_text(folder / f"{table}{suffix}", text, overwrite=True)
-    return f"{table}\n{format_table(parts[0])}\n"
+    return f"{table}\n{format_table(parts[0], note=note)}\n"
 
 
 def _draw(folder: Path, results: dict[str, Result]) -> None:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ..errors import doubts_kept_in
 from ..policy import Policy
 from ..process.setting import Setting, setting_of
 from .evidence import check_fit, stack_for
@@ -17,12 +18,13 @@ def adapt(
     *,
     batched: bool | None = None,
     masked: bool | None = None,
+    allow_doubts: bool = False,
 ) -> Policy:
     """A policy for the plain day-by-day environment that acts as `model` does on `env`.
 
     It runs a copy of the wrappers with their running statistics frozen, so `env` is never stepped
     or changed. Each episode reads those statistics afresh. Where a copy may not act as the
-    original does, it warns; `baselines.Scorer` needs no copy.
+    original does, it refuses; `baselines.Scorer` needs no copy.
 
     Args:
         model: An object with `predict`, a function or a torch module. It returns an action, or a
@@ -35,6 +37,8 @@ def adapt(
             others get one observation or, if they cannot answer that, a batch of one.
         masked: Whether the model was trained with masks. By default it gets them if it has an
             `action_masks` parameter, and scores that prefer a forbidden choice are refused.
+        allow_doubts: Whether to go on where it cannot be sure that the model acts as in its
+            training. Reports of the policy then record each cause.
 
     Returns:
         A `Policy`, whose `predict` is deterministic unless asked otherwise. What the model and its
@@ -47,9 +51,12 @@ def adapt(
         check_unwrapped(env)
         return NursePolicies(setting_of(instance or env).instance, model, batched, masked)
     model = owner_of(model)
-    stack = stack_for(model, env)
-    check_fit(model, stack)
-    target = Setting(setting_of(instance or env).instance, stack.setting.diversion)
-    policy = AdaptedPolicy(target, model, stack, env, batched, masked)
+    doubts: list[str] | None = [] if allow_doubts else None
+    with doubts_kept_in(doubts):
+        stack = stack_for(model, env)
+        check_fit(model, stack)
+        target = Setting(setting_of(instance or env).instance, stack.setting.diversion)
+        policy = AdaptedPolicy(target, model, stack, env, batched, masked)
+    policy.doubts = doubts
     policy.instance_known |= instance is not None
     return policy

@@ -11,7 +11,7 @@ from typing import Any
 
 import gymnasium as gym
 
-from ..errors import USE_SCORER, InputError, warn_doubt
+from ..errors import USE_SCORER, InputError, doubt
 from .kinds import is_a
 
 # Gymnasium's record of how a wrapper was made, and stable-baselines3's of its class.
@@ -86,7 +86,7 @@ def _copy_held(value: Any, memo: dict[int, Any]) -> Any:
     except _UNCOPYABLE:
         memo.clear()
         memo.update(before)
-        warn_doubt(
+        doubt(
             f"a wrapper's function holds a {type(value).__name__}, which cannot be copied, so "
             "scoring uses the original and may change it"
         )

@@ -1,12 +1,10 @@
 """Wrappers that change the problem itself, which a score of the plain problem would ignore."""
 
 from collections.abc import Collection
-from typing import Any
 
-import gymnasium as gym
-
-from ..errors import InputError, warn_user
-from .stack import wrapper_classes
+from ..errors import InputError
+from .replica import reward_changers
+from .stack import Stack
 
 # These only rescale rewards or shape them, which leaves the best policy as it is.
 _HARMLESS = ("NormalizeReward", "ScaleReward", "PotentialShaping", "WorkloadShaping")
@@ -35,26 +33,35 @@ def may_change_actions(kind: type) -> bool:
     return _changes(kind) in ("actions", "steps")
 
 
-def check_problem_is_plain(
-    env: gym.Env[Any, Any], played_through: Collection[str], variant: Collection[type] = ()
+def check_wrappers_are_played(
+    kinds: Collection[type], played_through: Collection[str], variant: Collection[type] = ()
 ) -> None:
-    """Refuse wrappers that scoring would leave out.
+    """Refuse wrappers of these classes that scoring would leave out.
 
     `played_through` names the wrappers that some model acts behind. Those are part of the model,
     but the costs are still the plain problem's. The wrappers of a `variant` are not left out.
     """
-    for kind in wrapper_classes(env):
-        name, changes = kind.__name__, None if kind in variant else _changes(kind)
-        if changes == "rewards" or (changes and name not in played_through):
+    for kind in kinds:
+        changes = None if kind in variant else _changes(kind)
+        if changes == "rewards" or (changes and kind.__name__ not in played_through):
             what = "may change rewards or actions" if changes == "steps" else f"changes {changes}"
-            raise InputError(
-                f"{name} {what}, and scores are of the plain problem, so it would be ignored. To "
-                "score your variant, pass wrap= a function that applies it. To score the plain "
-                "problem, pass the instance in place of the environment, and a model that needs "
-                "its wrappers as wrappers.adapt(model, env)."
-            )
-        if changes == "steps":
-            warn_user(
-                f"{name} has a step of its own. Scores are the plain problem's costs, so they "
-                "leave out any change that it makes to the rewards."
-            )
+            raise _ignored(kind, what)
+
+
+def check_rewards_are_kept(stack: Stack, variant: Collection[type] = ()) -> None:
+    """Refuse a model's own wrappers if they change its rewards, and are not those of `variant`."""
+    check_wrappers_are_played(stack.classes, stack.kinds, variant)
+    unclear = [kind for kind in stack.classes if kind not in variant and _changes(kind) == "steps"]
+    changers = reward_changers(stack) if unclear else set()
+    for kind in unclear:
+        if kind.__name__ in changers:
+            raise _ignored(kind, "changes rewards")
+
+
+def _ignored(kind: type, what: str) -> InputError:
+    return InputError(
+        f"{kind.__name__} {what}, and scores are of the plain problem, so it would be ignored. To "
+        "score your variant, pass wrap= a function that applies it. To score the plain problem, "
+        "name the instance in place of the environment, and pass a model that has no environment "
+        "as wrappers.adapt(model, env)."
+    )

@@ -5,18 +5,18 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-from ..errors import InputError, warn_doubt
+from ..errors import InputError, doubt
 from ..instances import Instance, InstanceLike, instance_names, load_instance
 from ..policy import Policy
 from ..process.setting import setting_of
 from .adapt import adapt
-from .changed_problem import check_problem_is_plain
+from .changed_problem import check_rewards_are_kept, check_wrappers_are_played
 from .evidence import doubt_bare_network, own_stack, spaces_instance
 from .kinds import is_sb3_model, owner_of
 from .nurses import check_unwrapped, is_pettingzoo
-from .policy import AdaptedPolicy
-from .stack import read_stack
-from .variant_players import Wrap, variant_wrappers
+from .policy import AdaptedPolicy, stack_of
+from .stack import Stack, read_stack, wrapper_classes
+from .variant_players import Wrap, variant_of
 
 
 def own_instance(models: Mapping[str, Any]) -> Instance | None:
@@ -33,9 +33,10 @@ def own_instance(models: Mapping[str, Any]) -> Instance | None:
         elif instance := spaces_instance(model):
             known[instance] = name
             if is_sb3_model(model):
-                warn_doubt(
-                    f"{name} has no environment, so it is scored on the instance that it was first "
-                    "made for. After set_env that is not the one of its training; name it"
+                doubt(
+                    f"{name} has no environment, and knows only the instance that it was first "
+                    "made for, which after set_env is not the one of its training",
+                    "Name the instance.",
                 )
     if len(known) > 1:
         raise InputError(
@@ -44,7 +45,7 @@ def own_instance(models: Mapping[str, Any]) -> Instance | None:
         )
     for name, model in models.items():
         if is_sb3_model(model) and not known:
-            warn_doubt(f"{name} does not know its instance, so it is scored on base")
+            doubt(f"{name} does not know its instance, so it would play base", "Name the instance.")
     return next(iter(known), None)
 
 
@@ -56,26 +57,25 @@ def adapted_to(env: Any, name: str, model: Any) -> Any:
         if not isinstance(model, Mapping) and not is_pettingzoo(env):
             doubt_bare_network(model, read_stack(env))
         return adapt(model, env)
-    # Any other object with `predict` has always had the plain observation here.
-    try:
-        stack = read_stack(env)
+    # Any other object with `predict` gets the plain observation, unless it names other spaces.
+    stack = _readable_stack(env)
+    if stack:
         if not (stack.unknown or stack.view or stack.setting.sequential or stack.setting.masks):
             return model
         if getattr(model, "observation_space", None) == stack.observation_space:
             return adapt(model, env)
-    except InputError:
-        pass
-    warn_doubt(
-        f"{name} gets the plain daily observation. If it was made for this environment's "
-        "wrappers, pass wrappers.adapt(model, env)"
+    doubt(
+        f"{name} would get the plain daily observation, and this environment shows another",
+        "If it was made for this environment, pass wrappers.adapt(model, env), and otherwise the "
+        "instance in place of the environment.",
     )
     return model
 
 
-def _wrappers_of(model: Any) -> list[str]:
-    """Return the names of the wrappers that a model acts behind."""
-    stack = model.stack if isinstance(model, AdaptedPolicy) else own_stack(model)
-    return stack.kinds if stack else []
+def _readable_stack(env: Any) -> Stack | None:
+    with suppress(InputError):
+        return read_stack(env)
+    return None
 
 
 def instance_and_models(
@@ -83,23 +83,38 @@ def instance_and_models(
 ) -> tuple[InstanceLike, dict[str, Any]]:
     """The instance, by its name if it has one, and the models as they are meant."""
     named = {name: owner_of(model) for name, model in named.items()}
-    if instance is None:
-        problem = own_instance(named) or load_instance("base")
-    elif hasattr(instance, "unwrapped"):
-        problem = setting_of(instance).instance
-        with suppress(InputError):
-            if read_stack(instance).varied:
-                warn_doubt("this environment has several instances, and the latest is scored on")
-        named = {name: adapted_to(instance, name, model) for name, model in named.items()}
-        if is_pettingzoo(instance):
-            check_unwrapped(instance)
-        else:
-            behind = [kind for model in named.values() for kind in _wrappers_of(model)]
-            check_problem_is_plain(
-                instance, behind, variant_wrappers(wrap, problem) if wrap else ()
-            )
-    else:
+    env = instance if hasattr(instance, "unwrapped") else None
+    if instance is not None and env is None:
         return instance, named
-    return next(
-        (name for name in instance_names() if load_instance(name) == problem), problem
-    ), named
+    if env is None:
+        problem = own_instance(named) or load_instance("base")
+    else:
+        problem = setting_of(env).instance
+        stack = _readable_stack(env)
+        if stack and stack.varied:
+            doubt(
+                "this environment has several instances, and the latest would be scored on",
+                "Name the instance.",
+            )
+        named = {name: adapted_to(env, name, model) for name, model in named.items()}
+    if is_pettingzoo(env):
+        check_unwrapped(env)
+    else:
+        _check_problem_is_plain(problem, named, env, wrap)
+    known = (name for name in instance_names() if load_instance(name) == problem)
+    return next(known, problem), named
+
+
+def _check_problem_is_plain(
+    problem: Instance, models: Mapping[str, Any], env: Any, wrap: Wrap | None
+) -> None:
+    """Refuse wrappers that change the problem, in `env` or else in the models' environments."""
+    variant = variant_of(wrap, problem, models, env).wrappers() if wrap else []
+    stacks = [stack for stack in map(stack_of, models.values()) if stack]
+    if env is not None:
+        kinds = wrapper_classes(env)
+        played_through = [name for stack in stacks for name in stack.kinds]
+        check_wrappers_are_played(kinds, played_through, variant)
+        stacks = [stack for stack in stacks if set(stack.classes) <= set(kinds)]
+    for stack in stacks:
+        check_rewards_are_kept(stack, variant)

@@ -5,8 +5,8 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from ..envs.compact import compact_view
-from ..errors import USE_SCORER, InputError, warn_doubt
+from ..errors import USE_SCORER, DoubtError, InputError, doubt
+from ..features.learner_views import make_view
 from ..instances import Instance
 from ..instances.problems import problem_of
 from ..process.setting import Setting
@@ -32,6 +32,8 @@ def own_stack(model: Any) -> Stack | None:
         return None if own_env(model) is None else read_stack(own_env(model))
     except ClosedError:
         return None
+    except DoubtError:
+        raise
     except InputError as error:
         raise InputError(
             f"the environment of {name_of(model)} cannot be read: {error}. To say what the model "
@@ -53,8 +55,9 @@ def guessed_setting(model: Any, setting: Setting) -> Setting:
         return setting._replace(masks=masks)
     days = (int(getattr(actions, "n", 0)) - 1) // calendar_count(instance)
     fits = instance.wait_target_days.max() <= days <= MAX_DAYS_AHEAD
-    if fits and compact_view(instance, masks, days).observation_space == seen:
-        return Setting(instance, sequential=True, masks=masks, compact=days)
+    compact = Setting(instance, "optimal", True, masks, "compact", max_wait_days=days)
+    if fits and make_view(compact).observation_space == seen:
+        return compact
     chooses = problem_of(instance) == "single" and actions.shape == (
         instance.max_referrals + instance.arrival_rate.size,
     )
@@ -115,9 +118,10 @@ def doubt_bare_network(model: Any, stack: Stack | None = None) -> None:
     """`model.policy` has no trace of a `VecNormalize`. `StructuredPolicy` notices one itself."""
     bare = is_a(model, "stable_baselines3.BasePolicy") and not hasattr(model, "on_instance")
     if bare and not (stack and _observed(stack)):
-        warn_doubt(
+        doubt(
             f"{name_of(model)} is only a model's network, which does not show whether its "
-            "observations were normalised. Pass the model itself"
+            "observations were normalised",
+            "Pass the model itself, or wrappers.adapt(network, env).",
         )
 
 
@@ -130,9 +134,10 @@ def _check_statistics(model: Any, stack: Stack) -> None:
                 f"{name} was trained under VecNormalize, whose statistics are not part of a saved "
                 f"model; {cure}. {USE_SCORER}"
             )
-        warn_doubt(
+        doubt(
             f"loading {name} with an environment has erased whether its observations were "
-            f"normalised. If they were, {cure}; loaded without one, it can be checked"
+            "normalised",
+            f"If they were, {cure}. Loaded without an environment, it can be checked.",
         )
     steps, starts = getattr(model, "num_timesteps", None), getattr(model, "_last_episode_starts", 0)
     for layer in stack.unknown:
@@ -146,7 +151,7 @@ def _check_statistics(model: Any, stack: Stack) -> None:
             )
         share = 1 if layer in stack.vector_layers else 1 / np.size(starts)
         if unused or count < share * (steps or 0) / 2:
-            warn_doubt(
+            doubt(
                 f"this {kind} has seen only {count:.0f} observations, so it may lack the "
                 f"statistics that the weights of {name} were trained with"
             )
@@ -180,12 +185,12 @@ def stack_for(model: Any, env: Any) -> Stack:
     except InputError:
         own = None
     if own and set(own.kinds) - set(stack.kinds):
-        if own.setting[1:] != stack.setting[1:] or set(stack.kinds) - set(own.kinds):
+        if own.setting.interface != stack.setting.interface or set(stack.kinds) - set(own.kinds):
             raise InputError(
                 f"{name_of(model)} trains behind {own.kinds}, and this environment has "
                 f"{stack.kinds}; {_HOW}."
             )
         stack = own
-    elif own and own.kinds == stack.kinds and own.setting[1:] == stack.setting[1:]:
+    elif own and own.kinds == stack.kinds and own.setting.interface == stack.setting.interface:
         stack = max(stack, own, key=lambda one: sum(_observed(one).values()))
     return stack

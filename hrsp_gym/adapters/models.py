@@ -7,12 +7,13 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from ..errors import USE_SCORER, InputError, RoutingLimitError, warn_doubt
+from ..errors import USE_SCORER, DoubtError, InputError, RoutingLimitError, doubt
 from ..policy import Policy
 from ..process.spaces import best_choices, factor_sizes
 from ..support.arrays import Array
@@ -67,7 +68,7 @@ def _keywords(function: Callable[..., Any], name: str, any_keyword: bool) -> set
     except (TypeError, ValueError):
         first, others = None, []
     if first is None or first.kind is first.VAR_POSITIONAL:
-        warn_doubt(
+        doubt(
             f"the signature of {name} cannot be read, so it may miss its action_masks, its state "
             "or deterministic"
         )
@@ -92,11 +93,20 @@ def _arrays_of(owner: Any) -> dict[str, bytes]:
 
 
 class ModelCaller:
-    """A user's model, called in the way that its class and its signature ask for."""
+    """A user's model, called in the way that its class and its signature ask for.
+
+    With a `device`, it is given torch tensors there.
+    """
 
     def __init__(
-        self, model: Any, action_space: gym.Space[Any], batched: bool | None, masked: bool | None
+        self,
+        model: Any,
+        action_space: gym.Space[Any],
+        batched: bool | None,
+        masked: bool | None,
+        device: Any = None,
     ) -> None:
+        self._device = device
         model = _unwrapped(model)
         self.model, self._space, self._masked = model, action_space, masked
         self._predicts = callable(getattr(model, "predict", None))
@@ -132,6 +142,9 @@ class ModelCaller:
         return {**vars(self), "model": model}
 
     def seed(self, seed: int) -> None:
+        # Only the first calls are watched, and what they showed holds for later episodes too.
+        for cause in sorted(self._doubts):
+            self._doubt(cause)
         self._rng = np.random.default_rng(seed)
         if isinstance(self.model, Policy):
             self.model.seed(seed)
@@ -162,7 +175,7 @@ class ModelCaller:
         for axis, strict in ((False, True), (True, False), (False, False)):
             try:
                 actions = self._call(*question, axis=axis, strict=strict)
-            except (RoutingLimitError, _UnclearMask):
+            except (RoutingLimitError, DoubtError, _UnclearMask):
                 raise
             except Exception as error:
                 errors.append(error)
@@ -216,9 +229,8 @@ class ModelCaller:
         return actions
 
     def _doubt(self, cause: str) -> None:
-        if cause not in self._doubts:
-            self._doubts.add(cause)
-            warn_doubt(f"{name_of(self.model)} {cause}")
+        self._doubts.add(cause)
+        doubt(f"{name_of(self.model)} {cause}")
 
     @contextmanager
     def _watched(self, deterministic: bool) -> Iterator[None]:
@@ -260,6 +272,11 @@ class ModelCaller:
                 )
             with _evaluation_mode(model), torch.no_grad():
                 return model(mapped(lambda part: torch.tensor(part, **like), seen), **keywords)
+        if self._device is not None:
+            as_tensor = partial(sys.modules["torch"].tensor, device=self._device)
+            seen = mapped(as_tensor, seen)
+            if "action_masks" in keywords:
+                keywords["action_masks"] = as_tensor(keywords["action_masks"])
         if not keywords.get("deterministic", True) and hasattr(model, "exploration_rate"):
             # DQN explores with its action space's generator, which is also the environment's.
             model = copy.copy(model)

@@ -10,6 +10,7 @@ from ..errors import USE_SCORER, InputError, check_options
 from ..instances import Instance
 from ..policy import Policy
 from ..process.bids import awarded, bid_count, bid_masks, nurse_names, own_bids
+from ..process.setting import Setting, setting_of
 from ..process.territories import territories
 from ..support.arrays import Array, Observation
 from .base import Adapter
@@ -24,6 +25,10 @@ def is_pettingzoo(env: Any) -> bool:
 
 def check_unwrapped(env: Any) -> None:
     """PettingZoo's own conversions change nothing that a nurse sees. Other wrappers may."""
+    if setting_of(env).interface != Setting(setting_of(env).instance).interface:
+        raise InputError(
+            f"nurses' policies are shown plain observations of whole days. {USE_SCORER}"
+        )
     while env is not env.unwrapped:
         if not type(env).__module__.startswith(
             ("pettingzoo.utils.conversions", "pettingzoo.utils.wrappers")

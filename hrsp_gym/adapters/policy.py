@@ -1,12 +1,11 @@
 """A model and its wrappers as a policy for the plain environment."""
 
-import warnings
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, doubt, doubts_kept_in
 from ..features.views import View
 from ..instances import Instance
 from ..policy import Policy
@@ -60,6 +59,9 @@ def _needs_moving(network: Any, stack: Stack, env: Any, instance: Instance) -> b
 class AdaptedPolicy(Adapter):
     """`target` is where it acts. `stack` is what the model was trained behind, read from `env`."""
 
+    # What the user has allowed to be in doubt, if she has allowed that.
+    doubts: list[str] | None = None
+
     def __init__(
         self,
         target: Setting,
@@ -76,7 +78,7 @@ class AdaptedPolicy(Adapter):
             model = network.on_instance(self.instance)
             stack = read_stack(Setting(self.instance))
         self._target, self.stack, self._env = target, stack, env
-        self._model = ModelCaller(model, stack.action_space, batched, masked)
+        self._model = ModelCaller(model, stack.action_space, batched, masked, stack.device)
         own = stack.setting._replace(instance=self.instance)
         if stack.view:
             stack.view.check(self.instance)
@@ -110,7 +112,7 @@ class AdaptedPolicy(Adapter):
     def _current_stack(self) -> Stack:
         """The statistics move on as the model trains, so each episode reads them afresh."""
         if self._env is not None and self.stack.unknown:
-            with suppress(ClosedError):
+            with suppress(ClosedError), doubts_kept_in(self.doubts):
                 self.stack = stack_for(self.model, self._env)
         return self.stack
 
@@ -121,7 +123,8 @@ class AdaptedPolicy(Adapter):
     def seed(self, seed: int) -> None:
         """Begin new episodes, with these random numbers."""
         self._episodes, self._rng = None, np.random.default_rng(seed)
-        self._model.seed(seed)
+        with doubts_kept_in(self.doubts):
+            self._model.seed(seed)
 
     def predict(
         self,
@@ -155,9 +158,10 @@ class AdaptedPolicy(Adapter):
         if not episodes or (len(episodes.memories), episodes.trained) != (size, trained):
             episodes = self._episodes = _Episodes(size, trained)
         try:
-            if self.stack.unknown:
-                return self._through_replicas(observations, episodes)
-            return self._through_view(self.view, observations, episodes.memories)
+            with doubts_kept_in(self.doubts):
+                if self.stack.unknown:
+                    return self._through_replicas(observations, episodes)
+                return self._through_view(self.view, observations, episodes.memories)
         except BaseException:
             self._episodes = None
             raise
@@ -223,6 +227,11 @@ class AdaptedPolicy(Adapter):
         batch["referrals"] = np.concatenate([rows[:, 1:], 0 * rows[:, :1]], axis=1)
 
 
+def stack_of(model: Any) -> Stack | None:
+    """Return the environment and the wrappers that a model is known to act behind, if any."""
+    return model.stack if isinstance(model, AdaptedPolicy) else own_stack(model)
+
+
 def view_stack(setting: Setting, view: View) -> Stack:
     """The stack of a model that sees one of our views and nothing else."""
     return Stack(setting, view.observation_space, view.action_space, view=view)
@@ -253,13 +262,13 @@ def as_policy(model: Any, setting: Setting) -> Policy:
 
 
 def policy_on(instance: Instance, name: str, model: Any) -> Policy:
-    """The model as a policy, with a warning if it believes that it is somewhere else."""
+    """Return the model as a policy, and refuse one that believes that it is somewhere else."""
     policy = as_policy(model, Setting(instance))
     if policy.instance != instance:
-        warnings.warn(
-            f"{name} was made for another instance, and goes on using that one's map, rates and "
-            "costs. Make it, or adapt it, for the instance that it is scored on.",
-            stacklevel=3,
+        doubt(
+            f"{name} was made for another instance, and would go on using that one's map, rates "
+            "and costs",
+            "Make it, or adapt it, for the instance that it is scored on.",
         )
     return policy
 

@@ -19,7 +19,7 @@ import gymnasium as gym
 import numpy as np
 from greenlet import getcurrent, greenlet
 
-from ..errors import USE_SCORER, InputError, RoutingLimitError, warn_doubt
+from ..errors import USE_SCORER, InputError, RoutingLimitError, doubt, doubts_kept_in
 from ..process.setting import Setting
 from ..support.arrays import Array, Observation
 from ..support.meter import counting_on
@@ -29,6 +29,8 @@ from .stack import Stack, bare_env
 from .trees import leaves, repeated, row
 
 _TRIAL_EPISODES, _TRIAL_STEPS = 3, 3
+# Random actions reject, divert and work overtime within so many steps.
+_REWARD_TRIAL_STEPS = 100
 
 
 class Question(NamedTuple):
@@ -57,7 +59,10 @@ class _Relay:
     def __init__(self, collects: bool, pauses: bool) -> None:
         self.collects, self.pauses = collects, pauses
         self.choices: list[Array] = []
-        self.days, self.asked_to_switch = 0, False
+        self.days = 0
+        self.asked_to_switch = False
+        # That of our environment's last step.
+        self.reward: Any = 0.0
 
 
 @cache
@@ -74,6 +79,7 @@ def _stand_in_class(ours: type, subclass: type | None) -> type:
             observation, reward, _, _, info = super().step(action)
             relay.choices.append(self.plain_action(action))
             relay.days = self.days_elapsed
+            relay.reward = reward
             if relay.pauses and (not relay.collects or info["discount"] < 1):
                 choices, relay.choices = relay.choices, []
                 self.show(_pause(PlainAction(np.concatenate(choices))))
@@ -98,7 +104,7 @@ class _WatchBounds(gym.ObservationWrapper[Any, Any, Any]):
     def observation(self, observation: Any) -> Any:
         if self._was_inside and not _is_inside(self.observation_space, observation):
             self._was_inside = False
-            warn_doubt(
+            doubt(
                 f"the observations of {self._names} leave their bounds during a scored episode, "
                 "which may be longer than those of the training"
             )
@@ -137,19 +143,19 @@ class WrapperCopies:
         if self._lanes:
             vector = (SB3Lanes if stack.sb3 else GymnasiumLanes)(top, self._lanes)
             top = _wrapped(stack.vector_layers, stack.vector, vector)
-        self._top = top
+        self.top = top
 
     def begin(self) -> Any:
-        seen = self._top.reset() if self._sb3 else self._top.reset()[0]
+        seen = self.top.reset() if self._sb3 else self.top.reset()[0]
         return row(seen, 0) if self._lanes else seen
 
     def step(self, action: Any) -> Any:
-        seen = self._top.step(repeated(action, self._lanes) if self._lanes else action)[0]
+        seen = self.top.step(repeated(action, self._lanes) if self._lanes else action)[0]
         return row(seen, 0) if self._lanes else seen
 
     def masks(self) -> Array:
         if self._sb3:
-            return np.asarray(self._top.env_method("action_masks")[0])
+            return np.asarray(self.top.env_method("action_masks")[0])
         return np.asarray(self.single.get_wrapper_attr("action_masks")())
 
 
@@ -159,7 +165,7 @@ class _Copy(WrapperCopies):
     def __init__(self, stack: Stack, setting: Setting, pauses: bool) -> None:
         own = stack.setting._replace(instance=setting.instance)
         self.relay = _Relay(own.sequential and not setting.sequential, pauses)
-        core: Any = bare_env(own)
+        core: Any = bare_env(own, stack.env_view)
         subclass: Any = stack.subclass.kind if stack.subclass else None
         self.core, self._ours = core, core.__class__
         core.__class__ = _stand_in_class(self._ours, subclass)
@@ -181,7 +187,7 @@ class _Copy(WrapperCopies):
 
 @counting_on(None)
 def try_out(stack: Stack, setting: Setting) -> None:
-    """Warn if the wrappers switch the instance, or if one episode changes what the next shows.
+    """Doubt wrappers that switch the instance, or in which one episode changes what the next shows.
 
     Each scored episode gets a fresh copy, which is right only if neither is so.
     """
@@ -201,15 +207,58 @@ def try_out(stack: Stack, setting: Setting) -> None:
         play()
     names = ", ".join(stack.kinds)
     if stack.switched or trial.relay.asked_to_switch or trial.single.unwrapped is not trial.core:
-        warn_doubt(
+        doubt(
             f"the instance changes between episodes behind {names}. Scoring keeps to one: that "
             "which you name, or else the last draw"
         )
     elif not all(all(map(np.array_equal, episodes[0], other)) for other in episodes[1:]):
-        warn_doubt(
+        doubt(
             f"what {names} shows depends on earlier episodes, as running statistics do. Scoring "
             "cannot freeze that, and starts each episode from its present state"
         )
+
+
+def _hear_rewards(layer: Any, heard: dict[int, Any]) -> None:
+    """Have each step of a copied wrapper or environment leave its reward in `heard`."""
+    name = "step_wait" if hasattr(layer, "step_wait") else "step"
+    step = getattr(layer, name)
+
+    def listening(*action: Any) -> Any:
+        result = step(*action)
+        heard[id(layer)] = np.array(result[1])
+        return result
+
+    vars(layer)[name] = listening
+
+
+@counting_on(None)
+def reward_changers(stack: Stack) -> set[str]:
+    """Return the names of the wrappers that change some reward of an episode of random actions."""
+    trial = _Copy(stack, stack.setting, pauses=False)
+    layers = [trial.top]
+    while layers[-1] is not trial.core:
+        attributes = vars(layers[-1])
+        layers.append(
+            next(attributes[link] for link in ("venv", "env", "_env") if link in attributes)
+        )
+    heard: dict[int, Any] = {}
+    for layer in layers:
+        _hear_rewards(layer, heard)
+    space = copy.deepcopy(stack.action_space)
+    space.seed(0)
+    names = set()
+    # These actions need not suit the wrappers. A true fault will come again in scoring.
+    with suppress(Exception), seeded_globals(0), doubts_kept_in([]):
+        trial.reset(0)
+        for _ in range(_REWARD_TRIAL_STEPS):
+            trial.step(space.sample())
+            if trial.is_bypassed():
+                break
+            rewards = [*(heard[id(layer)] for layer in layers), trial.relay.reward]
+            for layer, outer, inner in zip(layers, rewards, rewards[1:], strict=False):
+                if not np.allclose(outer, inner, rtol=1e-6):
+                    names.add(type(layer).__name__)
+    return names
 
 
 def _torch_modes() -> tuple[bool, bool] | None:

@@ -9,14 +9,9 @@ import cloudpickle
 import gymnasium as gym
 from gymnasium.envs.registration import EnvSpec
 
-from ..envs.base import BaseEnv
-from ..envs.compact import HRSPCompactEnv
-from ..envs.day import HRSPEnv
-from ..envs.sequential import HRSPSequentialEnv
-from ..envs.team import HRSPTeamEnv, HRSPTeamVectorEnv
+from ..envs.single import HRSPEnv
 from ..envs.vector import HRSPVectorEnv
-from ..envs.windows import HRSPWindowsEnv
-from ..errors import USE_SCORER, InputError, warn_doubt
+from ..errors import USE_SCORER, InputError, doubt
 from ..features.views import View
 from ..process.setting import Setting, setting_of
 from .blueprint import Blueprint, Placeholder
@@ -34,6 +29,7 @@ _PASSIVE = (
     *_classes("stable_baselines3", "Monitor VecMonitor VecVideoRecorder VecCheckNan"),
     *_classes("hrsp_gym", "WarmStart ReplayArrivals CurriculumWrapper RecordEpisodes"),
     "hrsp_gym.VariantCost",
+    *_classes("mo_gymnasium", "MORecordEpisodeStatistics"),
     "minari.DataCollector",
 )
 # These matter only to a wrapper further out that shows rewards to the model.
@@ -42,7 +38,6 @@ _REWARDS = (
     *_classes("gymnasium", "TransformReward ClipReward NormalizeReward"),
 )
 _VIEWS = _classes("hrsp_gym", "ViewWrapper CompactFeatures FlatObservation PadSpaces OccupiedCells")
-_OURS = (HRSPEnv, HRSPCompactEnv, HRSPSequentialEnv, HRSPTeamEnv, HRSPWindowsEnv)
 _STEPPING = {"step", "step_async", "step_wait", "reset", "action_masks"}
 
 
@@ -64,7 +59,9 @@ class Stack:
     # The size of the vector, and whether it has stable-baselines3's interface or Gymnasium's.
     num_envs: int = 0
     sb3: bool = False
+    # Our view that the model sees through; and the same, unless it belongs to a wrapper.
     view: View | None = None
+    env_view: View | None = None
     # The layers, other than the view, that can change what the model sees or does.
     unknown: list[Blueprint] = field(default_factory=list)
     # Whether the instance differs between episodes or environments.
@@ -74,21 +71,25 @@ class Stack:
     # What a user's subclass of our environment adds to it.
     subclass: Blueprint | None = None
     spec: EnvSpec | None = None
+    # The torch device of what the model is given, if the outermost wrapper makes tensors of it.
+    device: Any = None
 
     @property
     def kinds(self) -> list[str]:
         return [layer.kind.__name__ for layer in self.unknown]
 
+    @property
+    def classes(self) -> list[type]:
+        """Those of the user's subclass, if there is one, and of all wrappers but passive ones."""
+        layers = [*filter(None, [self.subclass]), *self.layers, *self.vector_layers]
+        return [layer.kind for layer in layers]
 
-def bare_env(setting: Setting) -> BaseEnv:
-    instance, diversion, sequential, masks, compact, view = setting
-    if compact:
-        return HRSPCompactEnv(instance, 2**62, masks=masks, max_wait_days=compact)
-    if sequential:
-        return HRSPSequentialEnv(instance, max_days=2**62, masks=masks)
-    env = HRSPEnv(instance, diversion, masks=masks)
+
+def bare_env(setting: Setting, view: View | None = None) -> HRSPEnv:
+    """Return an environment whose episodes never end. A `view` may have wider spaces."""
+    env = HRSPEnv(setting.instance, max_days=2**62, **setting.options)
     if view:
-        env._use_view(view)  # noqa: SLF001
+        env.use_view(view)
     return env
 
 
@@ -104,6 +105,14 @@ def active_wrappers(env: gym.Env[Any, Any]) -> list[Any]:
     """Return a single environment's wrappers that are not passive, from the inside out."""
     chain = _chain(env, lambda e: isinstance(e, gym.Wrapper), "env")
     return [wrapper for wrapper in chain[1:] if not is_exactly(wrapper, *_PASSIVE)]
+
+
+def _without_tensors(chain: list[Any]) -> tuple[list[Any], Any]:
+    """Return the chain without a last `NumpyToTorch`, and that wrapper's device or else None."""
+    active = [wrapper for wrapper in chain[1:] if not is_exactly(wrapper, *_PASSIVE)]
+    if not active or not is_exactly(active[-1], "gymnasium.NumpyToTorch"):
+        return chain, None
+    return [layer for layer in chain if layer is not active[-1]], active[-1].device or "cpu"
 
 
 def _blueprints(chain: list[Any], inner: Placeholder) -> tuple[list[Blueprint], list[Blueprint]]:
@@ -129,11 +138,12 @@ def _overridden(env: Any) -> set[str]:
     return {name for name in names if getattr(type(env), name) is not getattr(ours, name)}
 
 
-def _subclass(core: BaseEnv, slot: Placeholder) -> Blueprint | None:
+def _subclass(core: HRSPEnv, slot: Placeholder) -> Blueprint | None:
     """None if it shows and takes what our class does."""
-    if type(core) in _OURS:
+    if type(core) is HRSPEnv:
         return None
-    plain, spaces = bare_env(setting_of(core)), ("observation_space", "action_space")
+    plain = bare_env(core.setting, core.view)
+    spaces = "observation_space", "action_space"
     if not _overridden(core) and all(getattr(core, s) == getattr(plain, s) for s in spaces):
         return None
     plain.reset()
@@ -143,11 +153,12 @@ def _subclass(core: BaseEnv, slot: Placeholder) -> Blueprint | None:
 def _single(env: Any) -> Stack:
     chain = _chain(env, lambda e: isinstance(e, gym.Wrapper), "env")
     core = chain[0]
-    if not isinstance(core, _OURS):
+    if not isinstance(core, HRSPEnv):
         raise InputError(f"{type(core).__name__} is not an hrsp-gym environment")
-    if isinstance(core, HRSPTeamEnv) and not core.instance.nurses:
+    if core.simulator.team and not core.instance.nurses:
         raise InputError("to score a team of one, give its instance a [[nurse]] table")
-    stack = Stack(setting_of(core), env.observation_space, env.action_space)
+    stack = Stack(core.setting, env.observation_space, env.action_space, env_view=core.view)
+    chain, stack.device = _without_tensors(chain)
     stack.layers, stack.unknown = _blueprints(chain, stack.base)
     if subclass := _subclass(core, stack.base):
         stack.subclass, stack.unknown = subclass, [subclass, *stack.unknown]
@@ -156,8 +167,8 @@ def _single(env: Any) -> Stack:
         stack.spec = dataclasses.replace(
             core.spec, kwargs={}, max_episode_steps=min(limits, default=None)
         )
-    viewing = (w for w in chain if is_a(w, "hrsp_gym.ViewWrapper", "hrsp_gym.HRSPCompactEnv"))
-    stack.view = next((vars(w)["_view"] for w in viewing), core.view)
+    viewing = (w for w in chain if is_a(w, "hrsp_gym.ViewWrapper"))
+    stack.view = next((w.view for w in viewing), core.view)
     stack.varied = any(is_a(wrapper, "hrsp_gym.CurriculumWrapper") for wrapper in chain)
     stack.switched = core.has_switched and not stack.varied
     return stack
@@ -173,17 +184,12 @@ def _pickled(env: Any) -> bytes:
 
 def _members(vector: Any) -> list[Stack]:
     """The single environments of a vector; one for all, if it is native."""
-    native = isinstance(vector, HRSPVectorEnv) or is_a(vector, "hrsp_gym.HRSPVecEnv")
-    if native and (replaced := _overridden(vector) & _STEPPING):
-        warn_doubt(f"{type(vector).__name__} has its own {min(replaced)}, which scoring leaves out")
-    if isinstance(vector, HRSPTeamVectorEnv) and not vector.view:
-        return [_single(HRSPTeamEnv(vector.instance, masks=vector.masks))]
-    if isinstance(vector, HRSPVectorEnv):
-        stack = _single(bare_env(setting_of(vector)))
-        return [dataclasses.replace(stack, varied=bool(vector.curriculum))]
-    if is_a(vector, "hrsp_gym.HRSPVecEnv"):
-        (stack,) = vector.env_method("show_wrappers", _single, indices=0)
-        return [dataclasses.replace(stack, varied=bool(vector.curriculum))]
+    if isinstance(vector, HRSPVectorEnv) or is_a(vector, "hrsp_gym.HRSPVecEnv"):
+        if replaced := _overridden(vector) & _STEPPING:
+            doubt(f"{type(vector).__name__} has its own {min(replaced)}, which scoring leaves out")
+        compiled = getattr(vector, "vector", vector)
+        stack = _single(bare_env(compiled.setting, compiled.view))
+        return [dataclasses.replace(stack, varied=bool(compiled.curriculum))]
     if hasattr(vector, "envs"):
         return [_single(env) for env in vector.envs]
     if not is_a(vector, "stable_baselines3.SubprocVecEnv", "gymnasium.AsyncVectorEnv"):
@@ -206,9 +212,7 @@ def wrapper_classes(env: Any) -> list[type]:
     """Return the classes of an environment and its wrappers, even if they cannot be copied."""
     if isinstance(env, gym.Env):
         return list(map(type, _chain(env, lambda e: isinstance(e, gym.Wrapper), "env")))
-    stack = read_stack(env)
-    layers = [*filter(None, [stack.subclass]), *stack.layers, *stack.vector_layers]
-    return [layer.kind for layer in layers]
+    return read_stack(env).classes
 
 
 def read_stack(env: Any) -> Stack:
@@ -226,12 +230,13 @@ def read_stack(env: Any) -> Stack:
     chain = _chain(env, lambda e: is_a(e, *wrappers), "venv" if sb3 else "env")
     stack, *others = _members(chain[0])
     for other in others:
-        if other.kinds != stack.kinds or other.setting[1:-1] != stack.setting[1:-1]:
+        if other.kinds != stack.kinds or other.setting.interface != stack.setting.interface:
             raise InputError(
                 f"the environments of this vector differ: one has the wrappers {stack.kinds}, "
                 f"and another {other.kinds}"
             )
         stack.varied |= other.setting.instance != stack.setting.instance
+    chain, stack.device = _without_tensors(chain)
     stack.vector_layers, unknown = _blueprints(chain, stack.vector)
     stack.unknown, stack.num_envs, stack.sb3 = stack.unknown + unknown, env.num_envs, sb3
     stack.observation_space = env.observation_space if sb3 else env.single_observation_space

@@ -2,23 +2,26 @@
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
 from ..errors import USE_SCORER, InputError
+from ..features.views import View
 from ..instances import Instance
 from ..policy import Policy
-from ..process.setting import Setting
+from ..process.setting import Setting, setting_of
 from ..support.seeds import seeded_globals
 from .base import Adapter
 from .changed_problem import may_change_actions
-from .evidence import check_fit, doubt_bare_network, own_stack, spaces_fit
-from .kinds import owner_of
+from .evidence import check_fit, doubt_bare_network, spaces_fit
+from .kinds import is_a, owner_of
 from .models import Memory, ModelCaller
-from .policy import AdaptedPolicy, diversion_of, policy_on
+from .policy import diversion_of, policy_on, stack_of
 from .replica import WrapperCopies
 from .stack import Stack, active_wrappers, bare_env
 from .trees import stacked
@@ -39,22 +42,85 @@ def wrapped(wrap: Wrap, env: Env) -> Env:
     return result
 
 
-def _new_env(setting: Setting, days: int = 1) -> Env:
-    return gym.wrappers.TimeLimit(bare_env(setting), days)
+def _new_env(setting: Setting, days: int = 1, view: View | None = None) -> Env:
+    return gym.wrappers.TimeLimit(bare_env(setting, view), days)
 
 
-def variant_wrappers(wrap: Wrap, instance: Instance) -> list[type]:
-    """Return the classes of a variant's wrappers, from the inside out."""
-    return list(map(type, active_wrappers(wrapped(wrap, _new_env(Setting(instance))))))
+@dataclass(frozen=True)
+class Variant:
+    """A user's function, and the setting of the environment that it wraps for every policy."""
+
+    wrap: Wrap
+    setting: Setting
+
+    def __call__(self, env: Env) -> Env:
+        return wrapped(self.wrap, env)
+
+    def wrappers(self) -> list[type]:
+        """Return the classes of its wrappers, from the inside out."""
+        return list(map(type, active_wrappers(self(_new_env(self.setting)))))
+
+    def is_inside(self, stack: Stack) -> bool:
+        """Return whether a model behind this stack was trained on the variant."""
+        kinds = self.wrappers()
+        is_whole_days = not (stack.setting.sequential or stack.subclass)
+        return is_whole_days and bool(kinds) and stack.classes[: len(kinds)] == kinds
+
+    def check_costs_compare(self) -> None:
+        """Refuse wrappers behind which minus the reward is no cost."""
+        for wrapper in active_wrappers(self(_new_env(self.setting))):
+            name = type(wrapper).__name__
+            if "return_rms" in vars(wrapper):
+                cause = "divides rewards by running statistics, which differ between policies"
+            elif is_a(wrapper, "hrsp_gym.PotentialShaping", "hrsp_gym.WorkloadShaping"):
+                cause = "shapes rewards, whose sum is then no cost"
+            else:
+                continue
+            raise InputError(
+                f"{name} {cause}. Leave it out of wrap, and put it around the variant in training."
+            )
+
+
+def variant_on(wrap: Wrap, setting: Setting) -> Variant:
+    """Return the variant around environments like this one, as every policy can play it."""
+    # Shaping does not change the problem, and wider spaces would not fit a baseline's actions.
+    reward = "scalar" if setting.reward == "shaped" else setting.reward
+    return Variant(wrap, setting.without_limits()._replace(reward=reward, sequential=False))
+
+
+def variant_of(
+    wrap: Wrap, instance: Instance, models: Mapping[str, Any], env: Any = None
+) -> Variant:
+    """Return the variant with the options of `env`, or of the models that were trained on it."""
+    if isinstance(wrap, Variant):
+        return wrap
+    found = []
+    for stack in filter(None, map(stack_of, models.values())):
+        # A function may well fail on an environment that it was not written for.
+        with suppress(Exception):
+            variant = variant_on(wrap, stack.setting._replace(instance=instance))
+            if stack.layers and variant.is_inside(stack):
+                found.append(variant)
+    if env is not None and not setting_of(env).sequential:
+        found.append(variant_on(wrap, setting_of(env)._replace(instance=instance)))
+    if len({(one.setting.reward, one.setting.reward_scale) for one in found}) > 1:
+        raise InputError(
+            "these models and environments give the variant different kinds of reward, so they "
+            "are not on one problem. Score them apart."
+        )
+    variant = found[0] if found else Variant(wrap, Setting(instance))
+    variant.check_costs_compare()
+    return variant
 
 
 class Player(ABC):
     """`setting` is that of the environment that goes into the variant."""
 
     setting: Setting
+    view: View | None = None
 
     def new_env(self, days: int) -> Env:
-        return _new_env(self.setting, days)
+        return _new_env(self.setting, days, self.view)
 
     @abstractmethod
     def takes_batches(self) -> bool:
@@ -71,12 +137,12 @@ class PlainPlayer(Player):
     `passed` names wrappers of the variant that the action has been through already.
     """
 
-    def __init__(
-        self, name: str, policy: Policy, wrap: Wrap, passed: Sequence[str], instance: Instance
-    ) -> None:
-        self._name, self._policy, self._passed = name, policy, passed
-        self.setting = Setting(instance, diversion_of(policy))
-        env = wrapped(wrap, self.new_env(1))
+    def __init__(self, name: str, policy: Policy, variant: Variant, passed: Sequence[str]) -> None:
+        self._name = name
+        self._policy = policy
+        self._passed = passed
+        self.setting = variant.setting._replace(diversion=diversion_of(policy))
+        env = variant(self.new_env(1))
         if env.action_space != env.unwrapped.action_space:
             raise InputError(
                 f"this variant takes other actions than {name} gives. If the wrapper that changes "
@@ -113,9 +179,13 @@ class PlainPlayer(Player):
 class VariantPlayer(Player):
     """Sees what the variant shows, behind those of its own wrappers that lie further out."""
 
-    def __init__(self, model: ModelCaller, stack: Stack, shared: int, instance: Instance) -> None:
-        self._model, self._stack, self._shared = model, stack, shared
-        self.setting = stack.setting._replace(instance=instance)
+    def __init__(self, model: ModelCaller, stack: Stack, shared: int, variant: Variant) -> None:
+        self._model = model
+        self._stack = stack
+        self._shared = shared
+        common = variant.setting
+        self.setting = stack.setting._replace(instance=common.instance, reward=common.reward)
+        self.view = stack.env_view
 
     def takes_batches(self) -> bool:
         return self._model.takes_batches
@@ -149,28 +219,26 @@ def _refuse_fresh_statistics(name: str, env: Env) -> None:
             )
 
 
-def player_for(name: str, model: Any, wrap: Wrap, instance: Instance) -> Player:
+def player_for(name: str, model: Any, variant: Variant) -> Player:
     """A model that was trained on the variant sees it, and so does one that has no environment."""
-    model, kinds = owner_of(model), variant_wrappers(wrap, instance)
-    adapted = model if isinstance(model, AdaptedPolicy) else None
-    stack = adapted.stack if adapted else None if isinstance(model, Policy) else own_stack(model)
-    own = [layer.kind for layer in stack.layers] if stack else []
-    is_trained_on_it = kinds and own[: len(kinds)] == kinds
-    if stack and is_trained_on_it and not (stack.setting.sequential or stack.subclass):
-        env = wrapped(wrap, _new_env(stack.setting._replace(instance=instance)))
+    model = owner_of(model)
+    instance = variant.setting.instance
+    kinds = variant.wrappers()
+    env = variant(_new_env(variant.setting))
+    stack = stack_of(model)
+    if stack and variant.is_inside(stack):
         _refuse_fresh_statistics(name, env)
         # This refuses a model whose spaces do not fit the instance.
         policy: Any = policy_on(instance, name, model)
-        return VariantPlayer(policy.caller, policy.stack, len(kinds), instance)
+        return VariantPlayer(policy.caller, policy.stack, len(kinds), variant)
     if kinds and not stack and not isinstance(model, Policy):
-        env = wrapped(wrap, _new_env(Setting(instance)))
-        stack = Stack(Setting(instance), env.observation_space, env.action_space)
-        if spaces_fit(model, stack):
+        shown = Stack(variant.setting, env.observation_space, env.action_space)
+        if spaces_fit(model, shown):
             _refuse_fresh_statistics(name, env)
             doubt_bare_network(model)
-            check_fit(model, stack)
-            return VariantPlayer(
-                ModelCaller(model, env.action_space, None, None), stack, 0, instance
-            )
-    passed = [kind.__name__ for kind in kinds if kind in own and may_change_actions(kind)]
-    return PlainPlayer(name, policy_on(instance, name, model), wrap, passed, instance)
+            check_fit(model, shown)
+            caller = ModelCaller(model, env.action_space, None, None)
+            return VariantPlayer(caller, shown, 0, variant)
+    behind = stack.classes if stack else []
+    passed = [kind.__name__ for kind in kinds if kind in behind and may_change_actions(kind)]
+    return PlainPlayer(name, policy_on(instance, name, model), variant, passed)

@@ -1,14 +1,15 @@
 """Paired comparison of policies from common start states."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import __version__
-from ..adapters.policy import as_policy, policy_on
-from ..adapters.variant_players import Player, Wrap, player_for, variant_wrappers
-from ..errors import check_choice
+from ..adapters.policy import AdaptedPolicy, as_policy, policy_on
+from ..adapters.variant_players import Player, Variant, Wrap, player_for, variant_of
+from ..errors import InputError, check_choice, doubts_kept_in
 from ..instances import Instance, InstanceLike, load_instance
 from ..instances.io import label_of
 from ..policy import Policy
@@ -28,33 +29,53 @@ _CHUNK = 25
 
 
 class Result(NamedTuple):
-    """The costs of some episodes, and what a `Tally` has counted in them."""
+    """The costs of some episodes, what a `Tally` has counted in them, and the doubts about them."""
 
     outcome: Outcome
     counts: Array
     by_episode: Array
+    doubts: tuple[str, ...] = ()
 
 
 def joined(results: Sequence[Result]) -> Result:
-    outcomes, counts, by_episode = zip(*results, strict=True)
-    return Result(merged(outcomes), np.sum(counts, axis=0), np.hstack(by_episode))
+    outcomes, counts, by_episode, doubts = zip(*results, strict=True)
+    distinct = tuple(dict.fromkeys(chain(*doubts)))
+    return Result(merged(outcomes), np.sum(counts, axis=0), np.hstack(by_episode), distinct)
 
 
-def _task(
-    instance: Instance,
-    policy: Policy | Player,
-    warm_up: Policy,
-    protocol: Protocol,
-    seeds: list[int],
-    deterministic: bool,
-    wrap: Wrap | None,
-) -> Result:
-    start, tally = start_states(instance, seeds, warm_up, protocol.warm_up_days), Tally(instance)
-    if wrap and isinstance(policy, Player):
-        outcome = play_variant(start, seeds, policy, wrap, protocol.days, deterministic, tally)
-    else:
-        outcome = play(start, policy, protocol.days, deterministic=deterministic, tally=tally)[1]
-    return Result(outcome, tally.counts, tally.by_episode)
+class _Task(NamedTuple):
+    """Some episodes of one policy. `doubts` are those so far, or None if none are allowed."""
+
+    instance: Instance
+    policy: Policy | Player
+    warm_up: Policy | None
+    protocol: Protocol
+    seeds: list[int]
+    deterministic: bool
+    variant: Variant | None
+    doubts: list[str] | None
+
+    def play(self) -> Result:
+        days = self.protocol.days
+        start = start_states(self.instance, self.seeds, self.warm_up, self.protocol.warm_up_days)
+        tally = Tally(self.instance)
+        with doubts_kept_in(self.doubts):
+            if self.variant and isinstance(self.policy, Player):
+                outcome = play_variant(
+                    start, self.seeds, self.policy, self.variant, days, self.deterministic, tally
+                )
+            else:
+                _, outcome = play(
+                    start, self.policy, days, deterministic=self.deterministic, tally=tally
+                )
+        return Result(outcome, tally.counts, tally.by_episode, tuple(self.doubts or ()))
+
+
+def check_names(names: Iterable[Any]) -> None:
+    """Refuse names that a report cannot have, before anything is played."""
+    for name in names:
+        if not isinstance(name, str):
+            raise InputError(f"a policy's name must be a string, not {name!r}")
 
 
 def compare(
@@ -69,6 +90,7 @@ def compare(
     progress: bool | None = None,
     deterministic: bool = True,
     wrap: Wrap | None = None,
+    allow_doubts: bool = False,
 ) -> Report:
     """Score policies on the same patients. `baselines.evaluate` calls this with the usual choices.
 
@@ -83,6 +105,7 @@ def compare(
         progress: As in `evaluate`.
         deterministic: As in `evaluate`.
         wrap: As in `evaluate`.
+        allow_doubts: As in `evaluate`.
 
     Returns:
         A `Report`, which prints as a table.
@@ -90,11 +113,23 @@ def compare(
     Raises:
         InputError: If it is not certain what a model should see.
     """
+    check_names(policies)
     check_choice("reference", reference, policies)
-    problem, protocol = load_instance(instance), protocol or Protocol()
-    runner = Runner(workers, scheduler, progress)
-    results = results_of(problem, policies, warm_up, protocol, runner, deterministic, wrap)
-    return report_of(label_of(instance), problem, results, reference, protocol, deterministic, wrap)
+    problem = load_instance(instance)
+    protocol = protocol or Protocol()
+    variant = variant_of(wrap, problem, policies) if wrap else None
+    results = results_of(
+        problem,
+        policies,
+        warm_up,
+        protocol,
+        Runner(workers, scheduler, progress),
+        deterministic=deterministic,
+        variant=variant,
+        allow_doubts=allow_doubts,
+    )
+    label = label_of(instance)
+    return report_of(label, problem, results, reference, protocol, deterministic, variant)
 
 
 def results_of(
@@ -103,25 +138,28 @@ def results_of(
     warm_up: Any,
     protocol: Protocol,
     runner: Runner,
+    *,
     deterministic: bool = True,
-    wrap: Wrap | None = None,
+    variant: Variant | None = None,
     purpose: Purpose = Purpose.EVALUATION,
+    allow_doubts: bool = False,
 ) -> dict[str, Result]:
-    acting = [
-        policy_on(instance, name, model)
-        if wrap is None
-        else player_for(name, model, wrap, instance)
-        for name, model in policies.items()
-    ]
     seeds = episode_seeds(purpose, protocol.seed, protocol.episodes)
     chunks = [seeds[i : i + _CHUNK] for i in range(0, len(seeds), _CHUNK)]
     first = as_policy(warm_up, Setting(instance)) if protocol.warm_up_days else None
-    tasks = [
-        (instance, policy, first, protocol, chunk, deterministic, wrap)
-        for policy in acting
-        for chunk in chunks
-    ]
-    parts = iter(runner.map(_task, tasks, "evaluating"))
+    tasks = []
+    for name, model in policies.items():
+        doubts: list[str] | None = [] if allow_doubts else None
+        if isinstance(model, AdaptedPolicy) and model.doubts is not None:
+            doubts = list(model.doubts)
+        with doubts_kept_in(doubts):
+            policy = (
+                player_for(name, model, variant) if variant else policy_on(instance, name, model)
+            )
+        for chunk in chunks:
+            task = _Task(instance, policy, first, protocol, chunk, deterministic, variant, doubts)
+            tasks.append((task,))
+    parts = iter(runner.map(_Task.play, tasks, "evaluating"))
     return {name: joined([next(parts) for _ in chunks]) for name in policies}
 
 
@@ -132,27 +170,26 @@ def report_of(
     reference: str,
     protocol: Protocol,
     deterministic: bool,
-    wrap: Wrap | None = None,
+    variant: Variant | None = None,
 ) -> Report:
-    baseline = results[reference].outcome
+    scores = {}
+    for name, result in results.items():
+        fairness = fairness_of(instance, result.counts)
+        theirs = results[reference].outcome
+        scores[name] = score(
+            instance, result.outcome, theirs, protocol.days, fairness, result.by_episode
+        )
+    wrappers = variant.wrappers() if variant else []
+    doubts = chain.from_iterable(result.doubts for result in results.values())
     return Report(
         instance=label,
         digest=instance.digest,
         reference=reference,
         protocol=protocol,
-        policies={
-            name: score(
-                instance,
-                outcome,
-                baseline,
-                protocol.days,
-                fairness_of(instance, counts),
-                by_episode,
-            )
-            for name, (outcome, counts, by_episode) in results.items()
-        },
+        policies=scores,
         deterministic=deterministic,
-        variant=", ".join(k.__name__ for k in variant_wrappers(wrap, instance)) if wrap else "",
+        variant=", ".join(kind.__name__ for kind in wrappers),
         version=__version__,
         discount=instance.costs.discount,
+        doubts=tuple(dict.fromkeys(doubts)),
     )

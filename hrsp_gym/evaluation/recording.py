@@ -9,9 +9,9 @@ from typing import Any, SupportsFloat
 import gymnasium as gym
 import numpy as np
 
-from ..adapters.variant_players import Wrap, wrapped
-from ..envs.agency import AgencyEnv
+from ..adapters.variant_players import Variant, Wrap, variant_on
 from ..envs.by_id import options_for
+from ..envs.single import HRSPEnv
 from ..errors import InputError
 from ..instances import Instance, load_instance
 from ..policy import Policy
@@ -34,8 +34,6 @@ LATE_RESET, LATE_EPISODE = "late-reset", "late-episode"
 
 class Recording:
     """What the environments of one `Scorer` share."""
-
-    wrap: Wrap | None = None
 
     def __init__(
         self, instance: Instance, protocol: Protocol, warm_up: Policy, wrap: Wrap | None
@@ -67,12 +65,25 @@ class Recording:
         recorder = RecordEpisodes(env, self)
         if not self.wrap:
             return recorder
-        if env.unwrapped.sequential or hasattr(env.unwrapped, "reward_space"):
+        setting = env.unwrapped.setting
+        if setting.sequential or setting.reward == "shaped":
             raise InputError(
-                "the reference plays the variant day by day, with one number as the reward, so "
-                'this Scorer makes only such environments, as "HRSP-v0" is'
+                "the reference plays the variant day by day, on its true reward, so this Scorer "
+                'makes only such environments, as "HRSP-v0" is'
             )
-        return VariantCost(wrapped(self.wrap, recorder), self.protocol.days, recorder.charge)
+        variant = variant_on(self.wrap, setting)
+        variant.check_costs_compare()
+        return VariantCost(variant(recorder), self.protocol.days, recorder.charge)
+
+    def variant(self) -> Variant | None:
+        """Return the variant that the episodes were played on, with their environment's options."""
+        if not self.wrap:
+            return None
+        episodes = range(self.protocol.episodes)
+        first, *others = (self.ledger.record(episode)["options"] for episode in episodes)
+        if any(options != first for options in others):
+            raise InputError("the episodes were played with different options, so on two variants")
+        return variant_on(self.wrap, Setting(self.instance, **first))
 
     def result(self) -> Result:
         """Return that of all episodes."""
@@ -133,8 +144,8 @@ class RecordEpisodes(gym.Wrapper[Any, Any, Any, Any]):
             self._core.simulator.redraw_future(episode_key(np.random.default_rng()))
 
     @property
-    def _core(self) -> AgencyEnv:
-        assert isinstance(self.unwrapped, AgencyEnv)
+    def _core(self) -> HRSPEnv:
+        assert isinstance(self.unwrapped, HRSPEnv)
         return self.unwrapped
 
     def _state(self) -> bytes:
@@ -219,7 +230,7 @@ class RecordEpisodes(gym.Wrapper[Any, Any, Any, Any]):
     def charge(self, cost: float) -> None:
         """Hear what a variant has cost so far. That is known only once the step has returned."""
         if self._episode is not None and len(self._actions) == self._recording.protocol.days:
-            self._finish(variant=[cost])
+            self._finish(variant=[cost], options=self._core.setting.without_limits().options)
             self._recording.returned = time.perf_counter()
 
     def _unscored_step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
@@ -227,7 +238,11 @@ class RecordEpisodes(gym.Wrapper[Any, Any, Any, Any]):
         ends. So it lasts, within reason, until the scored ones have ended too."""
         observation, reward, terminated, truncated, info = self.env.step(action)
         core = self._core
-        if truncated and core.sequential and core.days_elapsed < 3 * self._recording.protocol.days:
+        if (
+            truncated
+            and core.setting.sequential
+            and core.days_elapsed < 3 * self._recording.protocol.days
+        ):
             truncated = self._is_copy or self._ledger.done
         if truncated and self._is_late:
             self._ledger.mark(LATE_EPISODE)
@@ -236,7 +251,9 @@ class RecordEpisodes(gym.Wrapper[Any, Any, Any, Any]):
 
     def _finish(self, **more: Any) -> None:
         instance, tally = self._recording.instance, Tally(self._recording.instance)
-        policy = Recorded(Setting(instance, self._core.diversion), np.array(self._actions)[:, None])
+        policy = Recorded(
+            Setting(instance, self._core.setting.diversion), np.array(self._actions)[:, None]
+        )
         outcome = play(self._first_state, policy, len(self._actions), tally=tally)[1]
         self._end(
             discounted=outcome.discounted.tolist(),

@@ -12,10 +12,10 @@ from ..support.latex import format_latex
 from ..support.tables import format_csv
 from ..support.validation import Number, record_of, validated
 from .fairness import Fairness
-from .report_text import paper_rows, report_methods, report_table
-from .score import Score, differences, estimate_fields
+from .report_text import paper_rows, report_methods, report_table, table_note
+from .score import PART_COSTS, Score, differences, estimate_fields, summary_fields
 from .settings import Protocol
-from .statistics import UNDEFINED, paired_saving
+from .statistics import UNDEFINED
 from .stored import Tabular
 
 
@@ -48,6 +48,7 @@ class Report(Tabular):
         tuned: For each baseline that was tuned on the variant, the setting that won.
         version: That of hrsp-gym. It is empty in a file from before format version 6.
         discount: The instance's, for a day. It is None in such a file.
+        doubts: What might make these scores wrong, and was let pass with `allow_doubts=True`.
     """
 
     _KIND = "evaluation"
@@ -62,6 +63,7 @@ class Report(Tabular):
     tuned: dict[str, str] = field(default_factory=dict)
     version: str = ""
     discount: Number | None = None
+    doubts: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         return self.table()
@@ -112,7 +114,8 @@ class Report(Tabular):
         Args:
             width: "column" has the costs and the savings. "page" adds the figures of service.
         """
-        return format_latex(paper_rows(self, with_service=width == "page"), width)
+        rows = paper_rows(self, with_service=width == "page")
+        return format_latex(rows, width, note=table_note(self))
 
     def methods(self) -> str:
         """Return a paragraph that says how these results were obtained."""
@@ -148,7 +151,7 @@ class Report(Tabular):
                 {"policy": name, **row, **shared, **later, "deterministic": self.deterministic}
                 | _fairness_columns(result.fairness)
                 | last
-                | {"variant": self.variant}
+                | {"variant": self.variant, "doubts": "; ".join(self.doubts)}
             )
         return rows
 
@@ -181,12 +184,14 @@ class Report(Tabular):
 
 
 def report_from(body: dict[str, Any]) -> Report:
-    """Version 1 had no saving, and a number where the gap is undefined. `values` give both."""
-    if "deterministic" not in body:
-        reference = np.array(body["policies"][body["reference"]]["values"], float)
-        for result in body["policies"].values():
-            result |= estimate_fields(
-                "saving", paired_saving(np.array(result["values"], float), reference)
-            )
-            result |= {} if reference.all() else estimate_fields("gap", UNDEFINED)
+    """Return a stored report. What follows from the episodes' costs is worked out again."""
+    reference = np.array(body["policies"][body["reference"]]["values"], float)
+    for name, result in body["policies"].items():
+        values = np.array(result["values"], float)
+        if values.shape != (body["protocol"]["episodes"],):
+            raise ValueError(f"{name} lacks the costs of some episodes")
+        parts = [costs for part, costs in result.get("episodes", {}).items() if part in PART_COSTS]
+        if parts and not np.allclose(np.sum(parts, axis=0), values):
+            raise ValueError(f"the costs of {name} are not the sums of their parts")
+        result |= summary_fields(values, reference)
     return Report(**body)

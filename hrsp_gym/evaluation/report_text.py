@@ -1,15 +1,15 @@
 """A `Report` in words and tables."""
 
+from collections.abc import Sequence
 from typing import Any
 
+from ..envs import EPISODE_DAYS
 from ..support.entries import Entry, with_best
 from ..support.tables import format_table, paragraph
 from .fairness import Group
 from .score import Score, estimate_of
 from .settings import Protocol
 
-# A report of shorter episodes says that they can mislead.
-_LONG_ENOUGH_DAYS = 100
 # The heading and the decimals of each measure.
 _MEASURES = {
     "cost": ("cost", 1),
@@ -104,10 +104,7 @@ def _variant_note(report: Any) -> str:
         return ""
     note = f"This is a variant of the problem ({report.variant}), so it is no score for the suite. "
     if not report.tuned:
-        return note + (
-            "Our baselines and agents were tuned for the plain problem, so a lead over them may be "
-            "hollow. The option tune fits the baselines' scalar settings to the variant."
-        )
+        return note + "No policy was tuned on it, so a lead over our baselines may be hollow."
     settings = "; ".join(f"{name}: {setting}" for name, setting in report.tuned.items())
     return note + (
         f"Scalar settings were tuned on it, on separate seeds ({settings}). In all else our "
@@ -116,12 +113,40 @@ def _variant_note(report: Any) -> str:
 
 
 def _short_episodes_note(days: int) -> str:
-    if days >= _LONG_ENOUGH_DAYS:
+    if days >= EPISODE_DAYS:
         return ""
     return "\n\n" + paragraph(
         f"Episodes of only {days} days favour a policy that accepts too many patients, since the "
         "visits after the last day cost nothing. Use 365 days for a result."
     )
+
+
+def routing_words(inexact_days: int) -> str:
+    """Return a sentence that counts the days that passed the limits of exact routing."""
+    if inexact_days == 0:
+        return "Every day was routed exactly."
+    days = "1 day was" if inexact_days == 1 else f"{inexact_days:,} days were"
+    return f"In all, {days} not routed exactly."
+
+
+def length_words(episodes: int, days: int, inexact_days: int) -> str:
+    """Return what every table says of the episodes behind it."""
+    return f"{episodes} episodes of {days} days. {routing_words(inexact_days)}"
+
+
+def doubt_words(doubts: Sequence[str]) -> str:
+    """Return a sentence with the doubts that the user has allowed, or nothing if there are none."""
+    return f" These doubts were allowed: {'; '.join(doubts)}." if doubts else ""
+
+
+def inexact_days_of(report: Any) -> int:
+    return sum(result.inexact_days for result in report.policies.values())
+
+
+def table_note(report: Any) -> str:
+    protocol = report.protocol
+    length = length_words(protocol.episodes, protocol.days, inexact_days_of(report))
+    return f"Savings on {report.reference}, in {length}{doubt_words(report.doubts)}"
 
 
 def report_table(report: Any, wide: bool) -> str:
@@ -130,7 +155,8 @@ def report_table(report: Any, wide: bool) -> str:
     head = (
         f"{report.instance}: {report.protocol.episodes} start states, {report.protocol.days} days"
         f"{sampled}. Discounted cost ± SE, the percent of it saved on {report.reference} with "
-        "its 95% interval, and hours a day."
+        f"its 95% interval, and hours a day. {routing_words(inexact_days_of(report))}"
+        + doubt_words(report.doubts)
     )
     variant = f"\n\n{paragraph(_variant_note(report))}" if report.variant else ""
     more = _inexact_note(report.policies) + _differences_table(report, wide)
@@ -204,5 +230,7 @@ def report_methods(report: Any) -> str:
         f"{variant if report.variant else ''} An episode's cost is the sum of its daily costs"
         f"{discount}. The saving is the percentage by which a policy's mean cost lies below that "
         f"of {report.reference}. Its 95% confidence interval is Student's over the paired "
-        "episodes, with the delta method for the ratio. It leaves out the randomness of training."
+        "episodes, with the delta method for the ratio. It leaves out the randomness of training. "
+        + routing_words(inexact_days_of(report))
+        + doubt_words(report.doubts)
     )

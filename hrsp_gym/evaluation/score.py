@@ -84,7 +84,7 @@ class Score:
     episodes: dict[str, tuple[Number, ...]] = field(default_factory=dict)
 
 
-_PART_COSTS = [f"{name}_cost" for name in (*PART_NAMES, "variant")]
+PART_COSTS = [f"{name}_cost" for name in (*PART_NAMES, "variant")]
 _PARTS = ("percent", "se", "low", "high")
 
 
@@ -97,6 +97,17 @@ def estimate_of(result: Score, prefix: str) -> Estimate:
     return Estimate(*(getattr(result, f"{prefix}_{part}") for part in _PARTS))
 
 
+def summary_fields(values: Array, reference: Array) -> dict[str, Any]:
+    """Return the fields of a `Score` that follow from its episodes' costs and the reference's."""
+    value = estimate(values)
+    return {
+        "value": value.mean,
+        "value_se": value.se,
+        **estimate_fields("gap", paired_gap(values, reference)),
+        **estimate_fields("saving", paired_saving(values, reference)),
+    }
+
+
 def score(
     instance: Instance,
     outcome: Outcome,
@@ -107,17 +118,13 @@ def score(
 ) -> Score:
     """`counts` are the (5, episodes) `COUNTS`."""
     values = outcome.values
-    value = estimate(values)
     hours = outcome.daily[1:].mean(axis=1)
     parts = [*cost_parts(instance, outcome.discounted).T, values - outcome.discounted[COST]]
-    costs = dict(zip(_PART_COSTS, parts, strict=True))
+    costs = dict(zip(PART_COSTS, parts, strict=True))
     episodes = costs | dict(zip(COST_PARTS[PRICED], outcome.daily[PRICED], strict=True))
     episodes |= {} if counts is None else dict(zip(COUNTS, counts, strict=True))
     return Score(
-        value=value.mean,
-        value_se=value.se,
-        **estimate_fields("gap", paired_gap(values, reference.values)),
-        **estimate_fields("saving", paired_saving(values, reference.values)),
+        **summary_fields(values, reference.values),
         rejection_hours=hours[0],
         diversion_hours=hours[1],
         overtime_hours=hours[2],
@@ -143,7 +150,7 @@ def _measures(result: Score) -> dict[str, tuple[Array, Array]]:
     visits = each["visits_served"] + each["visits_diverted"]
     return (
         found
-        | {name: (each[name], ones) for name in _PART_COSTS}
+        | {name: (each[name], ones) for name in PART_COSTS}
         | {
             "accepted_percent": (100 * each["accepted"], each["referrals"]),
             "wait_days": (each["wait_days"], each["accepted"]),

@@ -18,7 +18,9 @@ class Estimate(NamedTuple):
         if math.isnan(self.mean):
             return "undefined"
         spec = spec or "z.2f"
-        return f"{self.mean:{spec}} ({self.low:{spec}} to {self.high:{spec}})"
+        # The ends keep their signs.
+        low, high = (format(end + 0.0, spec.replace("z", "")) for end in (self.low, self.high))
+        return f"{self.mean:{spec}} ({low} to {high})"
 
     def __str__(self) -> str:
         return format(self)

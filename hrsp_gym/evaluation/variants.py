@@ -6,7 +6,7 @@ from typing import Any, SupportsFloat
 import gymnasium as gym
 import numpy as np
 
-from ..adapters.variant_players import Player, Wrap, wrapped
+from ..adapters.variant_players import Player, Variant
 from ..errors import InputError
 from ..instances.problems import ALL_PROBLEMS
 from ..policy import Policy
@@ -107,7 +107,7 @@ def play_variant(
     start: Simulator,
     seeds: Sequence[int],
     player: Player,
-    wrap: Wrap,
+    variant: Variant,
     days: int,
     deterministic: bool,
     tally: Tally,
@@ -120,13 +120,13 @@ def play_variant(
     if len(parts) > 1 and not player.takes_batches():
         return merged(
             [
-                play_variant(part, [seed], player, wrap, days, deterministic, tally)
+                play_variant(part, [seed], player, variant, days, deterministic, tally)
                 for part, seed in zip(parts, seeds, strict=True)
             ]
         )
     with seeded_globals(start.fingerprint):
         insides = [_FromStart(player.new_env(days), *one) for one in zip(parts, seeds, strict=True)]
-        envs = [VariantCost(wrapped(wrap, inside), days) for inside in insides]
+        envs = [VariantCost(variant(inside), days) for inside in insides]
         seconds = player.play(envs, start.fingerprint, days, deterministic)
     actions = np.stack([inside.actions for inside in insides], axis=1)
     again = Recorded(Setting(start.instance, player.setting.diversion), actions)

@@ -5,6 +5,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 
+def bound_text(end: float, decimals: int) -> str:
+    """Return the end of an interval. One just below 0 keeps its sign, since that is its point."""
+    without_float_noise = round(end, 9) + 0.0
+    return f"{without_float_noise:.{decimals}f}"
+
+
 class Entry(NamedTuple):
     """`label` stands before it, and the `best` of a column is bold where the style allows."""
 
@@ -16,7 +22,8 @@ class Entry(NamedTuple):
 
     def digits(self) -> list[str]:
         """Return the value, and the ends of its interval if it has one."""
-        return [f"{x:z.{self.decimals}f}" for x in (self.value, *(self.interval or ()))]
+        ends = [bound_text(end, self.decimals) for end in self.interval or ()]
+        return [f"{self.value:z.{self.decimals}f}", *ends]
 
     def __str__(self) -> str:
         if math.isnan(self.value):

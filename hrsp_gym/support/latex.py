@@ -2,6 +2,7 @@
 
 import math
 import re
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -11,6 +12,7 @@ from .entries import Entry
 _WIDTHS = {"column": r"\columnwidth", "page": r"\textwidth"}
 # Longer text is folded, so that one name does not shrink the whole table.
 _LONGEST_LINE = 32
+_LONGEST_NOTE_LINE = 50
 _SIGNS = {sign: "\\" + sign for sign in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "^": r"\textasciicircum{}",
@@ -73,8 +75,13 @@ class _Column:
         return " & ".join(parts)
 
 
-def format_latex(rows: Sequence[Mapping[str, Any]], width: str | None = None) -> str:
-    """With a `width`, a table that is wider shrinks to fit, which needs the graphicx package."""
+def format_latex(
+    rows: Sequence[Mapping[str, Any]], width: str | None = None, note: str = ""
+) -> str:
+    """With a `width`, a table that is wider shrinks to fit, which needs the graphicx package.
+
+    The `note` stands below the table.
+    """
     names = list(dict.fromkeys(name for row in rows for name in row))
     rows = [{n: Entry(v, 2) if isinstance(v, float) else v for n, v in r.items()} for r in rows]
     columns = {n: _Column(n, [row.get(n) for row in rows], n == names[0]) for n in names}
@@ -92,6 +99,10 @@ def format_latex(rows: Sequence[Mapping[str, Any]], width: str | None = None) ->
         r"\midrule",
         *map(line, rows),
         r"\bottomrule",
+        *(
+            rf"\multicolumn{{{span}}}{{@{{}}l}}{{\footnotesize {_text(part)}}} \\"
+            for part in textwrap.wrap(note, _LONGEST_NOTE_LINE)
+        ),
         r"\end{tabular}",
     ]
     table = "\n".join(lines)

@@ -30,14 +30,16 @@ def paragraph(text: str) -> str:
     return textwrap.fill(text, WIDTH, break_on_hyphens=False)
 
 
-def format_table(rows: Rows, style: str = "simple", keys: int = 1, wide: bool = False) -> str:
+def format_table(
+    rows: Rows, style: str = "simple", keys: int = 1, wide: bool = False, note: str = ""
+) -> str:
     """`style` is "simple", "pipe" (Markdown) or "latex". Floats get two decimals.
 
     Unless it may be `wide`, a simple table that does not fit goes on below, where its first `keys`
-    columns stand again.
+    columns stand again. The `note` stands below the table.
     """
     if style == "latex":
-        return format_latex(rows)
+        return format_latex(rows, note=note)
     headers = list(dict.fromkeys(name for row in rows for name in row))
     fitted = style == "simple" and not wide
 
@@ -55,7 +57,10 @@ def format_table(rows: Rows, style: str = "simple", keys: int = 1, wide: bool = 
         if fitted and max(map(len, block([*blocks[-1], name]).splitlines())) > WIDTH:
             blocks.append(headers[:keys])
         blocks[-1].append(name)
-    return "\n\n".join(map(block, blocks))
+    parts = [block(names) for names in blocks]
+    if note:
+        parts.append(paragraph(_cell(note, style)))
+    return "\n\n".join(parts)
 
 
 def format_csv(rows: Rows, version: int = FORMAT_VERSION) -> str:

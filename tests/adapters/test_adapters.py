@@ -254,7 +254,7 @@ def test_scoring_disturbs_nothing(tmp_path):
 
 
 def test_statistics_follow_the_training_and_outlive_workers():
-    model = SB3_STACKS["normalised"]()
+    model = sharpened(SB3_STACKS["normalised"]())
     policy = w.adapt(model, model.get_env())
     assert values(sharpened(model)) == values(policy) == values(pickle.loads(pickle.dumps(policy)))
     assert values(model) == values(model, workers=2) == values(w.adapt(model, daily()))
@@ -391,7 +391,10 @@ def test_imitation_and_promotion_use_the_statistics():
 
     model = PPO("MultiInputPolicy", VecNormalize(dummy(make, 8)), **SHORT)
     assert imitate(model, "alp", 10_000) > 0.85
-    assert evaluate(model, "small", episodes=3, days=100).policies["PPO"].gap_percent > -15
+    assert (
+        evaluate(model, "small", reference="alp", episodes=3, days=100).policies["PPO"].gap_percent
+        > -15
+    )
     gaps = []
     model.learn(128, CurriculumCallback(lambda stage, steps, gap: gaps.append(gap()) or 1, 100, 2))
     assert gaps[0] > -15

@@ -3,7 +3,6 @@
 import dataclasses
 import gc
 import io
-import warnings
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
@@ -21,7 +20,7 @@ from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 from hrsp_gym import InputError, load_instance
 from hrsp_gym.agents import StructuredPolicy
 from hrsp_gym.baselines import evaluate
-from hrsp_gym.envs.day import HRSPEnv
+from hrsp_gym.envs.single import HRSPEnv
 from hrsp_gym.policy import Policy
 from hrsp_gym.support.seeds import Purpose, episode_seeds
 from hrsp_gym.wrappers import FlatObservation, adapt
@@ -54,9 +53,8 @@ def by_hand(act, env):
 
 @contextmanager
 def doubted(cause):
-    with warnings.catch_warnings(record=True, action="always") as caught:
+    with pytest.raises(InputError, match=f"{cause}.*allow_doubts=True"):
         yield
-    assert any(cause in (text := str(one.message)) and "Scorer" in text for one in caught)
 
 
 class Chooser(torch.nn.Module):
@@ -198,7 +196,8 @@ def test_loaded_models_that_were_never_normalised(tmp_path):
         path, expected = tmp_path / type(model).__name__, scored(model)
         assert scored(model.load(path), "base") == expected
         with doubted("erased"):
-            assert scored(model.load(path, env=gym.make(COMPACT))) == expected
+            scored(model.load(path, env=gym.make(COMPACT)))
+        assert scored(model.load(path, env=gym.make(COMPACT)), allow_doubts=True) == expected
 
 
 def test_after_set_env(tmp_path):

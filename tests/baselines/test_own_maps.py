@@ -14,7 +14,7 @@ def test_every_baseline_runs_on_a_users_map():
         ),
         "rollout": make_policy("rollout", town, samples=2, days=4, candidates=2),
     }
-    scores = evaluate(policies, town, episodes=3, days=60).policies
+    scores = evaluate(policies, town, reference="alp", episodes=3, days=60).policies
     assert (
         max(scores[name].value for name in ("alp", "alp-load", "myopic", "sb"))
         < scores["reject-all"].value

@@ -75,7 +75,12 @@ def test_a_user_writes_a_policy_for_teams():
     class ForTeams(Undeclared):
         problems = ("team",)
 
-    assert evaluate(ForTeams("team"), episodes=2, days=9).policies["ForTeams"].tour_hours > 0
+    assert (
+        evaluate(ForTeams("team"), reference="alp", episodes=2, days=9)
+        .policies["ForTeams"]
+        .tour_hours
+        > 0
+    )
     for kind, instance in ((Undeclared, "team"), (ForTeams, "base")):
         with pytest.raises(InputError, match=r"is for .*, and this instance is for"):
             kind(instance)

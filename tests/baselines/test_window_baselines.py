@@ -161,7 +161,9 @@ def test_a_new_instance_is_tuned_and_wrong_options_are_refused(tmp_path, monkeyp
         load_instance("tiny"),
         windows=[{"opens_hours": 0, "closes_hours": 1}, {"opens_hours": 1.5, "closes_hours": 2}],
     )
-    found = evaluate(["reject-all", "random"], small, episodes=8, days=100).policies
+    found = evaluate(
+        ["reject-all", "random"], small, reference="alp", episodes=8, days=100
+    ).policies
     assert found["random"].saving_high < 0 > found["reject-all"].saving_high
     with pytest.raises(InputError, match="tuned along with epsilon"):
         make_policy("alp", small, weight=1)

@@ -52,15 +52,15 @@ def test_any_object_with_predict_is_scored():
         def predict(self, observation, state=None, deterministic=False):
             return np.full(len(observation["referrals"]), 5), None
 
-    scores = evaluate([LatestDay(), Fives()], episodes=3, days=20).policies
+    scores = evaluate([LatestDay(), Fives()], reference="alp", episodes=3, days=20).policies
     assert (
         scores["LatestDay"].values == scores["Fives"].values
         and scores["Fives"].rejection_hours == 0
     )
     with pytest.raises(InputError, match="no predict"):
-        evaluate(object())
-    with pytest.raises(InputError, match="shape"), pytest.warns(match="another instance"):
-        evaluate(make_policy("myopic", "small"), "base")
+        evaluate(object(), reference="alp")
+    with pytest.raises(InputError, match="shape"):
+        evaluate(make_policy("myopic", "small"), "base", reference="alp", allow_doubts=True)
 
 
 def test_files(report, tmp_path):
@@ -121,12 +121,14 @@ def test_a_gap_to_nothing_is_undefined(tmp_path):
 
 
 def test_a_policy_is_scored_on_its_own_instance():
-    report = evaluate({"own": make_policy("alp", "diameter-2")}, episodes=3, days=30)
+    report = evaluate(
+        {"own": make_policy("alp", "diameter-2")}, reference="alp", episodes=3, days=30
+    )
     assert (report.instance, report.policies["own"].gap_percent) == ("diameter-2", 0)
     both = {name: make_policy("alp", name) for name in ("base", "diameter-2")}
     with pytest.raises(InputError, match="different instances"):
-        evaluate(both)
-    with pytest.warns(match="diameter-2 was made for another instance"):
+        evaluate(both, reference="alp")
+    with pytest.raises(InputError, match="diameter-2 was made for another instance"):
         evaluate(both, "base", episodes=2, days=2)
 
 
@@ -139,12 +141,12 @@ def test_a_users_policy_is_asked_once_a_day_and_may_keep_what_it_sees():
             self.copies.append(copy.deepcopy(observations))
             return observations["referrals"][..., 0].astype(int)
 
-    evaluate(Diary("tiny"), episodes=3, days=7)
+    evaluate(Diary("tiny"), reference="alp", episodes=3, days=7)
     assert len(Diary.kept) == 7
     assert_same(Diary.kept, Diary.copies)
 
 
 def test_a_report_of_short_episodes_says_that_they_mislead():
-    short, long = (evaluate("myopic", "base", episodes=20, days=days) for days in (10, 100))
+    short, long = (evaluate("myopic", "base", episodes=20, days=days) for days in (10, 365))
     assert short.policies["myopic"].saving_percent > 0 > long.policies["myopic"].saving_percent
     assert "Episodes of only 10 days" in str(short) and "Episodes of only" not in str(long)

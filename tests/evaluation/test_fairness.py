@@ -110,7 +110,7 @@ def test_the_charges_average_the_weight_times_the_variance_of_the_shares(name):
     charges, decided = 0.0, 0
     while decided < 2500:
         rows = env.unwrapped.simulator.observe()["referrals"][0]
-        rows = rows[:1] if env.unwrapped.sequential else rows
+        rows = rows[:1] if env.unwrapped.setting.sequential else rows
         action = (rows[:, 2] == 0).astype(int).reshape(env.action_space.shape)
         _, reward, _, over, info = env.step(action)
         assert reward + info["disparity_charge"] == pytest.approx(plain.step(action)[1])

@@ -113,7 +113,7 @@ def test_a_table_worked_by_hand():
     assert lines[2:] == [
         r"a\_b & \multicolumn{3}{c}{x} \\",
         r"\midrule",
-        r"- & $-$12.3 & ($-$13.0, & 0.0) \\",
+        r"- & $-$12.3 & ($-$13.0, & $-$0.0) \\",
         r"{*} & {\def\bfdefault{b}\textbf{2.0}} &  &  \\",
         r"c & \multicolumn{3}{c}{undefined} \\",
         r"\bottomrule",

@@ -107,10 +107,9 @@ def test_no_change_gives_the_usual_report_to_the_last_digit(kind):
 
     policies = {"random": "random", "alp-load": "alp-load", "mine": drawing}
     usual = evaluate(policies, NAMED[kind], **SHORT)
-    assert timeless(evaluate(policies, NAMED[kind], wrap=lambda env: env, **SHORT)) == timeless(
-        usual
-    )
-    wrapped = evaluate(policies, NAMED[kind], wrap=gym.Wrapper, **SHORT)
+    same = evaluate(policies, NAMED[kind], wrap=lambda env: env, tune=False, **SHORT)
+    assert timeless(same) == timeless(usual)
+    wrapped = evaluate(policies, NAMED[kind], wrap=gym.Wrapper, tune=False, **SHORT)
     assert timeless(dataclasses.replace(wrapped, variant="")) == timeless(usual)
 
 
@@ -146,7 +145,7 @@ def test_a_model_that_was_trained_on_the_variant_passes_its_wrappers_once(option
 def test_a_model_of_the_compact_form_plays_a_variant_of_the_reward():
     model = PPO("MlpPolicy", DearOvertime(gym.make("HRSPCompact-v0", instance="k2-07")), seed=0)
     model.policy.action_net.bias.data[1] = 9
-    plain = evaluate({"mine": model}, **SHORT).policies["mine"]
+    plain = evaluate({"mine": model}, "k2-07", **SHORT).policies["mine"]
     dear = evaluate({"mine": model}, wrap=DearOvertime, **SHORT).policies["mine"]
     assert dear.variant_cost > 0
     assert dear.value - dear.variant_cost == pytest.approx(plain.value)

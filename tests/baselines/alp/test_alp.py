@@ -72,7 +72,9 @@ def test_base_has_the_designs_prices(options):
 
 def test_base_has_the_papers_daily_hours():
     score = evaluate(
-        {"alp": make_policy("alp", "base", epsilon=0.5, ties="accept")}, episodes=50
+        {"alp": make_policy("alp", "base", epsilon=0.5, ties="accept")},
+        reference="alp",
+        episodes=50,
     ).policies["alp"]
     assert score.rejection_hours == pytest.approx(2.40, abs=0.1)
     assert (score.diversion_hours, score.travel_hours, score.tour_hours) == pytest.approx(

@@ -40,6 +40,8 @@ def test_only_nurses_worth_their_wage_are_employed(update):
     assert list(np.diff(left) < 0) == [a.employed for a in policy.appointments]
     assert (
         0
-        < evaluate({"alp": policy}, team, episodes=2, days=50).policies["alp"].employment_cost
+        < evaluate({"alp": policy}, team, reference="alp", episodes=2, days=50)
+        .policies["alp"]
+        .employment_cost
         <= 2 * 50
     )

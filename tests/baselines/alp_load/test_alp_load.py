@@ -69,4 +69,6 @@ def test_a_fresh_fit_on_tiny_closes_half_of_the_alps_distance_from_the_optimum()
 
 @pytest.mark.parametrize("name", ["base", "k2-07"])
 def test_the_shipped_weights_beat_the_alp(name):
-    assert evaluate("alp-load", name, episodes=10).policies["alp-load"].saving_low > 3
+    assert (
+        evaluate("alp-load", name, reference="alp", episodes=10).policies["alp-load"].saving_low > 3
+    )

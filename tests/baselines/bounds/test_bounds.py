@@ -209,7 +209,11 @@ def test_paths_are_the_episodes_and_penalties_have_mean_zero():
     paths = sample_paths(start, np.tile(0.99 ** np.arange(100)[:, None], 40))
     costs = np.vstack([choice_costs(base, path, penalty_prices(base, "alp")) for path in paths])
     assert abs(stats.ttest_1samp(costs[:, 3], 0).statistic) < 3 and costs[:, 3].std() > 1
-    rejected = evaluate("reject-all", episodes=40, days=100).policies["reject-all"].rejection_cost
+    rejected = (
+        evaluate("reject-all", reference="alp", episodes=40, days=100)
+        .policies["reject-all"]
+        .rejection_cost
+    )
     assert costs[:, 0].sum() / 40 == pytest.approx(rejected)
 
 
@@ -217,7 +221,8 @@ def test_each_bound_names_its_horizon():
     options = {"episodes": 2, "iterations": 5}
     text = str(lower_bound("tiny", days=30, **options))
     assert "30 days" in text and "endless horizon, so no bound on these 30-day costs" in text
-    with pytest.warns(match="days is not used"):
-        report = lower_bound("tiny", days=30, horizon="geometric", **options)
+    with pytest.raises(InputError, match="leave out days"):
+        lower_bound("tiny", days=30, horizon="geometric", **options)
+    report = lower_bound("tiny", horizon="geometric", **options)
     lengths = np.random.default_rng([1, 0, 1]).geometric(0.01, 2)
     assert report.protocol.days == lengths.max() != 30 and "no bound on" not in str(report)

@@ -41,7 +41,10 @@ def test_halving_finds_the_best():
 @pytest.mark.parametrize("name", ["base", "k2-07", "diameter-2"])
 def test_quick_tuning_is_as_good_as_the_full_race(name):
     quick = tune(load_instance(name), quick=True)
-    assert evaluate({"quick": quick}, episodes=200).policies["quick"].saving_percent > -0.5
+    assert (
+        evaluate({"quick": quick}, reference="alp", episodes=200).policies["quick"].saving_percent
+        > -0.5
+    )
 
 
 def test_quick_tuning_of_sb_is_as_good():
