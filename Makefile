@@ -12,7 +12,7 @@ demo: $(STAMP)
 	@run=runs/demo-$$(date +%Y%m%d-%H%M%S) && \
 	$(BIN)/hrsp train --settings demo --out $$run && \
 	$(BIN)/hrsp evaluate --policies $$run,generalist-v2,alp-load,alp,myopic --episodes 100 && \
-	printf '\n%s\n' "Next, score it on the suite: $(BIN)/hrsp suite --suite 2 --quick --policies $$run" && \
+	printf '\n%s\n' "Next, score it on the suite: $(BIN)/hrsp suite --quick --policies $$run" && \
 	echo "Or write your own agent, with docs/tutorial.md."
 
 test: $(STAMP)

@@ -15,8 +15,8 @@ from hrsp_gym.support.files import PathLike
 
 # `examples/stock_algorithms.py` wrote this file.
 CURVES = Path(__file__).parent / "shipped" / "stock-algorithms" / "curves.csv"
-_REFERENCE, _PROTOCOL = "alp-load", Protocol(episodes=20, days=100)
-_HOW = 'evaluate(model, instance, reference="alp-load", episodes=20, days=100)'
+_REFERENCE, _PROTOCOL = "alp-load", Protocol()
+_HOW = 'evaluate(model, instance, reference="alp-load")'
 
 
 def stock_curves() -> dict[str, dict[str, Any]]:
@@ -57,8 +57,8 @@ def plot_curves(
     Args:
         instance: "base", "team" or "windows".
         runs: By name, a dict from the days simulated so far to the result at that point. A result
-            is the report of `evaluate(model, instance, reference="alp-load", episodes=20,
-            days=100)`, or the percent saved that it gives.
+            is the report of `evaluate(model, instance, reference="alp-load")`, or the
+            percent saved that it gives.
         path: A `.png`, `.pdf` or `.svg` file to write, if any.
         overwrite: Whether to replace a file that exists. Otherwise that is an `InputError`.
         width: "column" or "page", as in `Report.plot`.

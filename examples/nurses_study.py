@@ -36,7 +36,7 @@ def main() -> None:
     parser.add_argument("--arms", nargs="+", choices=ARMS, default=list(ARMS))
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--seconds", type=float, default=90, help="of training, for each run")
-    parser.add_argument("--days", type=int, default=60, help="of a test episode")
+    parser.add_argument("--days", type=int, default=365, help="of a test episode")
     parser.add_argument("--late-decay", action="store_true", help="of the learning rate")
     parser.add_argument("--workers", type=int, default=1)
     args = parser.parse_args()

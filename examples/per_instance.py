@@ -1,6 +1,6 @@
 """Two entries for the suite, which train stable-baselines3's PPO on each test instance.
 
-hrsp suite --suite 2 --policies ppo-compact=hrsp_gym.examples.per_instance:compact
+hrsp suite --policies ppo-compact=hrsp_gym.examples.per_instance:compact
 
 Both runs use only a few percent of the suite's budget, so they are not on the leaderboard.
 """

@@ -78,10 +78,10 @@ def by_referral(obs: dict[str, Tensor], advantages: Tensor) -> Tensor:
     return (advantages.gather(1, nurses.flatten(1)).view_as(nurses) * present).sum(dim=2)
 
 
-def surprise(step: Step, future: Tensor) -> list[float]:
-    """Return for each environment the mean size of its nurses' advantages."""
-    errors = (step.rewards + future - step.values).abs().sum(dim=1)
-    return (errors / step.obs["nurses"][..., 0].sum(dim=1)).tolist()
+def surprise(step: Step, future: Tensor, group_size: int) -> list[float]:
+    """Return for each environment the mean size of its nurses' advantages, as the loss has them."""
+    sizes = centred(step.rewards + future - step.values, group_size).abs().sum(dim=1)
+    return (sizes / step.obs["nurses"][..., 0].sum(dim=1)).tolist()
 
 
 def loss_of(network: AgencyNetwork, step: Step, future: Tensor, args: Args) -> Tensor:
@@ -117,8 +117,7 @@ def env_options(args: Args) -> dict[str, Any]:
         "observation": "cells",
         "nurse_rewards": True,
         "group_size": args.group_size,
-        # `PPO` resets between rollouts, so no rollout crosses the end of an episode.
-        "max_episode_steps": args.num_steps * args.episode_rollouts + 1,
+        "max_episode_steps": args.num_steps * args.episode_rollouts,
         "threads": 1,
     }
 
@@ -127,24 +126,38 @@ class PPO:
     """`progress` gives the share of the run that is done."""
 
     def __init__(self, envs: Any, args: Args, progress: Callable[[], float]) -> None:
+        if args.group_size != envs.unwrapped.group_size or args.group_size < 2:
+            raise ValueError("the environments need the group_size of the Args, which is 2 or more")
+        if envs.metadata["autoreset_mode"].value == "SameStep":
+            raise ValueError("PPO resets the environments itself, so leave out autoreset_mode")
         torch.manual_seed(args.seed)
         self.envs, self.args, self.progress, self.rollouts = envs, args, progress, 0
         self.network = AgencyNetwork()
         self.optimizer = torch.optim.Adam(self.network.parameters(), betas=(0.9, 0.99))
         self.obs, self.daily_cost = tensors(envs.reset(seed=args.seed)[0]), 0.0
+        self.is_truncated = False
 
     @torch.no_grad()
     def play(self) -> tuple[list[Step], list[Tensor]]:
-        """Return a rollout, and for each of its days the discounted λ-return from the next on."""
-        steps, self.daily_cost = [], 0.0
+        """Return a rollout, and for each of its days the discounted λ-return from the next on.
+
+        A rollout ends early with its episodes, which all environments finish together.
+        """
+        if self.is_truncated:
+            self.obs = tensors(self.envs.reset()[0])
+        steps, costs = [], []
         for _ in range(self.args.num_steps):
             out = self.network(self.obs)
-            obs, reward, _, _, info = self.envs.step(out.action.numpy())
+            obs, _, _, truncated, info = self.envs.step(out.action.numpy())
             rewards = torch.from_numpy(info["nurse_rewards"]).float()
             values = out.nurse_values, out.nurse_rewards + out.nurse_futures
             steps.append(Step(self.obs, out.action, out.referral_log_probs, rewards, *values))
             self.obs = tensors(obs)
-            self.daily_cost -= reward.mean() / self.args.num_steps
+            costs.append(info["cost"].mean())
+            self.is_truncated = truncated.any()
+            if self.is_truncated:
+                break
+        self.daily_cost = sum(costs) / len(costs)
 
         # Each nurse's λ-returns bootstrap on the values of the next actions.
         out, gamma = self.network(self.obs), self.obs["agency"][:, 1:2]
@@ -158,23 +171,23 @@ class PPO:
     def learn(self, steps: int) -> None:
         """Train for at least so many more days, counted over all environments."""
         args = self.args
-        for _ in range(0, steps, args.num_steps * self.envs.num_envs):
+        while steps > 0:
             self.rollouts += 1
             share = max(min(self.rollouts / 10, 1 - self.progress()), 0)
             self.optimizer.param_groups[0]["lr"] = args.learning_rate * share
             days, futures = self.play()
+            steps -= len(days) * self.envs.num_envs
             if hasattr(self.envs, "report_scores"):  # for level replay, in a study of curricula
-                self.envs.report_scores(list(map(surprise, days, futures)))
+                pairs = zip(days, futures, strict=True)
+                self.envs.report_scores([surprise(*pair, args.group_size) for pair in pairs])
 
             # A minibatch is one day of all environments, so that groups stay whole.
             for _ in range(args.update_epochs):
-                for day in torch.randperm(args.num_steps).tolist():
+                for day in torch.randperm(len(days)).tolist():
                     self.optimizer.zero_grad()
                     torch.autograd.backward(loss_of(self.network, days[day], futures[day], args))
                     torch.nn.utils.clip_grad_norm_(self.network.parameters(), args.max_grad_norm)
                     self.optimizer.step()
-            if self.rollouts % args.episode_rollouts == 0:
-                self.obs = tensors(self.envs.reset()[0])
 
     def predict(self, obs: dict[str, Any]) -> tuple[Any, None]:
         return self.network.predict(obs)

@@ -23,7 +23,7 @@ from hrsp_gym.agents import DailyDiscountBuffer, HRSPVecEnv, SharedBaselineBuffe
 from hrsp_gym.baselines import evaluate
 
 INSTANCES, CHECKPOINTS = ("base", "team", "windows"), 5
-PROTOCOL: dict[str, Any] = {"episodes": 20, "days": 100}
+PROTOCOL: dict[str, Any] = {"episodes": 25, "days": 365}
 
 
 class Setup(NamedTuple):

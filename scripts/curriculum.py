@@ -40,13 +40,11 @@ def _arms(text: str, seeds: int) -> dict[str, Any]:
 
 
 def run(
-    settings: o.Settings = "curriculum",
+    settings: o.Settings = "model-free",
     out: Annotated[Path, Option(help="The folder for runs, results and plots.")] = Path(
         "runs/curriculum"
     ),
-    steps: Annotated[
-        int | None, Option(help="The length of each run.  [default: 200,000 on a ladder]")
-    ] = None,
+    steps: Annotated[int | None, Option(help="The length of each run.  [default: 200,000]")] = None,
     seeds: Annotated[int, Option(help="Training seeds for each arm.")] = 3,
     instances: Annotated[
         int | None,
@@ -57,7 +55,7 @@ def run(
         str | None,
         Option(
             help="What grows: nurses, windows, services or demand. Or numbers of regions, of which "
-            "the last is only tested.  [default: 4,12,24,60,144,220]"
+            "the last is only tested.  [default: nurses]"
         ),
     ] = None,
     arms: Annotated[
@@ -69,7 +67,7 @@ def run(
     ] = None,
     checkpoints: Annotated[int | None, Option(help="Measurements in a run.  [default: 10]")] = None,
     days: Annotated[
-        int | None, Option(help="Scored days from a start state.  [default: 100]")
+        int | None, Option(help="Scored days from a start state.  [default: 365]")
     ] = None,
     transfer: Annotated[
         bool | None, Option(help="Also train on each size alone.  [default: transfer]")
@@ -82,7 +80,7 @@ def run(
     ] = None,
     reference: Annotated[
         str | None,
-        Option(help="The baseline to score on.  [default: alp-load on a named ladder, else alp]"),
+        Option(help="The baseline to score on.  [default: alp-load]"),
     ] = None,
     tidy: o.Tidy = None,
     latex: o.Latex = None,
@@ -91,17 +89,9 @@ def run(
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
 ) -> None:
-    """Train a recipe under several curricula, and score it at every size.
-
-    For example: hrsp curriculum --settings model-free --ladder nurses
-
-    A recipe with [[stages]] of its own, like the default, is instead compared with direct training
-    on its last stage, unless you give one of the options from --ladder to --methods.
-    """
+    """Train a recipe under several curricula, and score it at every size."""
     require_rl()
     o.check_paper_output(latex, tidy, overwrite=resume)
-    from hrsp_gym.agents.legacy.two_arms import compare_with_direct
-
     chosen = agents.TrainSettings.load(settings, **o.given(steps=steps))
     runner = o.runner(workers, scheduler)
     ladder = ladder or ("1,2,4,8" if teams else None)
@@ -110,10 +100,6 @@ def run(
         ladder=rungs, checkpoints=checkpoints, days=days, transfer=transfer, alp_load=alp_load
     )
     options |= o.given(reference=reference)
-    if chosen.stages and not (options or arms or tidy or latex or methods):
-        count = 4 if instances is None else instances
-        print(compare_with_direct(chosen, out, seeds, count, episodes, resume, runner))
-        return
     options |= (
         o.given(steps=steps) | (_arms(arms, seeds) if arms else {"seeds": seeds}) | asdict(runner)
     )

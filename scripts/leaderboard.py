@@ -9,8 +9,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 from hrsp_gym.agents.suite import SuiteResult, restate
-from hrsp_gym.agents.suite.restating import as_quick, load_checked, our_results, version_or_first
+from hrsp_gym.agents.suite.restating import as_quick, load_checked, our_results
 from hrsp_gym.agents.suite.results import beside_ours
+from hrsp_gym.agents.suite.tracks import LATEST
 from hrsp_gym.errors import InputError, check_options
 from hrsp_gym.support.files import check_new
 
@@ -30,9 +31,7 @@ def run(
     tidy: o.Tidy = None,
     latex: o.Latex = None,
     methods: o.Methods = False,
-    suite: Annotated[
-        int | None, Option(help="Restate the results in this version.  [default: theirs, or 1]")
-    ] = None,
+    suite: Annotated[int, Option(help="The version of the suite to restate results in.")] = LATEST,
     track: o.Tracks = "all",
     overview: Annotated[
         bool, Option("--overview", help="Only the best of each track and division.")
@@ -49,11 +48,8 @@ def run(
         raise InputError("--latex has its own columns; for these, use --style latex")
     check_new(out, overwrite)
     o.check_paper_output(latex, tidy, overwrite)
-    theirs = list(map(load_checked, results or []))
-    if suite is not None:
-        theirs = [restate(one, suite) for one in theirs]
-    version = theirs[0].suite_version if theirs else version_or_first(suite)
-    found = [*theirs, our_results(version)] if ours else theirs
+    theirs = [restate(load_checked(path), suite) for path in results or []]
+    found = [*theirs, our_results(suite)] if ours else theirs
     if len({one.quick for one in found}) > 1:
         print("hrsp: one result is quick, so all are cut to its five episodes.", file=sys.stderr)
         found = list(map(as_quick, found))

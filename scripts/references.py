@@ -6,9 +6,8 @@ from typing import Annotated
 from typer import Option
 
 from hrsp_gym.agents.suite.references import regenerate
-from hrsp_gym.agents.suite.restating import version_or_first
 from hrsp_gym.agents.suite.retuning import measure_tuning
-from hrsp_gym.agents.suite.tracks import chosen_tracks
+from hrsp_gym.agents.suite.tracks import LATEST, chosen_tracks
 
 from . import options as o
 
@@ -18,7 +17,7 @@ def run(
         "runs/references"
     ),
     track: o.Tracks = "all",
-    suite: o.Suite = None,
+    suite: o.Suite = LATEST,
     tuning: Annotated[
         bool, Option("--tuning", help="Measure what tuning the baselines costs, instead.")
     ] = False,
@@ -26,7 +25,7 @@ def run(
     scheduler: o.Scheduler = None,
 ) -> None:
     """Regenerate the suite's best baselines and their costs, which ship with the package."""
-    version, job = version_or_first(suite), measure_tuning if tuning else regenerate
-    for one in chosen_tracks(o.tracks(track), version):
-        job(one, version, out, o.runner(workers, scheduler))
+    job = measure_tuning if tuning else regenerate
+    for chosen in chosen_tracks(o.tracks(track), suite):
+        job(chosen, suite, out, o.runner(workers, scheduler))
     print(out)

@@ -9,6 +9,7 @@ from typing import Annotated
 from typer import Option
 
 from hrsp_gym.agents.suite import run_suite
+from hrsp_gym.agents.suite.tracks import LATEST
 from hrsp_gym.errors import InputError
 
 from . import options as o
@@ -32,7 +33,7 @@ def run(
     resume: Annotated[
         bool, Option("--resume", help="Keep what --out has, finished or not, and add the rest.")
     ] = False,
-    suite: o.Suite = None,
+    suite: o.Suite = LATEST,
     seeds: Annotated[int, Option(help="For a factory that trains on each instance.")] = 3,
     stochastic: o.Stochastic = False,
     json: o.Json = False,

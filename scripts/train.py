@@ -13,7 +13,7 @@ from . import options as o
 
 
 def run(
-    settings: o.Settings = "ppo",
+    settings: o.Settings = "model-free-base",
     out: Annotated[
         Path | None, Option(help="The run's folder.  [default: a new one in runs/]")
     ] = None,

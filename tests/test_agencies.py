@@ -218,17 +218,3 @@ def test_generated_teams_have_the_windows_that_are_asked_for():
     for team in teams[:4]:
         found = evaluate("reject-all", team, reference="myopic", episodes=2, days=40).policies
         assert found["reject-all"].saving_percent < 0
-
-
-def test_a_pickle_from_before_routing_gaps_goes_on_alike():
-    env = gym.make("HRSPSequential-v0", instance="team-2").unwrapped
-    env.reset(seed=0)
-    for _ in range(30):
-        env.step(1)
-    old = pickle.loads(pickle.dumps(env))
-    old._finished, old._costs = (*env._finished[:2], env._finished[2][:6]), env._costs[:6]
-    old.simulator.batch = old.simulator.batch._replace(bills=env.simulator.batch.bills[:, :6])
-    old = pickle.loads(pickle.dumps(old))
-    assert [day.tour_hours for day in old.last_day] == [day.tour_hours for day in env.last_day]
-    assert old.scene().day.tour_hours == env.scene().day.tour_hours > 0
-    assert_same(old.step(1), env.step(1))

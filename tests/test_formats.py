@@ -22,7 +22,7 @@ from hrsp_gym.evaluation import Protocol, Report
 from hrsp_gym.process.setting import Setting
 from hrsp_gym.support.parallel import Runner
 
-V1, V2, V3, V4, V5, V6 = (FIXTURES / f"v{n}" for n in range(1, 7))
+V1, V2, V3, V4, V5, V6, V7 = (FIXTURES / f"v{n}" for n in range(1, 8))
 
 
 def test_instances():
@@ -40,7 +40,9 @@ def test_parameters():
 def test_results_open_and_the_same_seeds_still_give_them():
     """If this fails, the dynamics or random streams changed: that needs a new version suffix."""
     stored = Report.load(V1 / "evaluation.json")
-    fresh = evaluate(list(stored.policies), stored.instance, **vars(stored.protocol))
+    fresh = evaluate(
+        list(stored.policies), stored.instance, reference="alp", **vars(stored.protocol)
+    )
     with (V1 / "evaluation.csv").open() as file:
         for row in csv.DictReader(file):
             assert fresh.policies[row["policy"]].values == pytest.approx(
@@ -109,7 +111,7 @@ def test_agents_load_and_checkpoints_resume(name, tmp_path):
     ).read_bytes()
 
 
-@pytest.mark.parametrize("version", [V1, V2, V3, V4, V5, V6], ids=lambda path: path.name)
+@pytest.mark.parametrize("version", [V1, V2, V3, V4, V5, V6, V7], ids=lambda path: path.name)
 def test_reproductions_resume(version, tmp_path):
     folder = shutil.copytree(version / "reproduction", tmp_path / "r")
     assert "k2-07" in reproduce(folder, [], ["k2-07"], Protocol(episodes=2, days=10), Runner())

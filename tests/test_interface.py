@@ -1,4 +1,8 @@
-"""What users' programs rely on. Entries may be added to the two fixtures; none may ever leave."""
+"""The names that the manual documents, and their arguments.
+
+A change here breaks users' programs, or adds to what they may rely on. Make it on purpose: write
+the upgrade step into the changelog, and renew the fixture with `python tests/test_interface.py`.
+"""
 
 import importlib
 import inspect
@@ -7,8 +11,11 @@ import json
 import typer
 
 from cases import FIXTURES
+from hrsp_gym.process.setting import Setting
 from hrsp_gym.scripts.main import app
 from interface import NAMES, callables
+
+ARGUMENTS = FIXTURES / "public-arguments.json"
 
 
 def arguments(function):
@@ -18,30 +25,30 @@ def arguments(function):
         if name != "self" and p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD):
             listed = keywords if p.kind is p.KEYWORD_ONLY else positional
             listed.append(name + "=" * (p.default is not p.empty))
-    return " ".join([*positional, "*", *keywords])
+    return " ".join([*positional, "*", *sorted(keywords)])
 
 
 def interface():
     found = {name: arguments(function) for name, function in callables()}
     for name, command in typer.main.get_command(app).commands.items():
         flags = [p.opts[0] + "=" * (not p.required) for p in command.params]
-        found[f"hrsp {name}"] = " ".join(
-            [*(f for f in flags if f[0] != "-"), "*", *(f for f in flags if f[0] == "-")]
-        )
+        positional = [flag for flag in flags if not flag.startswith("-")]
+        options = [flag for flag in flags if flag.startswith("-")]
+        found[f"hrsp {name}"] = " ".join([*positional, "*", *sorted(options)])
+    found["options of an environment"] = arguments(Setting)
     return found
 
 
-def test_public_names_are_exactly_the_promised_ones():
-    for name, promised in NAMES.items():
+def test_public_names_are_exactly_the_documented_ones():
+    for name, documented in NAMES.items():
         module = importlib.import_module(name)
-        assert sorted(module.__all__) == promised
-        assert all(hasattr(module, public) for public in promised)
+        assert sorted(module.__all__) == documented
+        assert all(hasattr(module, public) for public in documented)
 
 
-def test_promised_arguments_and_flags_stay_and_new_ones_are_optional():
-    found = interface()
-    for name, promised in json.loads((FIXTURES / "public-arguments.json").read_text()).items():
-        positional, keywords = (part.split() for part in promised.split("*"))
-        now = found[name].split()
-        assert now[: len(positional)] == positional and set(keywords) <= set(now), name
-        assert all(new.endswith("=") for new in set(now) - set(promised.split())), name
+def test_arguments_and_flags_are_exactly_the_documented_ones():
+    assert interface() == json.loads(ARGUMENTS.read_text())
+
+
+if __name__ == "__main__":
+    ARGUMENTS.write_text(json.dumps(interface(), indent=1, sort_keys=True) + "\n")

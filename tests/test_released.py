@@ -38,7 +38,7 @@ def test_a_stable_baselines3_zip():
     env = w.CompactFeatures(gym.make("HRSPSequential-v0", instance="small"))
     model = MaskablePPO.load(FOLDER / "shared-policy.zip", env)
     assert (type(model.policy), type(model.rollout_buffer)) == (SharedPolicy, DailyDiscountBuffer)
-    values = evaluate({"it": model}, episodes=2, days=40).policies["it"].values
+    values = evaluate({"it": model}, reference="alp", episodes=2, days=40).policies["it"].values
     assert values == pytest.approx(STORED["zip"])
     assert model.learn(64).num_timesteps == 64
 
@@ -48,7 +48,9 @@ def test_a_zip_with_a_structured_policy():
     env = gym.make("HRSP-Small-v0")
     model = PPO.load(folder / "structured-policy.zip")
     values = (
-        evaluate({"it": w.adapt(model, env)}, "small", episodes=2, days=40).policies["it"].values
+        evaluate({"it": w.adapt(model, env)}, "small", reference="alp", episodes=2, days=40)
+        .policies["it"]
+        .values
     )
     assert values == pytest.approx(json.loads((folder / "values.json").read_text()))
     model.set_env(env)

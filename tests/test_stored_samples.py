@@ -59,7 +59,7 @@ def test_a_stopped_run_goes_on(name, samples, tmp_path):
 @pytest.mark.parametrize("name", EXPECTED["zips"])
 def test_a_zip_acts_as_it_did_and_keeps_its_optimizer_and_buffer(name, samples):
     stored = EXPECTED["zips"][name]
-    envs = HRSPVecEnv(4, **stored["env"])
+    envs = HRSPVecEnv(4, **{"agency": False} | stored["env"])
     model = ALGORITHMS[stored["algorithm"]].load(samples / "zips" / f"{name}.zip", envs, "cpu")
     assert type(model.policy).__name__ == stored["policy"]
     assert type(model.policy.optimizer).__name__ == stored["optimizer"]

@@ -106,7 +106,12 @@ class Day:
         own = masks.reshape(self.shape.numel(), -1)[self.offers.referrals].bool()
         every = torch.arange(1 + self._width * self._windows * self.days, device=own.device)
         actions = self._translated(every.expand(len(own), -1))
-        return ~own.gather(1, actions.clamp(max=own.shape[1] - 1))
+        masked = ~own.gather(1, actions.clamp(max=own.shape[1] - 1))
+        # A referral without any choice is rejected. That must cost a plan of the beam nothing.
+        slots = self._legal.new_zeros(len(own) * self._width, self._windows, self.days)
+        legal = slots.index_copy(0, self.offers.slots, self._legal).view_as(masked[:, 1:])
+        is_bookable = (legal & ~masked[:, 1:]).any(dim=1, keepdim=True)
+        return torch.cat([masked[:, :1] & is_bookable, masked[:, 1:]], dim=1)
 
     def later_care(self) -> Tensor:
         """Return (O,) the hours that her later referrals of the day ask of each offer's nurse."""

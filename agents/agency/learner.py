@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from hrsp_gym.envs.vector import StartStates
 from hrsp_gym.instances import Instance, TeamGenerator
 from hrsp_gym.instances.curriculum import Curriculum
 from hrsp_gym.policy import Policy
@@ -80,7 +81,12 @@ class AgencyLearner(Learner):
     """A step is one day of one nurse, and `envs` counts nurses too."""
 
     def __init__(
-        self, settings: TrainSettings, seed: int, steps: int, curriculum: Curriculum | None = None
+        self,
+        settings: TrainSettings,
+        seed: int,
+        steps: int,
+        curriculum: Curriculum | None = None,
+        start_states: StartStates | None = None,
     ) -> None:
         super().__init__(settings, steps)
         self.network = self.new_network(settings)
@@ -92,11 +98,13 @@ class AgencyLearner(Learner):
             shares = _mixed_arenas(settings)
         else:
             shares = [(curriculum or curriculum_of(settings), 1.0)]
-        self._envs = [self._vector(own, share * settings.envs) for own, share in shares]
+        self._envs = [
+            self._vector(own, share * settings.envs, start_states) for own, share in shares
+        ]
         self._arenas: list[Arena] = []
 
     @staticmethod
-    def _vector(curriculum: Curriculum, nurses: float) -> Any:
+    def _vector(curriculum: Curriculum, nurses: float, start_states: StartStates | None) -> Any:
         cohorts = max(round(nurses / fmean(map(_nurses, curriculum.stages)) / COHORT), 1)
         return gym.make_vec(
             "HRSP-v0",
@@ -106,7 +114,8 @@ class AgencyLearner(Learner):
             curriculum=curriculum,
             cohorts=cohorts,
             group_size=GROUP,
-            max_episode_steps=2**62,
+            max_episode_steps=-1,
+            start_states=start_states,
             threads=1,
         )
 

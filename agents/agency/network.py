@@ -1,6 +1,7 @@
 """`AgencyNetwork`: a policy and a value for any agency, from the `cells` observation."""
 
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
@@ -16,6 +17,7 @@ from ..storage.weights import read_agent
 from . import lists
 from .calendars import Calendars, Footprints, summed
 from .day import Choices, Day
+from .inputs import check_action, check_observation, check_weights
 from .prices import Prices, hour_price
 
 _KEYS = (
@@ -113,22 +115,28 @@ class AgencyNetwork(nn.Module):
         """Return the observation as a batch on the network's device, with the masks in it."""
         if not isinstance(observation, Mapping) or not all(key in observation for key in _KEYS):
             raise InputError(
-                'AgencyNetwork reads the observation of gym.make(..., observation="cells"). '
-                "OccupiedCells and HRSPVecEnv show the same with agency=True."
+                'AgencyNetwork reads the observation of gym.make(..., observation="cells")'
+            )
+        if self.reserve.dtype != torch.float32:
+            raise InputError(
+                f"AgencyNetwork computes in float32, and its weights are {self.reserve.dtype}"
             )
         parts = dict(observation) if masks is None else {**observation, MASK: masks}
         device = self.reserve.device
         seen = {key: torch.as_tensor(part, device=device).float() for key, part in parts.items()}
         if seen["constants"].ndim == 1:
             seen = {key: part[None] for key, part in seen.items()}
-        if lists.has_fixed_sizes():
-            return seen
-        marks = torch.cat([seen[key][..., 0].flatten() for key in ("waiting", "nurses")])
-        if (marks != (marks > 0)).any() or not seen["nurses"][..., 0, 0].all():
-            raise InputError(
-                "AgencyNetwork counts patients, so observations must not be normalised"
-            )
+        if not lists.has_fixed_sizes():
+            check_weights(self)
+            check_observation(seen)
         return seen
+
+    def _without_autocast(self) -> AbstractContextManager[Any]:
+        """Logits are small differences between large prices, which half precision would lose."""
+        device = self.reserve.device.type
+        if torch.amp.is_autocast_available(device) and torch.is_autocast_enabled(device):
+            return torch.autocast(device, enabled=False)
+        return nullcontext()
 
     @_not_compiled
     def _day(self, seen: lists.Seen) -> tuple[Day, Tensor]:
@@ -152,10 +160,13 @@ class AgencyNetwork(nn.Module):
 
     @_not_compiled
     def _chosen(
-        self, day: Day, worth: Tensor, action: Any, deterministic: bool
+        self, seen: lists.Seen, day: Day, worth: Tensor, action: Any, deterministic: bool
     ) -> tuple[Choices, Calendars]:
         if action is not None:
-            return day.replay(worth, day.chosen_in(torch.as_tensor(action, device=worth.device)))
+            given = torch.as_tensor(action, device=worth.device)
+            if not lists.has_fixed_sizes():
+                check_action(seen, given)
+            return day.replay(worth, day.chosen_in(given))
         choices, evening = self._decided(day, worth, deterministic)
         if torch.is_grad_enabled() and not lists.has_fixed_sizes():
             return day.replay(worth, choices.chosen)
@@ -192,11 +203,15 @@ class AgencyNetwork(nn.Module):
             A `Decision`, which is a named tuple of tensors.
 
         Raises:
-            InputError: If the observation is not that of `cells`, or is normalised.
+            InputError: If the observation is not that of `cells` or is normalised, if an argument
+                has the wrong shape, or if the weights hold NaN or are not float32.
         """
-        seen = self._tensors(observation, masks)
+        with self._without_autocast():
+            return self._decision(self._tensors(observation, masks), action, deterministic)
+
+    def _decision(self, seen: lists.Seen, action: Any, deterministic: bool) -> Decision:
         day, worth = self._day(seen)
-        choices, evening = self._chosen(day, worth, action, deterministic)
+        choices, evening = self._chosen(seen, day, worth, action, deterministic)
         log_probs = self._logits(choices.gains).log_softmax(dim=1)
         referral_log_probs = day.by_row(log_probs.gather(1, choices.chosen[:, None])[:, 0])
 
@@ -245,16 +260,19 @@ class AgencyNetwork(nn.Module):
             The action or actions in the environment's own space, and None.
 
         Raises:
-            InputError: If the observation is not that of `cells`, or is normalised.
+            InputError: If the observation is not that of `cells` or is normalised, if an argument
+                has the wrong shape, or if the weights hold NaN or are not float32.
         """
-        seen, width = self._tensors(observation, action_masks), self.beam_width
-        if deterministic and width > 1:
-            day, worth = self._day(
-                {k: part.repeat_interleave(width, 0) for k, part in seen.items()}
-            )
-            action = day.action(day.search(worth, width))[::width]
-        else:
-            day, worth = self._day(seen)
-            action = day.action(self._decided(day, worth, deterministic)[0].chosen)
+        with self._without_autocast():
+            action = self._best_or_sampled(self._tensors(observation, action_masks), deterministic)
         is_batch = np.ndim(observation["constants"]) > 1
         return (action if is_batch else action[0]).cpu().numpy().copy(), None
+
+    def _best_or_sampled(self, seen: lists.Seen, deterministic: bool) -> Tensor:
+        width = self.beam_width
+        if deterministic and width > 1:
+            copies = {key: part.repeat_interleave(width, 0) for key, part in seen.items()}
+            day, worth = self._day(copies)
+            return day.action(day.search(worth, width))[::width]
+        day, worth = self._day(seen)
+        return day.action(self._decided(day, worth, deterministic)[0].chosen)

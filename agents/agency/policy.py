@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from hrsp_gym.features.cell_view import CellView
 from hrsp_gym.instances.problems import ALL_PROBLEMS
 from hrsp_gym.policy import Policy
@@ -19,8 +21,12 @@ class NetworkPolicy(Policy):
 
     def __init__(self, env: Any, network: AgencyNetwork) -> None:
         super().__init__(env)
-        self.network, self._view = network, CellView(Setting(self.instance), agency=True)
+        self.network = network
+        self._view = CellView(Setting(self.instance))
 
     def decide(self, observations: Observation) -> Array:
+        # The network takes any number of rows, so no surge of patients is too large for it.
+        x = observations["x"]
+        self._view.make_room_for(self.instance, np.count_nonzero(x.reshape(len(x), -1), 1).max())
         with one_thread():
             return self.network.predict(self._view.observe(self.instance, observations))[0]

@@ -33,6 +33,7 @@ class Design:
     seconds: float | None
     checkpoints: int
     protocol: Protocol
+    allow_doubts: bool
 
     def curriculum(self, sampler: Sampler) -> Curriculum:
         """Return the sampler's instances, in spaces that fit the whole ladder and the tests."""

@@ -57,12 +57,19 @@ class EpisodeLog:
         # From which step on each environment was playing which episode.
         self._stretches: list[tuple[int, dict[int, _Tally]]] = [(0, {})]
         self._ended: list[_Tally] = []
+        # By step, the environments that only reset in it, if any did.
+        self._resetting: dict[int, Array] = {}
+        self.total_cost = 0.0
         self._scored_until, self._awaits_scores = 0, True
 
-    def add(self, costs: Array, days: Array) -> None:
-        """Count one step of all environments."""
+    def add(self, costs: Array, days: Array, resetting: Array | None = None) -> None:
+        """Count one step of all environments. Those that are `resetting` take no part in it."""
         self._costs += costs
         self._days += days
+        self.total_cost += float(costs.sum())
+        if resetting is not None and resetting.any():
+            self._resetting[self.steps] = resetting
+        self._resetting.pop(self.steps - self._LONGEST_ROLLOUT, None)
         self.steps += 1
 
     def end(self, which: Array) -> None:
@@ -91,12 +98,19 @@ class EpisodeLog:
                 f"scores must be finite numbers of shape ({size},) or (steps, {size}), for at most "
                 f"the {self.steps} steps so far, and these have the shape {rows.shape}"
             )
-        first, end = self.steps - len(rows), self.steps
+        first = self.steps - len(rows)
+        is_played = np.ones(rows.shape, bool)
+        for step, resetting in self._resetting.items():
+            if step >= first:
+                is_played[step - first] = ~resetting
+        end = self.steps
         for start, tallies in reversed(self._stretches):
-            own = rows[max(start - first, 0) : end - first]
+            stretch = slice(max(start - first, 0), end - first)
+            sums = (rows[stretch] * is_played[stretch]).sum(axis=0)
+            counts = is_played[stretch].sum(axis=0)
             for i, tally in tallies.items():
-                tally.score_sum += float(own[:, i].sum())
-                tally.scored_steps += len(own)
+                tally.score_sum += float(sums[i])
+                tally.scored_steps += int(counts[i])
             if (end := start) <= first:
                 break
         self._scored_until, self._awaits_scores = self.steps, True

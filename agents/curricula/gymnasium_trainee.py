@@ -9,30 +9,36 @@ import cloudpickle
 import gymnasium as gym
 import numpy as np
 
+from hrsp_gym.adapters.policy import AdaptedPolicy, view_stack
 from hrsp_gym.envs.vector import HRSPVectorEnv
-from hrsp_gym.errors import InputError, warn_user
+from hrsp_gym.errors import InputError, doubt
 from hrsp_gym.instances.curriculum import Curriculum
+from hrsp_gym.process.setting import Setting
 from hrsp_gym.process.simulator import Simulator
+from hrsp_gym.process.state import State
 from hrsp_gym.support.arrays import Array, Observation
 from hrsp_gym.support.files import atomic
 
 from .design import EPISODE_DAYS, Design
 from .episodes import Episode, EpisodeLog
-from .trainee import Trainee, in_lockstep
+from .starts import full_calendars
+from .trainee import Played, Trainee, in_lockstep, played_by
 
-_ENV = {"num_envs": 64, "observation": "cells", "max_episode_steps": EPISODE_DAYS, "threads": 1}
+_ENV = {"num_envs": 64, "observation": "cells", "start_states": full_calendars, "threads": 1}
 # Under a budget of time, a learner is asked for so many steps of all environments at once.
 _SLICE, _LONGEST_SLICE = 16, 2**16
 _TRANSLATING = gym.vector.VectorObservationWrapper, gym.vector.VectorActionWrapper
 
 
-def _warn_of_wrappers() -> None:
+def _doubt_wrappers() -> None:
     """An environment does not know its wrappers, but their methods are among its callers."""
     for caller in inspect.stack(0):
-        if isinstance(wrapper := caller.frame.f_locals.get("self"), _TRANSLATING):
-            warn_user(
-                f"this learner trains behind {type(wrapper).__name__}. A study calls predict "
-                "without wrappers, so its scores are right only if predict does the same itself."
+        wrapper = caller.frame.f_locals.get("self")
+        if isinstance(wrapper, _TRANSLATING):
+            doubt(
+                f"this learner trains behind {type(wrapper).__name__}, and a study calls predict "
+                "without wrappers",
+                "Its scores are right only if predict does the same as the wrapper itself.",
             )
 
 
@@ -75,19 +81,25 @@ class StudyEnvs(HRSPVectorEnv):
         seed, self._first_seed = self._first_seed if seed is None else seed, None
         return super().reset(seed=seed, options=options)
 
-    def _step(
+    def _step_agencies(
         self, actions: Any, out: Observation, active: Array
     ) -> tuple[Array, dict[str, Array]]:
         if not self._log.steps:
-            _warn_of_wrappers()
-        rewards, values = super()._step(actions, out, active)
-        self._log.add(values["cost"], active)
-        return rewards, values
+            _doubt_wrappers()
+        rewards, info = super()._step_agencies(actions, out, active)
+        days = info["discount"] < 1 if "discount" in info else active
+        self._log.add(info["cost"], days, ~active)
+        return rewards, info
 
-    def _restart(self, which: Array, seeds: Sequence[int | None] = (), state: Any = None) -> None:
+    def _restart(
+        self,
+        which: Array,
+        seeds: Sequence[int | None] = (),
+        states: Sequence[State | None] | None = None,
+    ) -> None:
         self._log.end(which)
-        super()._restart(which, seeds, state)
-        self._log.begin(which, self.simulator.instances)
+        super()._restart(which, seeds, states)
+        self._log.begin(which, self.agencies.instances)
 
 
 class _LearnerPickler(cloudpickle.Pickler):  # type: ignore[misc]
@@ -120,6 +132,8 @@ class GymnasiumTrainee(Trainee):
     ) -> None:
         self._design, self._seconds, self._asked = design, seconds, 0
         options = _ENV | design.env
+        if "max_episode_steps" not in options or options.get("sequential"):
+            options.setdefault("max_days", EPISODE_DAYS)
         self._envs = envs = StudyEnvs(**options, curriculum=curriculum)
         self.log = EpisodeLog(envs.num_envs, listener or (lambda _: None))
         vars(envs).update(folder=folder, _log=self.log, _progress=self._progress)
@@ -167,9 +181,17 @@ class GymnasiumTrainee(Trainee):
         result = self._learner.predict(observations)
         return result[0] if isinstance(result, tuple) else result
 
-    def costs(self, starts: Sequence[Simulator], days: int) -> list[Array]:
-        assert self._envs.view
-        return in_lockstep(starts, self._predict, self._envs.view, days)
+    def costs(self, starts: Sequence[Simulator], days: int) -> list[Played]:
+        view = self._envs.view
+        assert view
+        if not view.sequential:
+            return in_lockstep(starts, self._predict, view, days)
+        stack = view_stack(self._envs.setting, view)
+        policies = [
+            AdaptedPolicy(Setting(start.instance), self._predict, stack, batched=True, masked=False)
+            for start in starts
+        ]
+        return [played_by(*pair, days) for pair in zip(policies, starts, strict=True)]
 
     def save(self) -> None:
         folder = self._envs.folder

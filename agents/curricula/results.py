@@ -7,14 +7,14 @@ import numpy as np
 
 from hrsp_gym.errors import InputError, check_choice
 from hrsp_gym.evaluation import Protocol
-from hrsp_gym.evaluation.report_text import episode_words, release_words
-from hrsp_gym.evaluation.statistics import Estimate, estimate
+from hrsp_gym.evaluation.report_text import doubt_words, episode_words, length_words, release_words
+from hrsp_gym.evaluation.statistics import Estimate, estimate, paired_saving
 from hrsp_gym.evaluation.stored import Tabular
 from hrsp_gym.support.arrays import Array
 from hrsp_gym.support.entries import Entry, with_best
 from hrsp_gym.support.files import PathLike
 from hrsp_gym.support.latex import Heading, format_latex
-from hrsp_gym.support.tables import format_table
+from hrsp_gym.support.tables import format_table, paragraph
 from hrsp_gym.support.validation import validated
 
 ONLY = "only-"
@@ -39,6 +39,9 @@ class Study(Tabular):
         reference_costs: Its cost in each episode of each test instance.
         seconds: The processor time that every run was given, if they were not given equal steps.
         version: That of hrsp-gym. It is empty in a file from before format version 3.
+        reference_inexact_days: How many of the reference's test days were not routed exactly. A
+            run's record has its own under `inexact_days`. Before version 4 they were not counted.
+        doubts: What might make these scores wrong, and was let pass with `allow_doubts=True`.
     """
 
     _KIND = "study"
@@ -51,6 +54,17 @@ class Study(Tabular):
     reference_costs: tuple[tuple[float, ...], ...] = ()
     seconds: float | None = None
     version: str = ""
+    reference_inexact_days: int | None = None
+    doubts: tuple[str, ...] = ()
+
+    @classmethod
+    def _from_record(cls, body: dict[str, Any]) -> "Study":
+        """The scores are worked out again, where the file has the costs behind them."""
+        references = body.get("reference_costs", ())
+        for runs in body["runs"].values():
+            for run in (run for run in runs if "costs" in run):
+                run["gaps"] = [_savings(costs, references) for costs in run["costs"]]
+        return cls(**body)
 
     def gaps(self, arm: str) -> Array:
         """An arm's gaps as (seeds, checkpoints, sizes, instances).
@@ -115,7 +129,7 @@ class Study(Tabular):
                     {"Arm": Heading(size)},
                     *({"Arm": a, heading: s} for a, s in scores.items()),
                 ]
-        return format_latex(rows, width)
+        return format_latex(rows, width, f"Trained for {_length(self)}. {_test_words(self)}")
 
     def methods(self) -> str:
         """Return a paragraph that says how these results were obtained."""
@@ -130,7 +144,8 @@ class Study(Tabular):
             f"{episode_words(self.protocol)}, and all runs met the same patients. A score is the "
             f"percentage by which the mean discounted cost lies below that of {self.reference}, "
             "averaged over the test instances. Its 95% confidence interval is Student's over the "
-            "training seeds, so it does not cover the choice of the instances and the episodes."
+            "training seeds, so it does not cover the choice of the instances and the episodes. "
+            f"The scores rest on {_length_of_tests(self)}{doubt_words(self.doubts)}"
         )
 
     def plot(
@@ -163,16 +178,44 @@ class Study(Tabular):
         return plot_study(self, arms_of(self), titles, unit, sheet(path, overwrite, width, ax))
 
     def __str__(self) -> str:
-        return "\n\n".join(f"{title}\n{format_table(rows)}" for title, rows in tables(self).items())
+        parts = [
+            f"{paragraph(title)}\n{format_table(rows)}" for title, rows in tables(self).items()
+        ]
+        return "\n\n".join([*parts, paragraph(_test_words(self))])
 
 
 def with_unit(size: str) -> str:
     return size if size[-1].isalpha() or "nurses" in size else f"{size} regions"
 
 
+def _savings(costs: Any, references: Any) -> list[float]:
+    pairs = zip(costs, references, strict=True)
+    return [paired_saving(np.array(ours), np.array(theirs)).mean for ours, theirs in pairs]
+
+
 def _length(study: Study) -> str:
-    steps = study.runs[arms_of(study)[0]][0]["steps"][-1]
-    return f"{study.seconds:g} seconds" if study.seconds else f"{steps:,} steps"
+    """Return how long the runs really were. A learner may overshoot its budget by a rollout."""
+    unit = "seconds" if study.seconds else "steps"
+    lengths = [run[unit][-1] for arm in arms_of(study) for run in study.runs[arm]]
+    style = ",.1f" if study.seconds else ","
+    least = format(min(lengths), style)
+    most = format(max(lengths), style)
+    return f"{most} {unit}" if least == most else f"{least} to {most} {unit}"
+
+
+def _length_of_tests(study: Study) -> str:
+    protocol = study.protocol
+    counts = [run.get("inexact_days") for runs in study.runs.values() for run in runs]
+    counts.append(study.reference_inexact_days)
+    if None in counts:
+        return (
+            f"{protocol.episodes} episodes of {protocol.days} days. Inexact days were not counted."
+        )
+    return length_words(protocol.episodes, protocol.days, sum(filter(None, counts)))
+
+
+def _test_words(study: Study) -> str:
+    return f"Each test instance had {_length_of_tests(study)}{doubt_words(study.doubts)}"
 
 
 def _short(samples: Array) -> str:
@@ -238,7 +281,9 @@ def tables(study: Study) -> dict[str, list[dict[str, Any]]]:
     length = _length(study)
     title = f"Percent saved on {study.reference} after {length}, ± the 95% interval over seeds"
     found = {title: _summary(study, {arm: study.gaps(arm)[:, -1] for arm in arms})}
-    if not study.seconds:
+    # Nothing is known of a run before its first checkpoint.
+    is_measured = all(run["seconds"][0] <= shortest for arm in arms for run in study.runs[arm])
+    if not study.seconds and is_measured:
         found[f"The same after {shortest:z.0f} seconds of training"] = _summary(
             study, {arm: _at_time(study, arm, shortest) for arm in arms}
         )

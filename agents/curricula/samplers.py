@@ -1,5 +1,9 @@
 """The arms of a study: ways to choose the next instance to train on."""
 
+import hashlib
+import inspect
+import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -104,3 +108,19 @@ ARMS: dict[str, Sampler] = {
 }
 # Those of release 1.3. A user's own arm may not take their names, but may have any later one.
 FIRST_ARMS = ("direct", "staged-steps", "staged-gap", "mixed", "replay")
+
+
+def description(sampler: Sampler) -> str:
+    """Return what tells an arm from another: its class, its attributes, and a user's code."""
+    kind = type(sampler)
+    attributes = sorted(getattr(sampler, "__dict__", {}).items())
+    text = f"{kind.__qualname__}({', '.join(f'{name}={value!r}' for name, value in attributes)})"
+    if not kind.__module__.startswith("hrsp_gym."):
+        with suppress(OSError, TypeError):
+            text += f", code {hashlib.sha256(inspect.getsource(kind).encode()).hexdigest()[:12]}"
+    return without_addresses(text)
+
+
+def without_addresses(text: str) -> str:
+    """Return a `repr` without the addresses of its objects, which differ in every process."""
+    return re.sub(r" at 0x[0-9a-fA-F]+", "", text)

@@ -11,10 +11,8 @@ from stable_baselines3.common.callbacks import BaseCallback
 
 from hrsp_gym.adapters.stack import read_stack
 from hrsp_gym.errors import InputError
-from hrsp_gym.evaluation.episodes import play
 from hrsp_gym.instances.curriculum import Curriculum
 from hrsp_gym.process.simulator import Simulator
-from hrsp_gym.support.arrays import Array
 from hrsp_gym.support.files import atomic
 from hrsp_gym.wrappers import adapt
 
@@ -26,7 +24,8 @@ from ..settings import TrainSettings
 from ..storage.weights import LOGS
 from .design import EPISODE_DAYS, Design
 from .episodes import Episode, EpisodeLog
-from .trainee import Trainee, in_lockstep, recipe_for
+from .starts import full_calendars
+from .trainee import Played, Trainee, in_lockstep, played_by, recipe_for
 
 _FACTORY_ENV: dict[str, Any] = {
     "num_envs": 64,
@@ -81,7 +80,14 @@ class SB3Trainee(Trainee):
                 settings = replace(settings, observation="plain")
             learner, options = partial(recipe_model, settings), env_options(settings)
         self._factory, self._total, self._folder = learner, design.steps, folder
-        options = {"max_days": EPISODE_DAYS, **options, **design.env}
+        if "reward" in design.env:
+            options = options | {"shaping": False}
+        options = {
+            "max_days": EPISODE_DAYS,
+            "start_states": full_calendars,
+            **options,
+            **design.env,
+        }
         self._env = HRSPVecEnv(**options, curriculum=curriculum)
         self.log = EpisodeLog(self._env.num_envs, listener) if listener else None
 
@@ -96,31 +102,35 @@ class SB3Trainee(Trainee):
         model.tensorboard_log = str(
             Path(shared, self._folder.name) if shared else self._folder / LOGS
         )
-        self._model = model
+        self._learner = model
 
     def train_until(self, done: float) -> None:
         callback = _EpisodeCallback(self._env, self.log) if self.log else None
-        learn_until(self._model, round(done * self._total), self._total, callback)
-        self.steps = int(self._model.num_timesteps)
+        learn_until(self._learner, round(done * self._total), self._total, callback)
+        self.steps = int(self._learner.num_timesteps)
 
-    def costs(self, starts: Sequence[Simulator], days: int) -> list[Array]:
-        model = self._model
+    def costs(self, starts: Sequence[Simulator], days: int) -> list[Played]:
+        model = self._learner
         if isinstance(model.policy, StructuredPolicy | AgencyPolicy):
             stack = read_stack(model.get_env())
-            if stack.view and not stack.unknown and not stack.view.sequential:
+            is_plain_day = not stack.setting.sequential and stack.setting.diversion == "optimal"
+            if stack.view and not stack.unknown and is_plain_day:
                 return in_lockstep(
                     starts,
                     lambda seen: model.predict(seen, deterministic=True)[0],
                     stack.view,
                     days,
                 )
-        return [play(s, adapt(model, model.get_env(), s.instance), days)[1].values for s in starts]
+        return [
+            played_by(adapt(model, model.get_env(), start.instance), start, days)
+            for start in starts
+        ]
 
     def save(self) -> None:
         # A recipe's schedule holds the model itself, with its environments.
         schedules = ["learning_rate", "lr_schedule"] if self._is_recipe else []
         with atomic(self._folder / "model.zip") as scratch:
-            self._model.save(scratch, exclude=[*schedules, "tensorboard_log"])
-        if normaliser := self._model.get_vec_normalize_env():
+            self._learner.save(scratch, exclude=[*schedules, "tensorboard_log"])
+        if normaliser := self._learner.get_vec_normalize_env():
             with atomic(self._folder / "vecnormalize.pkl") as scratch:
                 normaliser.save(scratch)

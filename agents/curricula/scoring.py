@@ -7,27 +7,26 @@ from statistics import fmean
 from hrsp_gym.baselines import make_policy
 from hrsp_gym.errors import InputError
 from hrsp_gym.evaluation import Protocol
-from hrsp_gym.evaluation.episodes import play, start_states
+from hrsp_gym.evaluation.episodes import Outcome, play, start_states
 from hrsp_gym.evaluation.statistics import paired_gap, paired_saving
 from hrsp_gym.instances import Instance
 from hrsp_gym.instances.curriculum import Curriculum, held_out
 from hrsp_gym.policy import Policy
 from hrsp_gym.process.simulator import Simulator
-from hrsp_gym.support.arrays import Array
 from hrsp_gym.support.seeds import Purpose, episode_seeds
 
 
 @lru_cache(maxsize=1024)
 def reference(
     instance: Instance, purpose: Purpose, protocol: Protocol, name: str = "alp"
-) -> tuple[Simulator, Array]:
+) -> tuple[Simulator, Outcome]:
     """Return the start states, and what the named baseline costs from each."""
     seeds = episode_seeds(purpose, protocol.seed, protocol.episodes)
     start = start_states(instance, seeds, make_policy("myopic", instance), protocol.warm_up_days)
-    costs = play(start, make_policy(name, instance), protocol.days)[1].values
-    if not costs.any():
+    outcome = play(start, make_policy(name, instance), protocol.days)[1]
+    if not outcome.values.any():
         raise InputError(f"{name} costs nothing on this instance, so nothing can be saved on it")
-    return start, costs
+    return start, outcome
 
 
 def stage_gap(
@@ -41,7 +40,8 @@ def stage_gap(
     """The mean gap to the ALP, in percent, over a stage's held-out instances."""
     protocol, gaps = Protocol(episodes=episodes), []
     for instance in held_out(curriculum, stage, purpose, instances):
-        start, costs = reference(instance, purpose, protocol)
+        start, outcome = reference(instance, purpose, protocol)
+        costs = outcome.values
         statistic = paired_gap if costs.all() else paired_saving
         gaps.append(
             statistic(play(start, policy_for(instance), protocol.days)[1].values, costs).mean

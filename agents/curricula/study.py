@@ -6,46 +6,50 @@ from pathlib import Path
 from typing import Any
 
 from hrsp_gym import __version__
-from hrsp_gym.errors import InputError, check_choice, check_count, check_options
+from hrsp_gym.envs import EPISODE_DAYS
+from hrsp_gym.errors import InputError, check_choice, check_count, check_options, doubts_kept_in
 from hrsp_gym.evaluation import Protocol
 from hrsp_gym.evaluation.statistics import paired_saving
 from hrsp_gym.instances import Instance
+from hrsp_gym.instances.problems import check_problem
 from hrsp_gym.support.files import PathLike
 from hrsp_gym.support.parallel import Runner
 from hrsp_gym.support.seeds import Purpose
 
+from ..registry import ALGORITHMS
 from ..settings import TrainSettings
 from .design import Design, Factory
-from .folder import claim, is_finished, keep, run_folder, stored_run, write_curves
+from .folder import StudyFolder, is_finished, keep, stored_run, write_curves
 from .ladder import SHIPPED_TESTS, Ladder, Size, frozen_tests, size_names
 from .plots import plot_transfer
 from .results import ONLY, Study
 from .results import transfer as transfer_matrix
-from .runs import Outcome, plays_out_of_sight, run
+from .runs import Outcome, plays_out_of_sight, run, trial
 from .samplers import ARMS, FIRST_ARMS, Fixed, Sampler
 from .scoring import reference as reference_side
 
+_USUAL_ARMS = ("direct", "staged-steps", "mixed")
 
-def _ladder(ladder: Ladder | str | Sequence[Size] | None, interface: str) -> tuple[Ladder, str]:
-    """Return the ladder, and its default reference."""
-    if ladder is None:
-        return _ladder("nurses" if interface == "gymnasium" else Ladder(), interface)
+
+def _ladder(ladder: Ladder | str | Sequence[Size]) -> Ladder:
     if isinstance(ladder, str):
-        return Ladder.by(ladder), "alp-load"
+        return Ladder.by(ladder)
     if isinstance(ladder, Ladder):
-        return ladder, "alp-load" if ladder.names else "alp"
+        return ladder
     if not isinstance(ladder, Sequence) or len(ladder) < 3:
         raise InputError(
             "ladder must be a name, a Ladder, or a list of three or more generators, of which the "
             "last is only tested"
         )
     sizes: list[Any] = list(ladder)
-    return Ladder(sizes[:-1], sizes[-1]), "alp-load"
+    return Ladder(sizes[:-1], sizes[-1])
 
 
 def _samplers(arms: Sequence[str] | Mapping[str, Any], learner: object) -> dict[str, Sampler]:
     named = dict(arms) if isinstance(arms, Mapping) else {name: name for name in arms}
     for name, arm in named.items():
+        if not isinstance(name, str):
+            raise InputError(f"an arm's name must be a string, not {name!r}; pass a dict by name")
         if isinstance(arm, str):
             check_choice("arm", arm, ARMS)
         elif isinstance(arm, type) or not (hasattr(arm, "draw") and hasattr(arm, "update")):
@@ -82,13 +86,22 @@ def _check_interface(
         raise InputError('predict gets no info, so pass env={"masks": "observation"} instead')
 
 
-def _references(instance: Instance, design: Design, alp_load: bool) -> tuple[Any, float | None]:
-    """Return the reference's costs, and what `alp-load` saves on them if that is wanted."""
-    costs = reference_side(instance, Purpose.EVALUATION, design.protocol, design.reference)[1]
-    if instance.nurses or not alp_load or design.reference != "alp":
-        return costs.tolist(), None
-    stronger = reference_side(instance, Purpose.EVALUATION, design.protocol, "alp-load")[1]
-    return costs.tolist(), paired_saving(stronger, costs).mean
+def _check_recipe_fits(recipe: TrainSettings, tests: Sequence[Sequence[Instance]]) -> None:
+    kinds = ALGORITHMS[recipe.algorithm].trains_on
+    advice = "choose another ladder, or the recipe 'model-free'"
+    for size in tests[:-1]:
+        for instance in size:
+            check_problem(f"the algorithm {recipe.algorithm!r}", kinds, instance, advice)
+
+
+def _references(instance: Instance, design: Design, alp_load: bool) -> tuple[Any, int, Any]:
+    """Return the reference's costs and inexact days, and what `alp-load` saves if it is wanted."""
+    outcome = reference_side(instance, Purpose.EVALUATION, design.protocol, design.reference)[1]
+    saving = None
+    if alp_load and not instance.nurses and design.reference == "alp":
+        stronger = reference_side(instance, Purpose.EVALUATION, design.protocol, "alp-load")[1]
+        saving = paired_saving(stronger.values, outcome.values).mean
+    return outcome.values.tolist(), int(outcome.inexact_days.sum()), saving
 
 
 def _failure(failed: Mapping[tuple[str, int], Outcome], folder: Path) -> Exception:
@@ -108,14 +121,14 @@ def study_curricula(
     learner: TrainSettings | PathLike | Factory,
     folder: PathLike,
     *,
-    ladder: Ladder | str | Sequence[Size] | None = None,
-    arms: Sequence[str] | Mapping[str, Any] | None = None,
+    ladder: Ladder | str | Sequence[Size] = "nurses",
+    arms: Sequence[str] | Mapping[str, Any] = _USUAL_ARMS,
     seeds: int | Mapping[str, int] = 3,
     steps: int = 200_000,
     checkpoints: int = 10,
     instances: int | None = None,
     episodes: int = 10,
-    days: int = 100,
+    days: int = EPISODE_DAYS,
     transfer: bool = True,
     env: Mapping[str, Any] | None = None,
     resume: bool = False,
@@ -124,8 +137,9 @@ def study_curricula(
     progress: bool | None = None,
     alp_load: bool = False,
     interface: str = "sb3",
-    reference: str | None = None,
+    reference: str = "alp-load",
     seconds: float | None = None,
+    allow_doubts: bool = False,
 ) -> Study:
     """Train one learner under several curricula, and measure it at every size along the way.
 
@@ -137,12 +151,11 @@ def study_curricula(
             environment and a seed. A recipe's own `steps` and `stages` are not used.
         folder: Where the runs, `study.json`, `curves.csv` and the plots are kept.
         ladder: One of the names that `Ladder.by` takes, a `Ladder`, or a list of functions from a
-            seed to an instance, of which the last is only tested. The default is "nurses" with the
-            Gymnasium interface, and otherwise `Ladder()`, which only adds regions.
+            seed to an instance, of which the last is only tested.
         arms: A list of names, or a dict by name that may also hold your own `Sampler`s. The names
             are "direct", "staged-steps", "mixed", "level-replay", "learning-progress",
             "staged-gap" and "replay". The last two measure themselves against `alp`, which they
-            must tune. The default is the first three, and those two if the reference is `alp`.
+            must tune. The default is the first three.
         seeds: Training seeds, 2 or more: one number, or a dict by arm in which the others get 3.
         steps: The length of each run, counted over all of its environments.
         checkpoints: How often a run is measured, and its sampler updated.
@@ -152,9 +165,10 @@ def study_curricula(
         days: Scored days from each start state, after 20 under Myopic.
         transfer: Also train on each smaller size alone, for the matrix of trained against tested.
         env: Keywords for the factory's environment, which by default has 64 copies and episodes of
-            60 days. Those of `HRSPVecEnv` default to what `HRSPCompact-v0` shows, and those of
-            `gym.make_vec` to `observation="cells"`.
-        resume: Keep the runs that the folder has. Arms and seeds may be added.
+            60 days from full calendars. Those of `HRSPVecEnv` default to what `HRSPCompact-v0`
+            shows, and those of `gym.make_vec` to `observation="cells"`.
+        resume: Keep the runs that the folder has. Arms and seeds may be added. A short run first
+            shows that the learner is still the same.
         workers: Local processes. Only the seconds depend on their number.
         scheduler: The address of a Dask scheduler to run on instead.
         progress: Whether a terminal shows a progress bar. By default it does after two seconds.
@@ -164,32 +178,33 @@ def study_curricula(
             `learn(steps)` trains for so many more steps. `predict(observations)` returns
             `(actions, None)` for a batch of any size, and must not remember earlier batches. If it
             has `save(path)`, that keeps its weights; otherwise it is pickled.
-        reference: The baseline that scores are measured on. The default is "alp-load", except on a
-            `Ladder` that was not made by `Ladder.by`, where it is "alp". Tuning either for a new
-            test instance takes a minute or more.
+        reference: The baseline that scores are measured on. It is "alp-load", "alp" or "myopic".
+            Tuning the first two for a new test instance can take a minute or more.
         seconds: With the Gymnasium interface, give every run so much processor time in place of
             `steps`. Such a run cannot be repeated exactly.
+        allow_doubts: Whether to go on with a learner that trains behind wrappers of observations or
+            actions, or that cannot be shown to be that of the stored runs. The study records that.
 
     Returns:
         A `Study`, which prints as tables.
 
     Raises:
         InputError: If an argument is wrong, or the folder holds something else.
-        RuntimeError: If a learner raised an error. All other runs are finished and kept first.
+        RuntimeError: If a learner raised an error in a run. All other runs are finished and kept
+            first, and the failed one keeps its weights and its checkpoints so far.
     """
     _check_interface(interface, learner, env or {}, seconds)
     if not (isinstance(learner, TrainSettings) or callable(learner)):
         learner = TrainSettings.load(learner)
-    ladder, usual = _ladder(ladder, interface)
-    reference = reference or usual
+    ladder = _ladder(ladder)
     check_choice("reference", reference, ("alp-load", "alp", "myopic"))
     if instances is None:
         instances = SHIPPED_TESTS if ladder.names else 4
     for name, value in (("steps", steps), ("checkpoints", checkpoints), ("instances", instances)):
         check_count(name, value)
-    if arms is None:
-        arms = FIRST_ARMS if reference == "alp" else ("direct", "staged-steps", "mixed")
     out, samplers, tests = Path(folder), _samplers(arms, learner), frozen_tests(ladder, instances)
+    if isinstance(learner, TrainSettings):
+        _check_recipe_fits(learner, tests)
     sizes = ladder.names or size_names(tests)
     if transfer:
         samplers.setdefault("direct", ARMS["direct"])
@@ -209,13 +224,21 @@ def study_curricula(
         seconds=seconds,
         checkpoints=checkpoints,
         protocol=Protocol(episodes=episodes, days=days),
+        allow_doubts=allow_doubts,
     )
     runner = Runner(workers, scheduler, progress)
-    claim(out, design, resume)
+    stored = StudyFolder(out, design, samplers, resume)
+    wanted = [(arm, seed) for arm in samplers for seed in range(counts.get(arm, 3))]
+    todo = [key for key in wanted if not is_finished(stored.run_folder(*key))]
     # This comes first, or every worker would tune the same references.
     sides = runner.map(_references, [(one, design, alp_load) for one in design.tests], "references")
-    runs = _run_all(design, samplers, counts, sizes, out, runner)
-    savings = [saving for _, saving in sides]
+    if todo or not stored.has_runs_before_version_3:
+        (numbers,) = runner.map(trial, [(design,)], "trial run")
+        with doubts_kept_in(stored.doubts if allow_doubts else None):
+            stored.claim(numbers)
+    runs = _run_all(design, samplers, todo, sizes, stored, runner)
+    costs, inexact_days, savings = zip(*sides, strict=True)
+    doubts = [cause for arm in runs.values() for run in arm for cause in run.get("doubts", ())]
     study = Study(
         sizes=sizes,
         protocol=design.protocol,
@@ -223,9 +246,11 @@ def study_curricula(
         # A ladder may mix teams with single nurses.
         alp_load=() if None in savings else tuple(s for s in savings if s is not None),
         reference=reference,
-        reference_costs=tuple(costs for costs, _ in sides),
+        reference_costs=costs,
         seconds=seconds,
         version=__version__,
+        reference_inexact_days=sum(inexact_days),
+        doubts=tuple(dict.fromkeys([*stored.doubts, *doubts])),
     )
     study.save(out / "study.json", overwrite=True)
     study.plot(out / "curves.png", overwrite=True)
@@ -237,27 +262,27 @@ def study_curricula(
 def _run_all(
     design: Design,
     samplers: Mapping[str, Sampler],
-    counts: Mapping[str, int],
+    todo: Sequence[tuple[str, int]],
     sizes: Sequence[str],
-    out: Path,
+    folder: StudyFolder,
     runner: Runner,
 ) -> dict[str, tuple[dict[str, Any], ...]]:
-    """Do the runs that the folder lacks, and return the records of all by arm."""
-    folders = {
-        (arm, seed): run_folder(out, arm, seed)
-        for arm in samplers
-        for seed in range(counts.get(arm, 3))
-    }
-    todo = [key for key, own in folders.items() if not is_finished(own)]
+    """Do these runs, and return by arm the records of all that the folder then has."""
     is_remote = bool(runner.scheduler)
-    tasks = [(design, samplers[arm], seed, folders[arm, seed], is_remote) for arm, seed in todo]
+    tasks = [
+        (design, samplers[arm], seed, folder.run_folder(arm, seed), is_remote) for arm, seed in todo
+    ]
     failed = {}
     for i, outcome in runner.finished(run, tasks, "training"):
-        keep(folders[todo[i]], outcome)
+        keep(folder.run_folder(*todo[i]), outcome)
         if outcome.record is None:
             failed[todo[i]] = outcome
-    records = {key: stored_run(own) for key, own in folders.items() if key not in failed}
-    write_curves(out, sizes, records)
+    runs = {}
+    for arm in folder.arms:
+        seeds = range(folder.finished_seeds(arm))
+        runs[arm] = tuple(stored_run(folder.run_folder(arm, seed)) for seed in seeds)
+    write_curves(folder.path, sizes, runs)
     if failed:
-        raise _failure(failed, out)
-    return {arm: tuple(one for key, one in records.items() if key[0] == arm) for arm in samplers}
+        raise _failure(failed, folder.path)
+    # An arm that was stopped earlier, and is not named now, may have too few seeds for an interval.
+    return {arm: records for arm, records in runs.items() if len(records) > 1}

@@ -4,14 +4,17 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import torch
 
 from hrsp_gym.adapters.trees import mapped
 from hrsp_gym.evaluation.episodes import play
 from hrsp_gym.features.views import View
 from hrsp_gym.instances.curriculum import Curriculum, examples
+from hrsp_gym.policy import Policy
+from hrsp_gym.process.dynamics import COST, GAP
 from hrsp_gym.process.simulator import Simulator
 from hrsp_gym.support.arrays import Array
 from hrsp_gym.support.validation import plain
@@ -22,12 +25,26 @@ from ..storage.training_range import range_of
 from ..storage.weights import save_agent, snapshot
 from .design import Design
 from .episodes import EpisodeLog
+from .starts import full_calendars
+
+
+class Played(NamedTuple):
+    """Some test episodes on one instance."""
+
+    costs: Array  # discounted, by episode
+    inexact_days: int
+
+
+def played_by(policy: Policy, start: Simulator, days: int) -> Played:
+    outcome = play(start, policy, days)[1]
+    return Played(outcome.values, int(outcome.inexact_days.sum()))
 
 
 class Trainee(ABC):
     """One run's learner. Its constructor prepares what does not count as training."""
 
     steps = 0
+    _learner: Any
     # None for a learner that plays its episodes out of our sight.
     log: EpisodeLog | None = None
 
@@ -40,27 +57,38 @@ class Trainee(ABC):
         """Train until this share of the run is done."""
 
     @abstractmethod
-    def costs(self, starts: Sequence[Simulator], days: int) -> list[Array]:
-        """Return the learner's discounted costs from each simulator's start states."""
+    def costs(self, starts: Sequence[Simulator], days: int) -> list[Played]:
+        """Return the learner's costs from each simulator's start states."""
 
     @abstractmethod
     def save(self) -> None:
         """Write the weights into the run's folder."""
 
+    def weight_total(self) -> float:
+        """Return the sum of the sizes of the weights in the learner's own torch modules."""
+        parts = [self._learner, *getattr(self._learner, "__dict__", {}).values()]
+        modules = [part for part in parts if isinstance(part, torch.nn.Module)]
+        weights = [tensor for module in modules for tensor in module.parameters()]
+        return sum(float(tensor.detach().double().abs().sum()) for tensor in weights)
+
 
 def in_lockstep(
     starts: Sequence[Simulator], predict: Callable[[Any], Any], view: View, days: int
-) -> list[Array]:
-    """Return what `play` gives for each, with one call of `predict` a day for all together."""
+) -> list[Played]:
+    """Return what `played_by` gives for each, with one call of `predict` a day for all together."""
     simulators = [start.fork("optimal") for start in starts]
-    totals, ends = [np.zeros(s.size) for s in starts], np.cumsum([s.size for s in starts])[:-1]
+    totals = [np.zeros(start.size) for start in starts]
+    inexact_days = [0] * len(starts)
+    ends = np.cumsum([start.size for start in starts])[:-1]
     for day in range(days):
         seen = mapped(lambda *parts: np.concatenate(parts), *map(view.show, simulators))
         actions = np.split(np.asarray(predict(seen)), ends)
-        for s, own, total in zip(simulators, actions, totals, strict=True):
-            chosen = np.ascontiguousarray(view.plain_actions(s.instance, own, s.size))
-            total += s.instance.costs.discount**day * s.step(chosen)[0]
-    return totals
+        for i, simulator in enumerate(simulators):
+            chosen = view.plain_actions(simulator.instance, actions[i], simulator.size)
+            costs = simulator.step(np.ascontiguousarray(chosen))
+            totals[i] += simulator.instance.costs.discount**day * costs[COST]
+            inexact_days[i] += int(np.count_nonzero(costs[GAP]))
+    return list(map(Played, totals, inexact_days))
 
 
 def recipe_for(settings: TrainSettings, steps: int) -> TrainSettings:
@@ -80,14 +108,14 @@ class RecipeTrainee(Trainee):
 
     def start(self, seed: int) -> None:
         kind = ALGORITHMS[self._settings.algorithm].learner()
-        self._learner = kind(self._settings, seed, 0, self._curriculum)
+        self._learner = kind(self._settings, seed, 0, self._curriculum, full_calendars)
 
     def train_until(self, done: float) -> None:
         self._learner.train_until(round(done * self._settings.steps))
         self.steps = int(self._learner.steps)
 
-    def costs(self, starts: Sequence[Simulator], days: int) -> list[Array]:
-        return [play(s, self._learner.policy(s.instance), days)[1].values for s in starts]
+    def costs(self, starts: Sequence[Simulator], days: int) -> list[Played]:
+        return [played_by(self._learner.policy(start.instance), start, days) for start in starts]
 
     def save(self) -> None:
         ladder = examples(self._curriculum, 0, 20)

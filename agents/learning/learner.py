@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from hrsp_gym.envs.vector import StartStates
 from hrsp_gym.instances import Instance
 from hrsp_gym.instances.curriculum import Curriculum, draw_instance
 from hrsp_gym.policy import Policy
@@ -59,9 +60,15 @@ class SimulatingLearner(Learner):
     """One that steps simulators itself. A step is one day of one agency."""
 
     def __init__(
-        self, settings: TrainSettings, seed: int, steps: int, curriculum: Curriculum | None = None
+        self,
+        settings: TrainSettings,
+        seed: int,
+        steps: int,
+        curriculum: Curriculum | None = None,
+        start_states: StartStates | None = None,
     ) -> None:
         super().__init__(settings, steps)
+        self._start_states = start_states
         self._rng = np.random.default_rng(seed)
         self._curriculum = curriculum or curriculum_of(settings)
         first = draw_instance(self._curriculum, 0, np.random.default_rng(0))
@@ -75,8 +82,9 @@ class SimulatingLearner(Learner):
     def _started(self, instance: Instance, size: int) -> Simulator:
         seeds = episode_seeds(Purpose.TRAINING, int(self._rng.integers(2**62)), size)
         simulator = Simulator(instance, size)
-        for i, seed in enumerate(seeds):
-            simulator.reset(i, seed)
+        states = self._start_states(instance, seeds) if self._start_states else [None] * size
+        for i, (seed, state) in enumerate(zip(seeds, states, strict=True)):
+            simulator.reset(i, seed, state)
         return simulator
 
     def _trace(self, instance: Instance) -> tuple[float, float]:

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 import torch
 from torch import Tensor
 
+from hrsp_gym.envs.vector import StartStates
 from hrsp_gym.instances import Instance
 from hrsp_gym.process.simulator import Simulator
 from hrsp_gym.wrappers import Curriculum
@@ -46,9 +47,14 @@ class ReplayLearner(SimulatingLearner):
     replay: ClassVar[Replay]
 
     def __init__(
-        self, settings: TrainSettings, seed: int, steps: int, curriculum: Curriculum | None = None
+        self,
+        settings: TrainSettings,
+        seed: int,
+        steps: int,
+        curriculum: Curriculum | None = None,
+        start_states: StartStates | None = None,
     ) -> None:
-        super().__init__(settings, seed, steps, curriculum)
+        super().__init__(settings, seed, steps, curriculum, start_states)
         self.optimizer = Soap(self.network.parameters())
         self._size = min(self.replay.cohort_size, settings.envs)
         self._cohorts: deque[Cohort] = deque()

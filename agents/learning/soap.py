@@ -40,7 +40,7 @@ class Soap(torch.optim.Optimizer):
         if gradient.ndim == 2:
             state["rows"].addmm_(gradient, gradient.T, beta=_MEMORY, alpha=1 - _MEMORY)
             state["columns"].addmm_(gradient.T, gradient, beta=_MEMORY, alpha=1 - _MEMORY)
-            if step in _EARLY or step % _PERIOD == 0:
+            if step in _EARLY or step % _PERIOD == 0 or "right" not in state:
                 state["left"], state["right"] = _axes(state["rows"]), _axes(state["columns"])
             gradient, mean = (state["left"].T @ part @ state["right"] for part in (gradient, mean))
         square = state["square"].lerp_(gradient * gradient, 1 - _MEMORY) / (1 - _MEMORY**step)

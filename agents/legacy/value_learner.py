@@ -12,6 +12,7 @@ from hrsp_gym.baselines.lookahead.policy import policy_with
 from hrsp_gym.baselines.lookahead.rollouts import BEAM_WIDTH, EXPLORATION, explore, lambda_returns
 from hrsp_gym.baselines.lookahead.value import UNIT
 from hrsp_gym.baselines.myopic.policy import Myopic
+from hrsp_gym.envs.vector import StartStates
 from hrsp_gym.evaluation.episodes import play
 from hrsp_gym.instances.curriculum import Curriculum
 from hrsp_gym.policy import Policy
@@ -35,9 +36,14 @@ class TrainingBatch(NamedTuple):
 
 class FirstValueLearner(SimulatingLearner):
     def __init__(
-        self, settings: TrainSettings, seed: int, steps: int, curriculum: Curriculum | None = None
+        self,
+        settings: TrainSettings,
+        seed: int,
+        steps: int,
+        curriculum: Curriculum | None = None,
+        start_states: StartStates | None = None,
     ) -> None:
-        super().__init__(settings, seed, steps, curriculum)
+        super().__init__(settings, seed, steps, curriculum, start_states)
         self.optimizer = torch.optim.Adam(self.network.parameters(), fused=True)
         self._size = min(_COHORT_SIZE if settings.stages or curriculum else 128, settings.envs)
         self._cohorts: list[Cohort | None] = [None] * (settings.envs // self._size)

@@ -81,7 +81,7 @@ class AgencyPolicy(MaskableActorCriticPolicy):
         return taken | {"hidden": self._hidden}
 
     def _completed(self, seen: Seen) -> Seen:
-        """`OccupiedCells` and `HRSPVecEnv` leave out a lone nurse's agency by default."""
+        """Some saved models were trained with `agency=False`."""
         if "agency" in seen:
             return seen
         return with_agency_keys(seen, int(vars(self.action_space)["nvec"][0]) // window_count(seen))

@@ -51,7 +51,7 @@ class _Teacher:
         self._policies = lru_cache(maxsize=64)(self._make)
 
     def _make(self, instance: Instance) -> tuple[Policy, Policy]:
-        setting = self._setting._replace(instance=instance, masks=None, compact=0)
+        setting = self._setting.plain()._replace(instance=instance)
         teacher = self._teacher
         wanted = (
             make_policy(teacher, setting)
@@ -79,8 +79,10 @@ class _Teacher:
 
 def _simulated_batches(stack: Stack, teacher: _Teacher) -> Iterator[_Demonstration]:
     """Our own views need no environment, and take a large batch at once."""
-    (instance, diversion, sequential, *_), view = stack.setting, stack.view or View(stack.setting)
-    simulator = Simulator(instance, _AGENCIES, diversion, sequential)
+    setting = stack.setting
+    instance = setting.instance
+    view = stack.view or View(setting)
+    simulator = Simulator(instance, _AGENCIES, setting.diversion, setting.sequential)
     while True:
         for i, key in enumerate(teacher.episode_seeds(_AGENCIES)):
             simulator.reset(i, key)

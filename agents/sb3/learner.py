@@ -14,7 +14,7 @@ from stable_baselines3.common.logger import configure
 from stable_baselines3.common.vec_env import VecMonitor
 
 from hrsp_gym.adapters.policy import AdaptedPolicy, view_stack
-from hrsp_gym.features.learner_views import VIEWS
+from hrsp_gym.features.learner_views import make_view
 from hrsp_gym.features.views import View
 from hrsp_gym.instances import Instance
 from hrsp_gym.policy import Policy
@@ -72,8 +72,13 @@ class _Actor:
 
 
 def _view(settings: TrainSettings, env: Setting) -> tuple[Setting, View]:
-    own = Setting(env.instance, sequential=settings.sequential)
-    return own, VIEWS[settings.observation](own)
+    setting = Setting(
+        env.instance,
+        sequential=settings.sequential,
+        observation=settings.observation,
+        agency=settings.observation != "cells",
+    )
+    return setting, make_view(setting)
 
 
 def _policy_options(settings: TrainSettings) -> dict[str, Any]:
@@ -109,6 +114,7 @@ def env_options(settings: TrainSettings) -> dict[str, Any]:
     return {name: getattr(settings, name) for name in names} | {
         "num_envs": settings.envs,
         "threads": 1,
+        "agency": settings.observation != "cells",
     }
 
 
@@ -192,6 +198,7 @@ class SB3Learner(Learner):
         self._model.set_logger(configure(str(folder), ["tensorboard"]))
 
     def train_until(self, steps: int) -> None:
-        self._env.stage = self.stage
+        if self._env.curriculum:
+            self._env.set_stage(self.stage)
         learn_until(self._model, steps, self.settings.steps)
         self.steps = int(self._model.num_timesteps)

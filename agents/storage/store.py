@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from hrsp_gym.adapters.live_env import acting_in
 from hrsp_gym.errors import InputError, check_options, warn_user
 from hrsp_gym.instances import Instance
 from hrsp_gym.instances.problems import check_problem
@@ -76,7 +77,7 @@ def load_agent(name_or_path: PathLike, env: Any, **options: Any) -> Policy:
 
     from ..threads import one_thread
 
-    row, setting = ALGORITHMS[settings.algorithm], setting_of(env)
+    row, setting = ALGORITHMS[settings.algorithm], setting_of(env).plain()
     check_options(options, {"beam_width"} & set(row.options))
     problems, advice = _problems(agent_folder(name_or_path)), "the agent 'model-free' serves all"
     check_problem(str(name_or_path), problems, setting.instance, advice)
@@ -94,7 +95,7 @@ def load_agent(name_or_path: PathLike, env: Any, **options: Any) -> Policy:
     _warn_outside_range(name_or_path, setting.instance)
     with one_thread():
         policy: Policy = learner.policy_of(network, settings, setting)
-    return policy
+    return acting_in(env, policy)
 
 
 def agent_maker(name_or_path: PathLike) -> tuple[Any, tuple[str, ...], Path]:

@@ -79,6 +79,18 @@ def score_of(own: Any) -> Entry:
     return Entry(own.score, 1, (own.score_low, own.score_high))
 
 
+def worst_of(track: Any, name: str) -> Entry:
+    """Return a policy's score on its worst instance, with that instance's name before it."""
+    return Entry(track.policies[name].worst, label=track.worst_instance(name))
+
+
+def spread_words(track: Any, name: str) -> str:
+    """Return what an interquartile mean hides: the mean, and the worst instance."""
+    standing = track.policies[name]
+    worst = f"{Entry(standing.worst)} on {track.worst_instance(name)}"
+    return f"mean {Entry(standing.mean)}, worst {worst}"
+
+
 def ranked_scores(track: Any) -> dict[str, Entry]:
     """Return the scores by division and rank, with the best of each division marked."""
     return {
@@ -100,7 +112,7 @@ def policy_rows(track: Any, against: str | None) -> list[dict[str, Any]]:
             "seen": own.seen,
             "score (95% interval)": score,
             "mean": Entry(own.mean),
-            "worst": Entry(own.worst),
+            "worst": worst_of(track, name),
             "seeds": len(own.costs),
             "training": effort(own.training_steps, "steps", own.training_seconds),
             "on each test": effort(own.per_instance_days, "days", own.per_instance_seconds),
@@ -112,11 +124,18 @@ def policy_rows(track: Any, against: str | None) -> list[dict[str, Any]]:
     return rows
 
 
-def best_row(track: Any) -> dict[str, Any]:
-    """The best policy of each declared division, or "open"."""
-    row: dict[str, Any] = {", ".join(division): "open" for division in DECLARED}
-    for division, (name, *_) in by_division(track).items():
-        if (column := ", ".join(division)) in row:
-            own = track.policies[name]
-            row[column] = score_of(own)._replace(label=label_of(name, own))
-    return row
+def best_rows(track: Any) -> list[dict[str, Any]]:
+    """Return the best policy of each declared division, or "open"."""
+    ranked = by_division(track)
+    rows = []
+    for division in DECLARED:
+        row: dict[str, Any] = {"division": ", ".join(division), "policy": "open"}
+        if division in ranked:
+            name = ranked[division][0]
+            standing = track.policies[name]
+            row["policy"] = label_of(name, standing)
+            row["score (95% interval)"] = score_of(standing)
+            row["mean"] = Entry(standing.mean)
+            row["worst"] = worst_of(track, name)
+        rows.append(row)
+    return rows

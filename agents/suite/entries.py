@@ -16,7 +16,7 @@ from hrsp_gym.baselines.comparison import by_name
 from hrsp_gym.baselines.names import NAME_TYPES, call_factory, imported, make_policies, resolve
 from hrsp_gym.baselines.registry import BASELINES, RULES
 from hrsp_gym.baselines.scorer import Scorer, outcome_of
-from hrsp_gym.errors import InputError, with_doubts
+from hrsp_gym.errors import InputError, with_warnings
 from hrsp_gym.evaluation.episodes import Outcome
 from hrsp_gym.features.learner_views import FeatureView
 from hrsp_gym.instances import Instance
@@ -112,7 +112,7 @@ class Entrant:
 
 def _by_name(name: Any, instance: Instance) -> Any:
     # The suite tests agents outside their training range on purpose, so that is no warning here.
-    return with_doubts(lambda: make_policies({"": name}, instance)[""])[0]
+    return with_warnings(lambda: make_policies({"": name}, instance)[""])[0]
 
 
 def _run(folder: Path) -> tuple[Provenance, tuple[str, ...]]:

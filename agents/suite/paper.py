@@ -3,11 +3,16 @@
 from typing import Any
 
 from hrsp_gym.evaluation import Protocol
-from hrsp_gym.evaluation.report_text import release_words
+from hrsp_gym.evaluation.report_text import length_words, release_words, routing_words
 from hrsp_gym.support.entries import Entry
 from hrsp_gym.support.latex import Heading
 
-from .divisions import by_division, label_of, ranked_scores
+from .divisions import by_division, label_of, ranked_scores, worst_of
+
+
+def note_of(result: Any) -> str:
+    """Return what each table says of the episodes. The suite refuses a day that is not exact."""
+    return f"On each instance, {length_words(result.episodes, Protocol().days, 0)}"
 
 
 def paper_rows(result: Any, is_wide: bool) -> list[dict[str, Any]]:
@@ -19,10 +24,14 @@ def paper_rows(result: Any, is_wide: bool) -> list[dict[str, Any]]:
             group = f"{title}: {', '.join(division)}"
             for name in names:
                 own = track.policies[name]
-                row = {"Policy": label_of(name, own), "Score (95% CI)": scores[name]}
-                more = {"Mean": Entry(own.mean), "Worst": Entry(own.worst), "Seeds": len(own.costs)}
+                row = {
+                    "Policy": label_of(name, own),
+                    "Score (95% CI)": scores[name],
+                    "Mean": Entry(own.mean),
+                    "Worst instance": worst_of(track, name),
+                }
                 if is_wide:
-                    rows.append({"Track and division": group} | row | more)
+                    rows.append({"Track and division": group} | row | {"Seeds": len(own.costs)})
                 else:
                     rows += [{"Policy": Heading(group)}, row] if group else [row]
                 group = ""
@@ -63,5 +72,6 @@ def methods_of(result: Any) -> str:
         + "An instance's score is the percentage by which the mean discounted cost lies below that "
         "of its best baseline, and a track's is the interquartile mean over instances and training "
         "seeds. Its 95% confidence interval combines two errors in quadrature: a paired bootstrap "
-        "of the episodes, and Student's interval over the training seeds where there are several."
+        "of the episodes, and Student's interval over the training seeds where there are several. "
+        + routing_words(0)
     )

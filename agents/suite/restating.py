@@ -1,6 +1,5 @@
 """Results against the frozen suite: checking them, and restating them in another form of it."""
 
-import sys
 from dataclasses import replace
 from typing import Any
 
@@ -12,17 +11,6 @@ from hrsp_gym.support.files import PathLike, read_bytes
 from .references import blank_result
 from .results import NOT_OF_THE_SUITE, SuiteResult, TrackResult, rescored
 from .tracks import EPISODES, FOLDER, LATEST, QUICK_EPISODES, tracks_of
-
-
-def version_or_first(version: int | None) -> int:
-    if version is None:
-        print(
-            f"hrsp-gym: this is suite 1; version={LATEST}, or --suite {LATEST}, is the newer one.",
-            file=sys.stderr,
-        )
-        return 1
-    tracks_of(version)
-    return version
 
 
 def _difference(stored: TrackResult, frozen: TrackResult) -> str | None:

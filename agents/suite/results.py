@@ -18,8 +18,8 @@ from hrsp_gym.support.validation import Count, NonNegative, Number, Seed, record
 
 from ..registry import Uses
 from . import aggregates
-from .divisions import Seen, best_row, by_division, label_of, policy_rows, relabelled
-from .paper import episode_rows, methods_of, paper_rows
+from .divisions import Seen, best_rows, by_division, label_of, policy_rows, relabelled, spread_words
+from .paper import episode_rows, methods_of, note_of, paper_rows
 
 _STYLES = {"text": "simple", "markdown": "pipe", "latex": "latex"}
 NOT_OF_THE_SUITE = (
@@ -126,6 +126,14 @@ class TrackResult:
         """
         return aggregates.scores_of(*self._costs(policy))
 
+    def worst_instance(self, policy: str) -> str:
+        """Return the name of the instance on which a policy's mean over its seeds is lowest.
+
+        Args:
+            policy: The name of the policy.
+        """
+        return self.instances[int(self.scores(policy).mean(axis=0).argmin())]
+
     def _costs(self, policy: str) -> tuple[Array, Array]:
         check_choice("policy", policy, self.policies)
         return np.array(self.policies[policy].costs), np.array(self.reference_costs)
@@ -215,8 +223,8 @@ class SuiteResult(Tabular):
     def __str__(self) -> str:
         quick = " (quick: not for publication)" if self.quick else ""
         head = (
-            f"Suite {self.suite_version}, {self.episodes} episodes on each instance{quick}. A "
-            "score is the percent saved on each instance's best baseline, as an interquartile mean."
+            f"Suite {self.suite_version}{quick}. A score is the percent saved on each instance's "
+            "best baseline, as an interquartile mean."
         )
         return f"{paragraph(head)}\n{self.table()}"
 
@@ -239,10 +247,10 @@ class SuiteResult(Tabular):
             for label, track in self.tracks.items()
             for row in policy_rows(track, against)
         ]
-        return format_table(rows, _STYLES[style], keys=2)
+        return format_table(rows, _STYLES[style], keys=2, note=note_of(self))
 
     def overview(self, style: str = "text") -> str:
-        """Tracks by division, with the best policy of each cell, or "open" where there is none.
+        """The best policy of each track and division, or "open" where there is none.
 
         Args:
             style: As for `table`.
@@ -251,8 +259,12 @@ class SuiteResult(Tabular):
             One table. Policies that are undeclared are left out.
         """
         check_choice("style", style, _STYLES)
-        rows = [{"track": self._label(n)} | best_row(track) for n, track in self.tracks.items()]
-        return format_table(rows, _STYLES[style])
+        rows = [
+            {"track": self._label(label)} | row
+            for label, track in self.tracks.items()
+            for row in best_rows(track)
+        ]
+        return format_table(rows, _STYLES[style], keys=2, note=note_of(self))
 
     def _label(self, track: str) -> str:
         return f"{track} (quick)" if self.quick else track
@@ -269,9 +281,9 @@ class SuiteResult(Tabular):
         """Return a table for a paper. It needs the packages booktabs and graphicx.
 
         Args:
-            width: "column" has the scores. "page" adds the means, worst instances and seeds.
+            width: "column" has the scores, the means and the worst instances. "page" adds seeds.
         """
-        return format_latex(paper_rows(self, is_wide=width == "page"), width)
+        return format_latex(paper_rows(self, is_wide=width == "page"), width, note_of(self))
 
     def methods(self) -> str:
         """Return a paragraph that says how these results were obtained."""
@@ -301,7 +313,10 @@ class SuiteResult(Tabular):
         panels = {
             f"{self._label(label)}: {uses}, {seen}": (
                 track,
-                {name: label_of(name, track.policies[name]) for name in names},
+                {
+                    name: f"{label_of(name, track.policies[name])}: {spread_words(track, name)}"
+                    for name in names
+                },
             )
             for label, track in self.tracks.items()
             for (uses, seen), names in by_division(track).items()

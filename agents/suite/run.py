@@ -1,7 +1,6 @@
 """Play every entry on every test instance, and keep what is finished."""
 
 import dataclasses
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,7 @@ from ..storage.versions import versions
 from . import tracks as suite
 from .entries import Entry, entries_of
 from .references import blank_result
-from .restating import load_checked, version_or_first
+from .restating import load_checked
 from .results import SuiteResult
 from .tasks import Task, same_costs, standing_of, stored_costs, tasks_of
 
@@ -65,22 +64,18 @@ def _unfinished(plan: _Plan, earlier: SuiteResult, done: dict[str, Any], runner:
     replays = runner.map(Task.play, [(task,) for task, _ in stored], "checking")
     for (task, costs), replay in zip(stored, replays, strict=True):
         if not same_costs(replay["costs"], costs):
-            _excuse(task, replay["costs"], runner)
+            raise _other_policy(task, _cause_of_change(task, replay["costs"], runner))
     return rest
 
 
-def _excuse(task: Task, replayed: Any, runner: Runner) -> None:
-    """Other costs prove a change, unless the entry trains and no two of its runs are alike."""
-    if task.seed is None or same_costs(
-        runner.map(Task.play, [(task,)], "checking")[0]["costs"], replayed
-    ):
-        cause = "the policy has changed, or it is a network and this is another processor"
-        raise _other_policy(task, f"its costs on {task.name} now differ: {cause}")
-    warnings.warn(
-        f"the training of {task.entry.name} is not repeatable, so its stored results are kept "
-        "unchecked. Seed it with trainer.seed.",
-        stacklevel=2,
-    )
+def _cause_of_change(task: Task, replayed: Any, runner: Runner) -> str:
+    """Return why a task's costs are not the stored ones, as far as a second replay tells."""
+    if task.seed is not None:
+        again = runner.map(Task.play, [(task,)], "checking")[0]["costs"]
+        if not same_costs(again, replayed):
+            return "they cannot be checked, since its training does not follow from trainer.seed"
+    cause = "the policy has changed, or it is a network and this is another processor"
+    return f"its costs on {task.name} now differ: {cause}"
 
 
 def _other_policy(task: Task, cause: str) -> InputError:
@@ -101,7 +96,7 @@ def run_suite(
     scheduler: str | None = None,
     progress: bool | None = None,
     deterministic: bool = True,
-    version: int | None = None,
+    version: int = suite.LATEST,
     seeds: int = 3,
 ) -> SuiteResult:
     """Score policies on the suite. The baselines' costs ship, so only these policies are run.
@@ -128,8 +123,7 @@ def run_suite(
         progress: Whether a terminal shows a progress bar. By default it does after two seconds.
         deterministic: If false, models that can do so sample their actions. For a loop, it is only
             recorded.
-        version: The version of the suite. Pass 2, the latest. Without it you get version 1, and a
-            notice.
+        version: The version of the suite. By default it is the latest.
         seeds: The number of training seeds on each instance, for a factory that takes a `Trainer`.
 
     Returns:
@@ -139,14 +133,13 @@ def run_suite(
         InputError: If an argument is wrong, a policy does not fit an instance, or `out` exists.
 
     Examples:
-        >>> result = run_suite("reject-all", "shifts", quick=True, version=2)
+        >>> result = run_suite("reject-all", "shifts", quick=True)
         >>> result.tracks["shifts"].policies["reject-all"].score_high < 0
         True
     """
     runner = Runner(workers, scheduler, progress)
     episodes, done = suite.QUICK_EPISODES if quick else suite.EPISODES, {}
     check_count("seeds", seeds)
-    version = version_or_first(version)
     chosen = {track.name: track for track in suite.chosen_tracks(tracks, version)}
     blank = {name: blank_result(track, version, episodes) for name, track in chosen.items()}
     plan = _plan(entries_of(policies, seeds), list(chosen.values()), episodes, deterministic)

@@ -21,8 +21,12 @@ from ..settings import TrainSettings, curriculum_of
 from ..storage.training_range import range_of_run
 from ..storage.weights import LOGS, save_agent, snapshot
 from ..threads import one_thread
-from .checkpoint import best_weights, read_checkpoint, restore, save_checkpoint
+from .checkpoint import Weights, best_weights, read_checkpoint, restore, save_checkpoint
 from .run_folder import CHECKPOINT, claim, discard_progress
+
+# A run is saved at least this often, and can be saved after each of so many parts of its length.
+_SAVE_SECONDS = 60
+_SLICES = 1000
 
 
 def _pauses(settings: TrainSettings) -> list[int]:
@@ -41,10 +45,95 @@ def _schedule(settings: TrainSettings) -> Schedule:
     return lambda *state: max(by_gap(*state), by_steps(*state))
 
 
+def _selected_steps(record: dict[str, Any]) -> int:
+    """Return the steps at the last selection. A checkpoint may have been saved since."""
+    return int(record["curve"][-1]["steps"]) if record["curve"] else 0
+
+
+class _Run:
+    """A learner, the record of its run so far, and its best weights."""
+
+    def __init__(
+        self,
+        settings: TrainSettings,
+        folder: Path,
+        facts: dict[str, Any],
+        record: dict[str, Any],
+        tensors: Weights,
+    ) -> None:
+        self._settings = settings
+        self._folder = folder
+        self._facts = facts
+        self._record = record
+        self._began = time.perf_counter() - record["seconds"]
+        self._best = best_weights(tensors)
+        if self._best:
+            # It may have been stopped between a checkpoint and its agent.
+            self._save_agent()
+        seed = episode_seeds(Purpose.TRAINING, settings.seed, len(record["seeds"]) + 1)[-1]
+        record["seeds"].append(seed)
+        torch.manual_seed(seed)
+        self.learner = ALGORITHMS[settings.algorithm].learner()(settings, seed, record["steps"])
+        self.learner.log_to(folder / LOGS)
+        self.learner.stage = record["stage"]
+        if tensors:
+            restore(self.learner, tensors)
+        self._curriculum = curriculum_of(settings)
+        self._saved_at = time.perf_counter()
+
+    def _save_agent(self) -> None:
+        save_agent(self._folder, self._best, self._facts | self._record)
+
+    def save_checkpoint(self) -> None:
+        self._saved_at = time.perf_counter()
+        self._record["steps"] = self.learner.steps
+        self._record["stage"] = self.learner.stage
+        self._record["seconds"] = self._saved_at - self._began
+        save_checkpoint(self._folder / CHECKPOINT, self.learner, self._best, self._record)
+
+    def train_until(self, steps: int, bar: Any) -> None:
+        total = self._settings.steps
+        while self.learner.steps < steps:
+            self.learner.train_until(min(self.learner.steps + max(total // _SLICES, 1), steps))
+            bar.update(min(self.learner.steps, total) - bar.n)
+            if time.perf_counter() - self._saved_at >= _SAVE_SECONDS:
+                self.save_checkpoint()
+
+    def _gap(self, stage: int) -> float:
+        return stage_gap(
+            self.learner.policy,
+            self._curriculum,
+            stage,
+            episodes=self._settings.selection_episodes,
+            instances=self._settings.selection_instances,
+        )
+
+    def select(self, log: Any) -> float:
+        """Measure the gap to the ALP, keep the weights if they are the best, and return the gap."""
+        settings = self._settings
+        learner = self.learner
+        stages = range(len(self._curriculum.stages)) if settings.mixed else [-1]
+        gap = fmean(map(self._gap, stages))
+        point = {"steps": learner.steps, "stage": learner.stage, "gap_percent": gap}
+        log.add_scalar("selection/gap_to_alp_percent", gap, learner.steps)
+        log.add_scalar("curriculum/stage", learner.stage, learner.steps)
+        if learner.stage < len(settings.stages) - 1:
+            stage_gap_now = partial(self._gap, learner.stage)
+            learner.stage = _schedule(settings)(learner.stage, learner.steps, stage_gap_now)
+        if all(gap > earlier["gap_percent"] for earlier in self._record["curve"]):
+            self._best = snapshot(learner.network)
+        self._record["curve"].append(point)
+        self.save_checkpoint()
+        self._save_agent()
+        return gap
+
+
 def train(
     settings: TrainSettings, folder: PathLike, *, resume: bool = False, progress: bool | None = None
 ) -> Path:
     """Train an agent, with checkpoints, TensorBoard logs and model selection.
+
+    What is needed to resume is saved every minute, and on Ctrl-C.
 
     Args:
         settings: What to train, such as `TrainSettings.load("demo")`.
@@ -58,63 +147,32 @@ def train(
     Raises:
         InputError: If the folder holds something else, or a run with other settings.
     """
-    out, schedule = Path(folder), _schedule(settings)
-    run, checkpoint = claim(settings, out, resume), out / CHECKPOINT
-    run["trained_range"] = range_of_run(settings)
-    record: dict[str, Any] = {"steps": 0, "stage": 0, "seconds": 0.0, "seeds": [], "curve": []}
-    record["stage"] = max(len(settings.stages) - 1, 0) if settings.mixed else 0
-    judged = range(record["stage"] + 1) if settings.mixed else [-1]
-    record, tensors = read_checkpoint(checkpoint) if checkpoint.exists() else (record, {})
-    if record["steps"] >= settings.steps:
+    out = Path(folder)
+    facts = claim(settings, out, resume) | {"trained_range": range_of_run(settings)}
+    first_stage = max(len(settings.stages) - 1, 0) if settings.mixed else 0
+    record: dict[str, Any] = {"steps": 0, "stage": first_stage, "seconds": 0.0}
+    record |= {"seeds": [], "curve": []}
+    tensors: Weights = {}
+    if (out / CHECKPOINT).exists():
+        record, tensors = read_checkpoint(out / CHECKPOINT)
+    if _selected_steps(record) >= settings.steps:
         # It may have been stopped between its last checkpoint and its agent.
-        save_agent(out, best_weights(tensors), run | record)
+        save_agent(out, best_weights(tensors), facts | record)
         return out
-    seed = episode_seeds(Purpose.TRAINING, settings.seed, len(record["seeds"]) + 1)[-1]
-    record["seeds"].append(seed)
-    began, curriculum = time.perf_counter() - record["seconds"], curriculum_of(settings)
     log: Any = SummaryWriter(out / LOGS)
     bar = progress_bar(
         "training", None, progress, total=settings.steps, initial=record["steps"], leave=True
     )
     with one_thread(), log, bar:
-        torch.manual_seed(seed)
-        learner = ALGORITHMS[settings.algorithm].learner()(settings, seed, record["steps"])
-        learner.log_to(out / LOGS)
-        gap_at = partial(
-            stage_gap,
-            learner.policy,
-            curriculum,
-            episodes=settings.selection_episodes,
-            instances=settings.selection_instances,
-        )
-        best, learner.stage = best_weights(tensors), record["stage"]
-        if tensors:
-            restore(learner, tensors)
-            save_agent(out, best, run | record | {"seeds": record["seeds"][:-1]})
-        for pause in _pauses(settings):
-            if learner.steps >= pause:
-                continue
-            learner.train_until(pause)
-            gap = fmean(map(gap_at, judged))
-            if all(gap > point["gap_percent"] for point in record["curve"]):
-                best = snapshot(learner.network)
-            record["curve"].append(
-                {"steps": learner.steps, "stage": learner.stage, "gap_percent": gap}
-            )
-            log.add_scalar("selection/gap_to_alp_percent", gap, learner.steps)
-            log.add_scalar("curriculum/stage", learner.stage, learner.steps)
-            if learner.stage < len(settings.stages) - 1:
-                own_gap = partial(gap_at, learner.stage)
-                learner.stage = schedule(learner.stage, learner.steps, own_gap)
-            record |= {
-                "steps": learner.steps,
-                "stage": learner.stage,
-                "seconds": time.perf_counter() - began,
-            }
-            save_checkpoint(checkpoint, learner, best, record)
-            save_agent(out, best, run | record)
-            bar.set_postfix_str(f"gap to ALP {gap:+z.1f}%", refresh=False)
-            bar.update(min(learner.steps, settings.steps) - bar.n)
+        run = _Run(settings, out, facts, record, tensors)
+        try:
+            for pause in _pauses(settings):
+                if _selected_steps(record) < pause:
+                    run.train_until(pause, bar)
+                    bar.set_postfix_str(f"gap to ALP {run.select(log):+z.1f}%")
+        except KeyboardInterrupt:
+            run.save_checkpoint()
+            raise
     return out
 
 
@@ -143,4 +201,4 @@ class TrainingTask:
 
     def _has_finished(self) -> bool:
         path = self.folder / CHECKPOINT
-        return path.exists() and read_checkpoint(path)[0]["steps"] >= self.settings.steps
+        return path.exists() and _selected_steps(read_checkpoint(path)[0]) >= self.settings.steps

@@ -30,7 +30,9 @@ def test_shipped_agents_are_small_reproducible_and_better_than_the_alp(name):
         "windows-generalist": "windows-town",
     }.get(name, "base")
     assert (
-        evaluate({name: load_agent(name, instance)}, instance, episodes=20).policies[name].gap_low
+        evaluate({name: load_agent(name, instance)}, instance, reference="alp", episodes=20)
+        .policies[name]
+        .gap_low
         > 2
     )
 

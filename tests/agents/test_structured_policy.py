@@ -49,7 +49,9 @@ def test_it_trains_is_scored_and_saved(algorithm, make, extended, tmp_path):
     # A softmax ignores the last bias, and the daily critic's level takes the place of its four.
     assert sum(map(torch.equal, before, model.policy.parameters())) <= 1 + 4 * extended
     loaded = w.adapt(algorithm.load(tmp_path / "model"), make())
-    scores = evaluate({"own": model, "loaded": loaded}, episodes=2, days=10).policies
+    scores = evaluate(
+        {"own": model, "loaded": loaded}, reference="alp", episodes=2, days=10
+    ).policies
     assert scores["own"].values == scores["loaded"].values
 
 
@@ -102,7 +104,9 @@ def test_the_shipped_weights_act_alike_on_any_instance_in_either_form(name):
     agent, instance = load_agent("structured", name), load_instance(name)
     model = PPO(StructuredPolicy, gym.make("HRSP-Small-v0"), **SHORT)
     model.policy.load_state_dict(agent.model.network.state_dict())
-    scores = evaluate({"cells": agent, "plain": model}, name, episodes=2, days=15).policies
+    scores = evaluate(
+        {"cells": agent, "plain": model}, name, reference="alp", episodes=2, days=15
+    ).policies
     assert scores["cells"].values == scores["plain"].values
     seen = observe(instance, random_state(np.random.default_rng(0), instance, 20, 8))
     assert (agent.predict(seen, deterministic=False)[0] <= seen["referrals"][:, 7]).all()

@@ -69,7 +69,8 @@ def test_structured_policy_reads_windows_from_x_or_from_cells_and_stays_legal():
     other = PPO(StructuredPolicy, padded, device="cpu").policy
     other.load_state_dict(plain.state_dict())
     seen = {
-        name: torch.tensor(part) for name, part in padded._view.observe(MORNINGS, batch).items()
+        name: torch.tensor(part)
+        for name, part in padded.vector.view.observe(MORNINGS, batch).items()
     }
     again = other.evaluate_actions(seen, actions)[1]
     assert again.tolist() == pytest.approx(chances.tolist(), abs=1e-4)

@@ -60,7 +60,9 @@ def test_flat_sequential_datasets_and_their_reference_scores(tmp_path, monkeypat
         assert_same(env.step(action)[:2], (observation, reward))
     returns = np.array([episode.rewards.sum() for episode in steps])
     assert returns == pytest.approx([episode.rewards.sum() for episode in daily])
-    alp = evaluate("alp", "small", episodes=20, days=40, warm_up_days=0).policies["alp"]
+    alp = evaluate("alp", "small", reference="alp", episodes=20, days=40, warm_up_days=0).policies[
+        "alp"
+    ]
     cost = 40 * (5 * alp.rejection_hours + 10 * alp.diversion_hours + 0.1 * alp.travel_hours)
     assert minari.get_normalized_score(steps, -cost) == pytest.approx(1)
     assert steps.storage.metadata["ref_min_score"] < -cost

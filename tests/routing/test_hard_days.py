@@ -169,7 +169,9 @@ def test_every_policy_runs_on_a_random_map(kind):
         **{name: name for name in ("myopic", "myopic-paper", "accept-all", "random")},
         **{name: load_agent(name, instance) for name in AGENT_NAMES},
     }
-    for score in evaluate(policies, instance, episodes=2, days=15).policies.values():
+    for score in evaluate(
+        policies, instance, reference="alp", episodes=2, days=15
+    ).policies.values():
         assert 0 < score.travel_hours < score.tour_hours <= 8 + 1e-9
 
 

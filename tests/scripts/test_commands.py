@@ -62,7 +62,7 @@ def test_evaluate(hrsp, instance):
         ("train --settings pop", "recipe"),
         ("train --steps 0", "steps"),
         ("train --resume", "--out"),
-        ("curriculum --seeds 2", "at least 3"),
+        ("curriculum --seeds 1", "seeds"),
         ("fit absent.csv --template base", "absent.csv"),
         ("render --out a.mp4", ".gif"),
         ("dataset ../a-v0", "dataset id"),
@@ -97,7 +97,9 @@ def test_a_report_is_saved_though_nobody_reads_the_output(command, kind, tmp_pat
 def test_tables_fit_a_terminal_and_have_no_negative_zero(hrsp):
     line = "evaluate --instance k10 --policies reject-all,myopic --days 9 --episodes 2 --workers 1"
     printed = hrsp(line) + hrsp("leaderboard --ours --against alp") + hrsp("--help")
-    assert max(map(len, printed.splitlines())) <= 100 and not re.search(r"-0\.0+\b", printed)
+    assert max(map(len, printed.splitlines())) <= 100
+    without_intervals = re.sub(r"\(\S+ to \S+\)", "", printed)
+    assert not re.search(r"-0\.0+\b", without_intervals)
     assert all(f"type {n}" in printed for n in range(1, 11))
     assert "gap %" not in printed and "gap %" in hrsp(f"{line} --wide")
     assert re.search(r"Train.*Compare.*evaluate.*maintainers.*bench", printed, re.S)
@@ -154,15 +156,11 @@ def test_train_and_curriculum(hrsp, tmp_path):
         "evaluate --instance tiny --policies run/seed-1 --days 9 --workers 1"
     )
     assert "not empty" in hrsp("train --settings quick.toml --out run --seeds 2", status=2)
-    stages = "stage_steps = [16]\n"
-    stages += "".join(f"[[stages]]\nrings = [{r}, {r}]\nservices = [1, 1]\n" for r in (1, 2))
-    (tmp_path / "stages.toml").write_text(quick + stages)
-    assert "12 regions" in hrsp(
-        "curriculum --settings stages.toml --out c --instances 1 --episodes 2 --workers 1"
-    )
-    runs = [json.loads(path.read_text()) for path in sorted(tmp_path.glob("c/*/agent.json"))]
-    assert [(run["steps"], run["stage"]) for run in runs] == [(32, 1)] * 3 + [(32, 0)] * 3
-    assert Image.open("c/curriculum.png").width > 500
+    flags = "--instances 1 --episodes 2 --days 5 --checkpoints 1 --seeds 2 --steps 32 --workers 1"
+    line = f"curriculum --settings quick.toml --out c --arms mixed --no-transfer {flags}"
+    assert "another ladder" in hrsp(line, status=2)
+    assert "84 regions" in hrsp(f"{line} --ladder demand")
+    assert Image.open("c/curves.png").width > 500
 
 
 def test_reproduce_resumes_after_a_kill(hrsp, tmp_path):

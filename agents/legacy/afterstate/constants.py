@@ -1,5 +1,6 @@
 """An instance's constants as plain numbers of the order of 1."""
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -208,5 +209,5 @@ def constants_of(instance: Instance) -> tuple[Constants, ...]:
 def visit_chances(instance: Instance) -> Array:
     """(K, J, 3) the logarithms of the chances of exactly j + 1 visits and of more, and a 1."""
     more = instance.survival[:, 1:]
-    chances = instance.survival[:, :-1] - more, more, np.full(more.shape, np.e)
+    chances = instance.survival[:, :-1] - more, more, np.full(more.shape, math.e)
     return np.asarray(np.log(np.stack(chances, axis=-1).clip(1e-7)))

@@ -193,7 +193,7 @@ def test_onnxruntime_gives_its_answers_on_other_days(network, tmp_path):
 
 def test_other_observations_are_refused(network):
     env = gym.make("HRSP-v0", observation="cells")
-    for other in (gym.make("HRSP-v0"), OccupiedCells(gym.make("HRSP-v0"))):
+    for other in (gym.make("HRSP-v0"), OccupiedCells(gym.make("HRSP-v0"), agency=False)):
         with pytest.raises(InputError, match='observation="cells"'):
             network.predict(other.reset(seed=0)[0])
     with pytest.raises(InputError, match="normalised"):

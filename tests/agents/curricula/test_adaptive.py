@@ -109,7 +109,8 @@ def test_stable_baselines3_reports_true_returns_and_its_advantages(tmp_path):
         model.policy.action_net.bias.data[0] = 100
         return model
 
-    options = SMALL | {"steps": 256, "env": {"num_envs": 2, "max_days": 6}}
+    # From empty calendars, rejections are the only costs.
+    options = SMALL | {"steps": 256, "env": {"num_envs": 2, "max_days": 6, "start_states": None}}
     arms = {"level-replay": Listening(capacity=2), "theirs": "learning-progress"}
     study_curricula(rejecting, tmp_path / "ppo", arms=arms, **options)
     assert len(heard) > 8 and all(one.days == 6 and one.score > 0 for one in heard)

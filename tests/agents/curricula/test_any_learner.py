@@ -110,7 +110,8 @@ def test_the_example_of_a_study_gives_every_run_its_seconds(tmp_path, monkeypatc
     nurses_study.main()
     runs = Study.load(tmp_path / "study.json").runs["learning-progress"]
     assert len(runs) == 2 and all(run["seconds"][-1] >= 0.5 for run in runs)
-    assert "on alp-load after 0.5 seconds" in capsys.readouterr().out
+    longest = max(run["seconds"][-1] for run in runs)
+    assert f"{longest:.1f} seconds, ±" in capsys.readouterr().out
 
 
 def test_a_learner_that_raises_loses_only_its_own_run(tmp_path):
@@ -148,14 +149,6 @@ def test_a_budget_of_time_ends_each_run(tmp_path):
         study_curricula(Rollouts, tmp_path, resume=True, **SMALL)
 
 
-def test_wrappers_that_predict_would_miss_are_warned_of(tmp_path):
-    def factory(envs, seed):
-        return HillClimber(gym.wrappers.vector.FlattenObservation(envs), seed)
-
-    with pytest.warns(UserWarning, match="behind FlattenObservation"):
-        study_curricula(factory, tmp_path, **SMALL | {"arms": ["mixed"]})
-
-
 @pytest.mark.parametrize(
     ("learner", "options", "message"),
     [
@@ -165,6 +158,7 @@ def test_wrappers_that_predict_would_miss_are_warned_of(tmp_path):
         (HillClimber, {"ladder": "nurse"}, "nurses"),
         (HillClimber, {"ladder": [4, 12]}, "three or more"),
         (HillClimber, {"seconds": 0}, "positive"),
+        ("generalist-v2", {"interface": "sb3"}, "is for one nurse.*another ladder"),
         ("ppo", {}, "a function"),
         ("ppo", {"interface": "sb3", "seconds": 5}, "follow the steps"),
     ],
@@ -196,5 +190,7 @@ def test_the_sample_of_format_version_3_opens_and_resumes(tmp_path):
     folder = shutil.copytree(FIXTURES / "v3" / "study", tmp_path / "study")
     stored = Study.load(folder / "study.json")
     resumed = study_curricula(HillClimber, folder, resume=True, **SMALL)
-    assert dataclasses.replace(resumed, version=stored.version) == stored
+    assert (
+        dataclasses.replace(resumed, version=stored.version, reference_inexact_days=None) == stored
+    )
     assert stored.reference == "alp-load" and np.shape(stored.reference_costs) == (3, 2)

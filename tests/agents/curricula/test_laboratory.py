@@ -31,6 +31,7 @@ from hrsp_gym.evaluation.episodes import play, start_states
 
 SMALL = {
     "ladder": Ladder((4, 12), 24),
+    "reference": "alp",
     "seeds": 2,
     "steps": 64,
     "checkpoints": 2,
@@ -94,7 +95,7 @@ def test_lockstep_equals_playing_one_by_one():
     ]
     predict = lambda seen: model.predict(seen, deterministic=True)[0]  # noqa: E731
     together = in_lockstep(starts, predict, read_stack(model.get_env()).view, 20)
-    assert np.array(together) == pytest.approx(
+    assert np.array([played.costs for played in together]) == pytest.approx(
         np.array([play(s, model, 20)[1].values for s in starts])
     )
 
@@ -174,7 +175,9 @@ def test_any_recipe(recipe, tmp_path):
         assert kind.load(kept / "model.zip").num_timesteps >= 64
     else:
         ((instance,), *_), costs = frozen_tests(ladder, 1), study.runs["mixed"][0]["costs"]
-        report = evaluate({"kept": load_agent(kept, instance)}, instance, episodes=2, days=5)
+        report = evaluate(
+            {"kept": load_agent(kept, instance)}, instance, reference="alp", episodes=2, days=5
+        )
         assert report.policies["kept"].values == pytest.approx(costs[-1][0])
 
 
@@ -202,9 +205,11 @@ def test_the_stored_samples_open(tmp_path, monkeypatch):
     resumed = study_curricula(settings, tmp_path / "study", resume=True, **options)
     newer = Study.load(FIXTURES / "v2" / "study.json")
     reports = [
-        evaluate("alp-load", i, episodes=2, days=5) for (i,) in frozen_tests(SMALL["ladder"], 1)
+        evaluate("alp-load", i, reference="alp", episodes=2, days=5)
+        for (i,) in frozen_tests(SMALL["ladder"], 1)
     ]
     savings = [report.policies["alp-load"].saving_percent for report in reports]
     assert resumed.alp_load == pytest.approx(savings) and len(newer.alp_load) == 3
     for one in (resumed, newer):
-        assert dataclasses.replace(one, alp_load=(), reference_costs=(), version="") == stored
+        later = {"reference_costs": (), "version": "", "reference_inexact_days": None}
+        assert dataclasses.replace(one, alp_load=(), **later) == stored

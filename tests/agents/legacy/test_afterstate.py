@@ -151,7 +151,9 @@ def test_it_calls_no_simulator_to_act_and_no_baseline_to_learn():
 @pytest.mark.parametrize(("name", "least"), [("small", -5), ("k10", 10), ("illustration", 0)])
 def test_the_shipped_agent_against_the_alp_far_from_the_base_case(name, least):
     assert (
-        evaluate("structured-v2", name, episodes=30).policies["structured-v2"].saving_percent
+        evaluate("structured-v2", name, reference="alp", episodes=30)
+        .policies["structured-v2"]
+        .saving_percent
         > least
     )
 
@@ -162,7 +164,10 @@ def test_a_short_run_passes_the_alp(tmp_path):
     )
     run = train(settings, tmp_path)
     assert (
-        evaluate({"run": load_agent(run, "base")}, episodes=50).policies["run"].saving_percent > 0
+        evaluate({"run": load_agent(run, "base")}, reference="alp", episodes=50)
+        .policies["run"]
+        .saving_percent
+        > 0
     )
     assert load_agent(run, line(), beam_width=1).beam_width == 1
     with pytest.raises(InputError, match="for one nurse"):

@@ -94,8 +94,9 @@ def test_training_on_generated_teams_resumes_and_serves_any_team(tmp_path, monke
     def crash_once_in_the_second_half(learner, steps):
         states = learner.optimizer.state_dict()["state"]
         moments = {index: state["exp_avg"].clone() for index, state in states.items()}
-        began.append((learner.steps, snapshot(learner.network), moments))
-        if len(began) == 2:
+        if learner.steps >= 1500:
+            began.append((learner.steps, snapshot(learner.network), moments))
+        if len(began) == 1:
             raise KeyboardInterrupt
         train_until(learner, steps)
 
@@ -103,12 +104,14 @@ def test_training_on_generated_teams_resumes_and_serves_any_team(tmp_path, monke
     with pytest.raises(KeyboardInterrupt):
         train(settings, folder)
     train(settings, folder, resume=True)
-    _, lost, resumed = began
+    lost, resumed = began[:2]
     assert lost[0] >= 1500 and lost[2]
     torch.testing.assert_close(resumed, lost, rtol=0, atol=0)
     for team in (stage(0), "team-8", "tiny"):
         assert len(load_agent(folder, team).roster) > 0
-    score = evaluate({"it": load_agent(folder, "team")}, episodes=3, days=100).policies["it"]
+    score = evaluate(
+        {"it": load_agent(folder, "team")}, reference="alp", episodes=3, days=100
+    ).policies["it"]
     assert score.saving_percent > 0
     for wrong, message in (
         ({"algorithm": "value", "stages": [stage]}, "for one nurse"),

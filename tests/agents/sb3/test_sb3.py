@@ -142,9 +142,12 @@ def test_imitation_learns_the_teacher():
     env = HRSPVecEnv(2, sequential=True, observation="features")
     model = MaskablePPO(SharedPolicy, env, **SHORT)
     assert imitate(model, "alp", 60_000) > 0.85
-    pupil = evaluate({"pupil": w.adapt(model, env)}, episodes=5).policies["pupil"]
+    pupil = evaluate({"pupil": w.adapt(model, env)}, reference="alp", episodes=5).policies["pupil"]
     assert pupil.gap_percent > -15
-    assert evaluate({"pupil": model}, episodes=5).policies["pupil"].values == pupil.values
+    assert (
+        evaluate({"pupil": model}, reference="alp", episodes=5).policies["pupil"].values
+        == pupil.values
+    )
     stock = PPO("MultiInputPolicy", gym.make("HRSP-Tiny-v0"), **SHORT)
     assert imitate(stock, "reject-all", 5000) == 1
 

@@ -139,8 +139,8 @@ def test_training_resumes_by_seed(short_suite):
     # One replay, and the three that were left.
     assert STATE["calls"] == 14 and resumed.costs == standing(stopping, seeds=2).costs
     STATE.update(calls=0, stop=None, drift=1)
-    with pytest.warns(UserWarning, match="not repeatable"):
-        assert again().costs == resumed.costs
+    with pytest.raises(InputError, match=r"does not follow from trainer\.seed"):
+        again()
 
 
 def declared(function, **facts):
@@ -220,7 +220,7 @@ def test_the_division_of_what_we_ship(name, track, division):
 
 def test_nothing_is_ranked_across_divisions(short_suite):
     result = run(["alp", "alp-load", "myopic", "reject-all", lambda i: make_policy("alp-load", i)])
-    rows = [row.split("|")[2].strip() for row in result.table("markdown").splitlines()[2:]]
+    rows = [row.split("|")[2].strip() for row in result.table("markdown").splitlines()[2:-2]]
     assert rows[:4] == ["reject-all", "myopic", "alp-load", "alp"] and len(rows) == 5
     own = result.tracks["paper"].policies["alp"]
     cost = references.tuning_cost("alp", SUITES[2]["paper"])

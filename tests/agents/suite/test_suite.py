@@ -104,7 +104,7 @@ def test_a_users_module_from_the_command_to_the_leaderboard(short_suite, hrsp):
     assert "exists already" in hrsp(f"{line} alp --out a.json", status=2)
     assert "not for publication" in hrsp(f"{line} alp --out b.json")
     board = hrsp("leaderboard a.json b.json --against alp --style markdown --plot a.png")
-    rows = board.splitlines()[2:]
+    rows = board.splitlines()[2:-2]
     assert r"a\_\&\$b" in board
     assert len(rows) == 3 and " alp " in rows[1] and "0.00 (0.00 to 0.00)" in rows[0]
     assert (

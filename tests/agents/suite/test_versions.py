@@ -23,15 +23,11 @@ from hrsp_gym.support.parallel import Runner
 OURS = {n: SuiteResult.load(tracks.FOLDER / f"v{n}" / "leaderboard.json") for n in SUITES}
 
 
-def test_a_released_call_gets_version_1_and_one_line(short_suite, capsys):
-    assert list(TRACKS) == ["paper", "sizes", "towns", "shifts", "teams"]
-    results = [run_suite("reject-all", quick=True, version=v) for v in (None, 1, 2)]
-    assert [result.suite_version for result in results] == [1, 1, 2]
-    assert len([line for line in capsys.readouterr().err.splitlines() if "suite 1" in line]) == 1
-    assert len({result.tracks["paper"].policies["reject-all"].score for result in results}) == 1
-    for options, cause in (({"version": 3}, "versions 1 to 2"), ({"tracks": "windows"}, "suite 2")):
-        with pytest.raises(InputError, match=cause):
-            run_suite("myopic", **options)
+def test_a_call_without_a_version_gets_the_latest(short_suite):
+    results = [run_suite("reject-all", quick=True, **given) for given in ({}, {"version": 1})]
+    assert [result.suite_version for result in results] == [2, 1]
+    with pytest.raises(InputError, match="versions 1 to 2"):
+        run_suite("myopic", version=3)
 
 
 def test_only_the_teams_references_change():
@@ -55,8 +51,7 @@ def test_a_restated_result_is_what_a_new_run_gives(monkeypatch, hrsp, tmp_path):
         run_suite("myopic", "teams", quick=True, version=v, out=f"{v}.json") for v in SUITES
     )
     monkeypatch.setattr(tracks, "played", None)
-    assert "restate the older" in hrsp("leaderboard 1.json 2.json", status=2)
-    hrsp("leaderboard 1.json 2.json --suite 2 --out both.json")
+    hrsp("leaderboard 1.json 2.json --out both.json")
     before, after, restated, saved = (
         result.tracks["teams"].policies["myopic"].score
         for result in (old, new, restate(old), SuiteResult.load("both.json"))

@@ -10,7 +10,9 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 from cases import FIXTURES
 from hrsp_gym import InputError
 from hrsp_gym.agents import TrainSettings, load_agent, train
+from hrsp_gym.agents.agency.learner import AgencyLearner
 from hrsp_gym.agents.settings import RECIPES
+from hrsp_gym.agents.training import loop
 from hrsp_gym.agents.training import loop as training
 from hrsp_gym.agents.training.loop import TrainingTask
 
@@ -125,3 +127,43 @@ def test_a_finished_task_that_runs_again_loses_nothing(tmp_path, monkeypatch):
     (tmp_path / "agent.json").unlink()
     task.run()
     assert files == {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
+
+
+@pytest.mark.parametrize("stop", [KeyboardInterrupt, MemoryError])
+def test_a_run_is_saved_on_an_interrupt_and_on_a_timer(stop, tmp_path, monkeypatch):
+    """Its only selection is at its end. A crash is not seen coming, so it needs the timer."""
+    settings = TrainSettings(
+        algorithm="model-free", instance="tiny", steps=640, envs=16, epochs=1, checkpoints=1
+    )
+    train_until = AgencyLearner.train_until
+    resumed_at = []
+
+    def stopping(learner, steps):
+        resumed_at.append(learner.steps)
+        if resumed_at == [0, 128, 256]:
+            raise stop
+        train_until(learner, steps)
+
+    monkeypatch.setattr(AgencyLearner, "train_until", stopping)
+    monkeypatch.setattr(loop, "_SAVE_SECONDS", 0 if stop is MemoryError else 1e9)
+    with pytest.raises(stop):
+        train(settings, tmp_path)
+    train(settings, tmp_path, resume=True)
+    assert resumed_at == [0, 128, 256, 256, 384, 512]
+    assert [
+        point["steps"] for point in json.loads((tmp_path / "agent.json").read_text())["curve"]
+    ] == [640]
+
+
+def test_a_run_that_is_stopped_in_its_last_selection_still_gets_its_agent(tmp_path, monkeypatch):
+    settings = TrainSettings(
+        algorithm="model-free", instance="tiny", steps=128, envs=16, checkpoints=1
+    )
+
+    def stop(*arguments, **keywords):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(loop, "stage_gap", stop)
+        train(settings, tmp_path)
+    assert load_agent(train(settings, tmp_path, resume=True), "tiny").instance.area.regions == 2

@@ -101,7 +101,7 @@ def test_refusals(tmp_path):
 )
 def test_the_shipped_agent_against_the_alp_far_from_the_base_case(name, least):
     """It loses where diversions are very dear, and the leaderboard says by how much."""
-    report = evaluate("generalist-v2", name, episodes=50)
+    report = evaluate("generalist-v2", name, reference="alp", episodes=50)
     assert report.policies["generalist-v2"].saving_percent > least
 
 
