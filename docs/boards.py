@@ -3,8 +3,15 @@
 import re
 from pathlib import Path
 
-from hrsp_gym.agents.suite import Standing, SuiteResult
-from hrsp_gym.agents.suite.divisions import DECLARED, by_division, effort, label_of, score_of
+from hrsp_gym.agents.suite import Standing, SuiteResult, TrackResult
+from hrsp_gym.agents.suite.divisions import (
+    DECLARED,
+    by_division,
+    effort,
+    label_of,
+    score_of,
+    spread_words,
+)
 from hrsp_gym.agents.suite.tracks import FOLDER, LATEST
 
 DOCS = Path(__file__).parent
@@ -16,8 +23,9 @@ def _markdown(rows: list[list[str]]) -> str:
     return head + "|---" * len(rows[0]) + "|\n" + "".join(body)
 
 
-def _cell(own: Standing) -> str:
-    return str(score_of(own)) if own.score_low or own.score_high else "0"
+def _cell(track: TrackResult, name: str) -> str:
+    """Return a policy's score, and below it the mean and the worst instance."""
+    return f"{score_of(track.policies[name])}<br>{spread_words(track, name)}"
 
 
 def best() -> str:
@@ -27,7 +35,7 @@ def best() -> str:
     rows = [["Track", *(f"`{uses}`, {seen}" for uses, seen in divisions)]]
     for label, track in OURS.tracks.items():
         first = {division: names[0] for division, names in found[label].items()}
-        cells = {d: f"`{name}` {_cell(track.policies[name])}" for d, name in first.items()}
+        cells = {d: f"`{name}` {_cell(track, name)}" for d, name in first.items()}
         rows.append([f"`{label}`", *(cells.get(division, "") for division in divisions)])
     return _markdown(rows)
 
@@ -50,7 +58,9 @@ def everyone() -> str:
         title = f"`{uses}`, {seen}"
         for name, found in own.items():
             standings = list(found.values())
-            scores = [_cell(found[label]) if label in found else "" for label in OURS.tracks]
+            scores = [
+                _cell(track, name) if label in found else "" for label, track in OURS.tracks.items()
+            ]
             facts = [label_of(f"`{name}`", standings[0]), str(len(standings[0].costs))]
             rows.append([title, *facts, _cost(standings), *scores])
             title = ""
