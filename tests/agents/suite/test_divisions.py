@@ -225,9 +225,8 @@ def test_nothing_is_ranked_across_divisions(short_suite):
     own = result.tracks["paper"].policies["alp"]
     cost = references.tuning_cost("alp", SUITES[2]["paper"])
     assert (own.per_instance_days, own.per_instance_seconds) == cost
-    cells = [
-        cell.split()[0] for cell in result.overview("markdown").splitlines()[2].split("|")[2:-1]
-    ]
+    overview = result.overview("markdown").splitlines()[2:-2]
+    cells = [row.split("|")[3].strip() for row in overview]
     assert cells == ["reject-all", "open", "open", "open", "myopic", "alp-load"]
     drawn = result.plot("a.png").axes[::2]
     names = [[label.get_text() for label in axes.get_yticklabels()] for axes in drawn]
