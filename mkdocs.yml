@@ -64,6 +64,5 @@ nav:
       - reference/baselines.md
       - reference/agents.md
       - reference/data.md
-      - older.md
       - glossary.md
       - architecture.md

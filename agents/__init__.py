@@ -5,28 +5,27 @@ from typing import TYPE_CHECKING
 from hrsp_gym.support.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from .agency.network import AgencyNetwork, Decision
     from .curricula.callback import CurriculumCallback
     from .curricula.gymnasium_trainee import StudyEnvs
     from .curricula.study import study_curricula
+    from .model_free.network import AgencyNetwork, Decision
+    from .runs.loop import train
     from .sb3.agency_policy import AgencyPolicy
     from .sb3.imitation import imitate
     from .sb3.shared_baseline import SharedBaselineBuffer
     from .sb3.shared_policy import DailyDiscountBuffer, SharedPolicy
-    from .sb3.structured_policy import StructuredPolicy
     from .sb3.vec_env import HRSPVecEnv
-    from .training.loop import train
 
 from .curricula.adaptive import LearningProgress, LevelReplay
 from .curricula.episodes import Episode
 from .curricula.ladder import Ladder
 from .curricula.results import Study
 from .curricula.samplers import Sampler
-from .curricula.schedules import GapSchedule, StepSchedule
-from .settings import TrainSettings
+from .runs.schedules import GapSchedule, StepSchedule
+from .runs.settings import TrainSettings
+from .runs.store import load_agent
+from .runs.weights import AGENT_NAMES, require_rl, require_torch
 from .stock_curves import plot_curves
-from .storage.store import load_agent
-from .storage.weights import AGENT_NAMES, require_rl, require_torch
 
 __all__ = [
     "AGENT_NAMES",
@@ -45,7 +44,6 @@ __all__ = [
     "SharedBaselineBuffer",
     "SharedPolicy",
     "StepSchedule",
-    "StructuredPolicy",
     "Study",
     "StudyEnvs",
     "TrainSettings",
@@ -57,24 +55,23 @@ __all__ = [
 ]
 
 _NEED_TORCH = {
-    "AgencyNetwork": "agency.network",
+    "AgencyNetwork": "model_free.network",
     "AgencyPolicy": "sb3.agency_policy",
     "CurriculumCallback": "curricula.callback",
     "DailyDiscountBuffer": "sb3.shared_policy",
-    "Decision": "agency.network",
+    "Decision": "model_free.network",
     "HRSPVecEnv": "sb3.vec_env",
     "SharedBaselineBuffer": "sb3.shared_baseline",
     "SharedPolicy": "sb3.shared_policy",
-    "StructuredPolicy": "sb3.structured_policy",
     "StudyEnvs": "curricula.gymnasium_trainee",
     "imitate": "sb3.imitation",
     "study_curricula": "curricula.study",
-    "train": "training.loop",
+    "train": "runs.loop",
 }
 
 
 def _require(name: str) -> None:
-    if _NEED_TORCH[name] == "agency.network":
+    if _NEED_TORCH[name] == "model_free.network":
         require_torch()
     else:
         require_rl()

@@ -106,7 +106,7 @@ def resolve(name: PathLike) -> Maker:
     if name in BASELINES:
         return Maker(partial(_baseline, str(name)), tuple(BASELINES[name]))
     # The one look at the layer above, which needs no extra until an agent is made.
-    store = importlib.import_module("hrsp_gym.agents.storage.store")
+    store = importlib.import_module("hrsp_gym.agents.runs.store")
     if name in store.AGENT_NAMES or (isinstance(name, NAME_TYPES) and Path(name).exists()):
         return Maker(*store.agent_maker(name))
     if not (address := _address(str(name))):

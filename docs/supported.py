@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from hrsp_gym.agents import AGENT_NAMES
-from hrsp_gym.agents.registry import ALGORITHMS
+from hrsp_gym.agents.runs.registry import ALGORITHMS
 from hrsp_gym.baselines.bounds.report import PENALTIES
 from hrsp_gym.baselines.names import resolve
 from hrsp_gym.baselines.registry import BASELINES

@@ -9,13 +9,13 @@ from typing import Any
 
 from stable_baselines3 import PPO
 
-from hrsp_gym.agents import HRSPVecEnv, SharedBaselineBuffer, StructuredPolicy
+from hrsp_gym.agents import AgencyPolicy, HRSPVecEnv, SharedBaselineBuffer
 from hrsp_gym.agents.suite import Trainer
 
 
 def compact(trainer: Trainer) -> PPO:
     """The stock network, on the features and shaped rewards of `HRSPCompact-v0`."""
-    form: dict[str, Any] = {"sequential": True, "observation": "compact", "shaping": True}
+    form: dict[str, Any] = {"sequential": True, "observation": "compact", "reward": "shaped"}
     return PPO(
         "MlpPolicy",
         HRSPVecEnv(128, trainer.instance, reward_scale=0.1, threads=1, **form),
@@ -31,22 +31,21 @@ def compact(trainer: Trainer) -> PPO:
     ).learn(163_840)
 
 
-def structured(trainer: Trainer) -> PPO:
-    """`StructuredPolicy`, on `x`, `y` and the true reward, in groups that share their patients."""
+def cells(trainer: Trainer) -> PPO:
+    """`AgencyPolicy`, on `cells` and the true reward, in groups that share their patients."""
     return PPO(
-        StructuredPolicy,  # type: ignore[arg-type]
+        AgencyPolicy,  # type: ignore[arg-type]
         HRSPVecEnv(64, trainer.instance, observation="cells", reward_scale=0.01, group_size=16),
-        learning_rate=lambda left: 1e-2 * max(left, 0),
+        learning_rate=lambda left: 6e-3 * max(left, 0),
         n_steps=32,
-        batch_size=128,
+        batch_size=512,
         n_epochs=1,
         gae_lambda=0.95,
         rollout_buffer_class=SharedBaselineBuffer,
-        policy_kwargs={"extended": True},
         seed=trainer.seed,
         device="cpu",
     ).learn(49_152)
 
 
 compact.uses = "features"  # type: ignore[attr-defined]
-structured.uses = "observation"  # type: ignore[attr-defined]
+cells.uses = "observation"  # type: ignore[attr-defined]

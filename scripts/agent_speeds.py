@@ -1,24 +1,20 @@
 """The agents' speeds for `hrsp bench`."""
 
 import time
-from collections.abc import Sequence
 from typing import Any
 
 import gymnasium as gym
 from sb3_contrib import MaskablePPO
 
-from hrsp_gym.agents.agency.learner import AgencyLearner
-from hrsp_gym.agents.learning.learner import Learner
-from hrsp_gym.agents.legacy.afterstate.learner import AfterstateLearner
+from hrsp_gym.agents.common.learner import Learner
+from hrsp_gym.agents.model_free.learner import AgencyLearner
+from hrsp_gym.agents.runs.settings import TrainSettings
+from hrsp_gym.agents.runs.store import load_agent
 from hrsp_gym.agents.sb3.learner import env_options, recipe_model
-from hrsp_gym.agents.sb3.structured_policy import StructuredPolicy
 from hrsp_gym.agents.sb3.vec_env import HRSPVecEnv
-from hrsp_gym.agents.settings import TrainSettings
-from hrsp_gym.agents.storage.store import load_agent
 from hrsp_gym.evaluation.episodes import start_states
 from hrsp_gym.instances import Instance
 from hrsp_gym.process.spaces import one_of
-from hrsp_gym.wrappers import Curriculum
 
 
 def _rate(model: Any, steps: int) -> float:
@@ -34,14 +30,7 @@ def _learner_rate(learner: Learner) -> float:
     return (learner.steps - before) / (time.perf_counter() - began)
 
 
-def _afterstate_rate(instance: Instance) -> float:
-    settings = TrainSettings.load("structured-v2")
-    return _learner_rate(AfterstateLearner(settings, 0, 0, Curriculum([instance])))
-
-
-def decision_seconds(
-    instance: Instance, agent: str = "structured-v2", count: int = 100, repeats: int = 10
-) -> float:
+def decision_seconds(instance: Instance, agent: str, count: int = 100, repeats: int = 10) -> float:
     """Return the time that an agent takes for a day, on `count` states, one at a time."""
     policy = load_agent(agent, instance)
     batch = start_states(instance, range(count), policy, 30).observe()
@@ -51,18 +40,14 @@ def decision_seconds(
     return (time.perf_counter() - began) / len(states)
 
 
-def rates(areas: Sequence[Instance]) -> dict[str, float]:
+def rates() -> dict[str, float]:
     """Days a second, updates included. "stock" is MaskablePPO with all its defaults on HRSP-v0."""
-    recipe = TrainSettings.load("structured")
+    stock = MaskablePPO("MultiInputPolicy", gym.make("HRSP-v0"), device="cpu")
+    on_cells = TrainSettings.load("ppo-cells")
+    ppo = recipe_model(on_cells, HRSPVecEnv(**env_options(on_cells)), 0)
+    model_free = AgencyLearner(TrainSettings.load("model-free-base"), 0, 0)
     return {
-        "stock": _rate(MaskablePPO("MultiInputPolicy", gym.make("HRSP-v0"), device="cpu"), 2048),
-        "the structured recipe": _rate(
-            recipe_model(recipe, HRSPVecEnv(**env_options(recipe)), 0), 50_000
-        ),
-        "StructuredPolicy with stock settings": _rate(
-            MaskablePPO(StructuredPolicy, gym.make("HRSP-v0"), device="cpu"), 2048
-        ),
-        "the model-free-base recipe": _learner_rate(
-            AgencyLearner(TrainSettings.load("model-free-base"), 0, 0)
-        ),
-    } | {f"structured-v2, {one.area.regions} regions": _afterstate_rate(one) for one in areas}
+        "stock": _rate(stock, 2048),
+        "the ppo-cells recipe": _rate(ppo, 20_000),
+        "the model-free-base recipe": _learner_rate(model_free),
+    }

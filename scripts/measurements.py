@@ -173,7 +173,7 @@ def team_rate(seconds: float, nurses: int = 0, envs: int = 0) -> float:
     elif nurses:
         team = team_of(nurses)
     make = partial(gym.make_vec, num_envs=envs) if envs else gym.make
-    env: Any = make("HRSPTeam-v0", instance=team)
+    env: Any = make("HRSP-v0", instance=team)
     rng, actions, spent, steps = np.random.default_rng(0), [], 0.0, 0
     env.reset(seed=0)
     for _ in range(140):
@@ -240,7 +240,7 @@ def _learners() -> Iterator[Row]:
         f"from {__name__} import load_instance, on_grid\n"
         "from hrsp_gym.scripts.agent_speeds import decision_seconds, rates\n"
         "areas = load_instance('base'), on_grid(240)\n"
-        "result = rates(areas), {one.area.regions: decision_seconds(one) for one in areas}"
+        "result = rates(), {a.area.regions: decision_seconds(a, 'generalist-v2') for a in areas}"
     )
     rates, decisions = _in_fresh_process(code, OMP_NUM_THREADS="1")[0]
     stock = rates.pop("stock")
@@ -248,7 +248,7 @@ def _learners() -> Iterator[Row]:
         note = f"{rate:,.0f} against {stock:,.0f} days/s"
         yield {"what": f"training {name}", "value": rate / stock, "unit": "× stock", "note": note}
     for regions, seconds in decisions.items():
-        what = f"structured-v2 decision, {regions} regions"
+        what = f"generalist-v2 decision, {regions} regions"
         yield {"what": what, "value": 1e6 * seconds, "unit": "µs"}
     code = (
         f"from {__name__} import team_of\n"

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from hrsp_gym.agents.settings import RECOMMENDED_RECIPES
+from hrsp_gym.agents.runs.settings import RECIPE_NAMES
 from hrsp_gym.errors import InputError, check_choice
 from hrsp_gym.support.files import check_new
 from hrsp_gym.support.parallel import Runner
@@ -49,7 +49,7 @@ Workers = Annotated[int | None, Option(help="Local processes.  [default: one for
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 Settings = Annotated[
     str,
-    Option(help=f"A TOML file of settings, or a recipe: {', '.join(RECOMMENDED_RECIPES)}, ..."),
+    Option(help=f"A TOML file of settings, or a recipe: {', '.join(RECIPE_NAMES)}."),
 ]
 Steps = Annotated[int | None, Option(help="Training steps, in place of those in the settings.")]
 Columns = Annotated[

@@ -27,5 +27,5 @@ def run(
     """Regenerate the suite's best baselines and their costs, which ship with the package."""
     job = measure_tuning if tuning else regenerate
     for chosen in chosen_tracks(o.tracks(track), suite):
-        job(chosen, suite, out, o.runner(workers, scheduler))
+        job(chosen, out, o.runner(workers, scheduler))
     print(out)

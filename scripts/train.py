@@ -36,7 +36,7 @@ def run(
     if seeds == 1 and scheduler is None:
         print(train(chosen, folder, resume=resume, progress=True))
         return
-    from hrsp_gym.agents.training.loop import TrainingTask
+    from hrsp_gym.agents.runs.loop import TrainingTask
 
     runner, tasks = o.runner(workers, scheduler), []
     for s in range(chosen.seed, chosen.seed + seeds):

@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+from functools import partial
 from pathlib import Path
 
 import gymnasium as gym
@@ -213,3 +214,11 @@ def timed_day(seed, count, longest):
         except InputError:
             continue
         return instance, rng.integers((windows, len(hours), regions), size=(count, 3)).tolist()
+
+
+def small_ladder(*regions):
+    """The base case on circular areas of so many regions, of which the last is only tested."""
+    from hrsp_gym.agents.curricula import ladder
+
+    *sizes, beyond = (partial(ladder._base_case, ladder._rings(n), 1, 0) for n in regions)
+    return ladder.Ladder(sizes, beyond)

@@ -31,7 +31,7 @@ def short_suite(monkeypatch, tmp_path):
     """The first three instances of `paper`, in a folder of one's own."""
     from hrsp_gym.agents.suite import SUITES, Track, references
 
-    names, whole = SUITES[1]["paper"].named[:3], references._shipped
+    names, whole = SUITES[2]["paper"].named[:3], references._shipped
     shipped = {name: whole("paper", 1)[name] for name in names}
     for tracks in SUITES.values():
         monkeypatch.setitem(tracks, "paper", Track("paper", (), names))

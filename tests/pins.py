@@ -14,20 +14,17 @@ from hrsp_gym import load_instance
 from hrsp_gym.adapters.policy import diversion_of
 from hrsp_gym.agents.suite import SUITES
 from hrsp_gym.baselines import make_policy
-from hrsp_gym.features.learner_views import CompactView
+from hrsp_gym.observations.learner_views import CompactView
 from hrsp_gym.process.setting import Setting
 from hrsp_gym.process.simulator import Simulator
 
 PATH = Path(__file__).parent / "fixtures" / "pins.json"
-_ALONE = (
-    "alp alp-load myopic sb random accept-all value generalist generalist-v2 structured-v2 "
-    "model-free"
-)
+_ALONE = "alp alp-load myopic sb random accept-all generalist-v2 model-free"
 _TEAM = "alp alp-pooled alp-load myopic team model-free"
-_WINDOWS = "alp alp-load myopic sb random windows windows-generalist model-free"
+_WINDOWS = "alp alp-load myopic sb random model-free"
 POLICIES = {
-    "base": f"{_ALONE} alp-paper myopic-paper reject-all rollout ppo structured team",
-    "k2-07": f"{_ALONE} ppo structured",
+    "base": f"{_ALONE} alp-paper myopic-paper reject-all rollout team",
+    "k2-07": _ALONE,
     "towns/0": _ALONE,
     "team-2": f"{_TEAM} reject-all rollout",
     "team": _TEAM,

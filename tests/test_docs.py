@@ -102,8 +102,8 @@ SMALL = {
     "train": "--steps 64 --settings small.toml",
     "suite": "--track paper --workers 1",
     "verify": "--sample 1 --workers 1",
-    "curriculum": "--steps 64 --seeds 2 --arms mixed --ladder 4,12,24 --no-transfer --instances 1 "
-    "--no-alp-load --checkpoints 1 --episodes 2 --days 5 --workers 1",
+    "curriculum": "--steps 64 --seeds 2 --arms mixed --sizes 1,2,4 --no-transfer --instances 1 "
+    "--checkpoints 1 --episodes 2 --days 5 --workers 1",
     "render": "--days 2 --skip 1",
     "reproduce": "--row k2-07 --episodes 2 --days 5 --workers 1",
 }

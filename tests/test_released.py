@@ -53,8 +53,6 @@ def test_a_zip_with_a_structured_policy():
         .values
     )
     assert values == pytest.approx(json.loads((folder / "values.json").read_text()))
-    model.set_env(env)
-    assert model.learn(32).num_timesteps == 32
 
 
 def test_pickled_records():

@@ -5,6 +5,7 @@ Each run was stopped at the first of its two checkpoints. Never write them again
 """
 
 import json
+import pickle
 import shutil
 import tarfile
 
@@ -14,14 +15,15 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3 import A2C, PPO
 
 from cases import FIXTURES
+from hrsp_gym import InputError
 from hrsp_gym.agents import HRSPVecEnv, Study, load_agent, train
-from hrsp_gym.agents.storage.weights import read_settings
+from hrsp_gym.agents.runs.weights import read_settings
 from hrsp_gym.baselines import evaluate
 
 FOLDER = FIXTURES / "v1" / "88ae778"
 EXPECTED = json.loads((FOLDER / "expected.json").read_text())
 ALGORITHMS = {"PPO": PPO, "A2C": A2C, "MaskablePPO": MaskablePPO}
-RESUMABLE = ["maskable-ppo", "ppo-cells", "a2c", "dqn", "value", "team", "model-free"]
+RESUMABLE = ["maskable-ppo", "a2c", "dqn", "team", "model-free"]
 
 
 @pytest.fixture(scope="module")
@@ -56,6 +58,15 @@ def test_a_stopped_run_goes_on(name, samples, tmp_path):
     assert after["curve"][:1] == before["curve"]
 
 
+@pytest.mark.parametrize("name", ["value", "afterstate", "ppo-cells"])
+def test_resuming_a_retired_run_is_refused_and_changes_nothing(name, samples, tmp_path):
+    folder = shutil.copytree(samples / "runs" / name, tmp_path / name)
+    before = {path: path.read_bytes() for path in folder.iterdir()}
+    with pytest.raises(InputError, match=r"no longer be trained.*1\.4\.0"):
+        train(read_settings(folder)[0], folder, resume=True)
+    assert {path: path.read_bytes() for path in folder.iterdir()} == before
+
+
 @pytest.mark.parametrize("name", EXPECTED["zips"])
 def test_a_zip_acts_as_it_did_and_keeps_its_optimizer_and_buffer(name, samples):
     stored = EXPECTED["zips"][name]
@@ -67,7 +78,11 @@ def test_a_zip_acts_as_it_did_and_keeps_its_optimizer_and_buffer(name, samples):
     assert all(state["step"] > 0 for state in model.policy.optimizer.state.values())
     assert model.policy.optimizer.state
     assert costs(model, stored["env"]["instance"]) == pytest.approx(stored["costs"])
-    assert model.learn(32, reset_num_timesteps=False).num_timesteps == 96
+    if stored["policy"] == "StructuredPolicy":
+        with pytest.raises(InputError, match=r"no longer be trained.*1\.4\.0"):
+            model.learn(32)
+    else:
+        assert model.learn(32, reset_num_timesteps=False).num_timesteps == 96
 
 
 @pytest.mark.parametrize("name", EXPECTED["minari"])
@@ -96,3 +111,21 @@ def test_a_study_has_its_scores_and_tables(name, samples):
 def test_the_model_of_a_studys_run_opens(samples):
     model = A2C.load(samples / "studies/recipe/runs/direct-0/model.zip", device="cpu")
     assert model.predict(model.observation_space.sample())[0] in model.action_space
+
+
+@pytest.mark.parametrize(
+    ("module", "name"),
+    [
+        ("agency.network", "AgencyNetwork"),
+        ("agency.calendars", "Footprints"),
+        ("agency.prices", "Prices"),
+        ("settings", "TrainSettings"),
+        ("soap", "Soap"),
+        ("learning.soap", "Soap"),
+        ("shared_baseline", "SharedBaselineBuffer"),
+        ("structured_network", "StructuredNetwork"),
+    ],
+)
+def test_a_pickle_finds_a_class_that_has_moved(module, name):
+    found = pickle.loads(f"chrsp_gym.agents.{module}\n{name}\n.".encode())
+    assert found.__name__ == name and found.__module__ != f"hrsp_gym.agents.{module}"

@@ -8,10 +8,10 @@ import pytest
 
 from cases import NAMED, ROOT
 from hrsp_gym.agents import HRSPVecEnv, TrainSettings
-from hrsp_gym.agents.registry import ALGORITHMS
+from hrsp_gym.agents.runs.registry import ALGORITHMS
 from hrsp_gym.baselines import make_policy
 from hrsp_gym.baselines.bounds import lower_bound
-from hrsp_gym.features.learner_views import VIEWS
+from hrsp_gym.observations.learner_views import VIEWS
 
 DECLARED = runpy.run_path(str(ROOT / "docs" / "supported.py"))["DECLARED"]
 

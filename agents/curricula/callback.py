@@ -8,8 +8,8 @@ from stable_baselines3.common.callbacks import BaseCallback
 from hrsp_gym.errors import InputError, check_count
 from hrsp_gym.wrappers import adapt
 
-from .schedules import Schedule
-from .scoring import stage_gap
+from ..runs.schedules import Schedule
+from ..runs.selection import stage_gap
 
 # The model's attribute with the stage, and the steps at which the schedule was last asked.
 _KEPT = "curriculum_progress"

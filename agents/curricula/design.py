@@ -10,7 +10,7 @@ from hrsp_gym.evaluation import Protocol
 from hrsp_gym.instances import Instance
 from hrsp_gym.instances.curriculum import Curriculum
 
-from ..settings import TrainSettings
+from ..runs.settings import TrainSettings
 from .ladder import Ladder
 from .samplers import Sampler
 

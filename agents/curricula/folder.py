@@ -13,7 +13,7 @@ from hrsp_gym.support.files import atomic, read_document, write_document, write_
 from hrsp_gym.support.tables import format_csv
 from hrsp_gym.support.validation import plain
 
-from ..settings import TrainSettings, stored_settings
+from ..runs.settings import TrainSettings, stored_settings
 from .design import Design
 from .runs import Outcome
 from .samplers import Sampler, description, without_addresses
@@ -21,8 +21,6 @@ from .samplers import Sampler, description, without_addresses
 _DESIGN = "design.json"
 # What a design of format version 1 leaves unsaid.
 _FIRST_DESIGN = {"interface": "sb3", "reference": "alp", "seconds": None}
-# `study.csv` has the rows of `curves.csv` under the headings of release 1.3.
-_FIRST_HEADINGS = {"step": "steps", "score": "saving_percent"}
 # File systems allow 255 characters, and a seed and a suffix follow.
 _LONGEST_NAME = 240
 
@@ -172,5 +170,3 @@ def write_curves(
         )
     ]
     write_text(folder / "curves.csv", format_csv(rows), overwrite=True)
-    renamed = [{_FIRST_HEADINGS.get(name, name): row[name] for name in row} for row in rows]
-    write_text(folder / "study.csv", format_csv(renamed), overwrite=True)

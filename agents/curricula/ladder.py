@@ -17,7 +17,6 @@ from hrsp_gym.support.limits import MAX_WINDOWS
 from hrsp_gym.support.seeds import Purpose, episode_seeds
 
 Generator = Callable[[int], Instance]
-Size = int | Generator
 # From instances to the percent that a learner saves on the ALP on each.
 Gaps = Callable[[Sequence[Instance]], Array]
 
@@ -39,10 +38,6 @@ def _base_case(rings: int, demand: float, windows: int, seed: int) -> Instance:
     spec = circular_spec(daily_hours=hours, rate_seed=rates, rings=rings, diameter=rings / 6)
     spec["windows"] = equal_windows(windows, 8)
     return Instance(**spec)
-
-
-def _of_regions(regions: int) -> Generator:
-    return partial(_base_case, _rings(regions), 1, 0)
 
 
 def _of_demand(regions: int) -> Generator:
@@ -89,27 +84,30 @@ SHIPPED_TESTS = 2
 class Ladder:
     """Sizes to train on, from small to large, and one more that is only tested.
 
-    `Ladder.by` gives the ladders that get harder. Here, a number stands for the base case on a
-    circular area of so many regions, five minutes apart, with random rates and 8 to 9 hours of
-    demand a day.
+    `Ladder.by` gives our own ladders.
 
     Args:
-        sizes: The rungs. Each is a number of regions, or a function from a seed to an instance.
+        sizes: The rungs. Each is a function from a seed to an instance, such as a generator.
         beyond: The size that is never trained on.
 
     Attributes:
         names: The names of all sizes if the ladder comes from `Ladder.by`, and otherwise None.
 
     Raises:
-        InputError: With fewer than two rungs, or for a number that no circular area has.
+        InputError: With fewer than two rungs, or if a size is no function.
     """
 
     names: tuple[str, ...] | None = None
 
-    def __init__(self, sizes: Sequence[Size] = (4, 12, 24, 60, 144), beyond: Size = 220) -> None:
+    def __init__(self, sizes: Sequence[Generator], beyond: Generator) -> None:
         if len(sizes) < 2:
             raise InputError("a ladder needs at least two sizes")
-        self._generators = [s if callable(s) else _of_regions(s) for s in (*sizes, beyond)]
+        self._generators = [*sizes, beyond]
+        if not all(map(callable, self._generators)):
+            raise InputError(
+                "each size of a ladder is a function from a seed to an instance. For numbers, use "
+                'Ladder.by, as in Ladder.by("nurses", (1, 2, 4), beyond=8).'
+            )
 
     @classmethod
     def by(

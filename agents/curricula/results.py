@@ -33,8 +33,8 @@ class Study(Tabular):
             each checkpoint, and the `gaps` there: the percent saved on the reference's mean cost on
             each test instance, size by size. `costs` has the costs of the episodes behind those.
             An arm named "only-" and a size trains on that size alone.
-        alp_load: The percent that `alp-load` saves on the ALP on each test instance, if that was
-            asked for. Teams have none.
+        alp_load: The percent that `alp-load` saves on the ALP on each test instance. Only
+            some files from before format version 4 have it.
         reference: The name of the baseline that the gaps are measured on.
         reference_costs: Its cost in each episode of each test instance.
         seconds: The processor time that every run was given, if they were not given equal steps.

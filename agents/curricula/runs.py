@@ -23,15 +23,15 @@ from hrsp_gym.support.arrays import Array
 from hrsp_gym.support.files import write_document
 from hrsp_gym.support.seeds import Purpose, episode_seeds, seeded_globals
 
-from ..registry import ALGORITHMS
-from ..settings import TrainSettings
-from ..storage.weights import LOGS
-from ..threads import one_thread
+from ..runs.registry import STORED_ALGORITHMS
+from ..runs.selection import reference
+from ..runs.settings import TrainSettings
+from ..runs.threads import one_thread
+from ..runs.weights import LOGS
 from .design import Design
 from .gymnasium_trainee import GymnasiumTrainee
 from .samplers import Fixed, Sampler
 from .sb3_trainee import SB3Trainee
-from .scoring import reference
 from .trainee import Played, RecipeTrainee, Trainee
 
 # A trial run has a seed that no run of a study has, and at most so many steps.
@@ -60,7 +60,9 @@ class _Stopwatch:
 
 def plays_out_of_sight(learner: object) -> bool:
     """Whether it is a recipe that steps simulators itself, so that no arm sees its episodes."""
-    return isinstance(learner, TrainSettings) and ALGORITHMS[learner.algorithm].uses is not None
+    if not isinstance(learner, TrainSettings):
+        return False
+    return STORED_ALGORITHMS[learner.algorithm].uses is not None
 
 
 def _trainee(design: Design, sampler: Sampler, folder: Path, seconds: _Stopwatch) -> Trainee:

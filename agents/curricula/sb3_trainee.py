@@ -16,12 +16,11 @@ from hrsp_gym.process.simulator import Simulator
 from hrsp_gym.support.files import atomic
 from hrsp_gym.wrappers import adapt
 
+from ..runs.settings import TrainSettings
+from ..runs.weights import LOGS
 from ..sb3.agency_policy import AgencyPolicy
 from ..sb3.learner import env_options, learn_until, recipe_model
-from ..sb3.structured_policy import StructuredPolicy
 from ..sb3.vec_env import HRSPVecEnv
-from ..settings import TrainSettings
-from ..storage.weights import LOGS
 from .design import EPISODE_DAYS, Design
 from .episodes import Episode, EpisodeLog
 from .starts import full_calendars
@@ -111,7 +110,7 @@ class SB3Trainee(Trainee):
 
     def costs(self, starts: Sequence[Simulator], days: int) -> list[Played]:
         model = self._learner
-        if isinstance(model.policy, StructuredPolicy | AgencyPolicy):
+        if isinstance(model.policy, AgencyPolicy):
             stack = read_stack(model.get_env())
             is_plain_day = not stack.setting.sequential and stack.setting.diversion == "optimal"
             if stack.view and not stack.unknown and is_plain_day:

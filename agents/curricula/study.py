@@ -9,29 +9,28 @@ from hrsp_gym import __version__
 from hrsp_gym.envs import EPISODE_DAYS
 from hrsp_gym.errors import InputError, check_choice, check_count, check_options, doubts_kept_in
 from hrsp_gym.evaluation import Protocol
-from hrsp_gym.evaluation.statistics import paired_saving
 from hrsp_gym.instances import Instance
 from hrsp_gym.instances.problems import check_problem
 from hrsp_gym.support.files import PathLike
 from hrsp_gym.support.parallel import Runner
 from hrsp_gym.support.seeds import Purpose
 
-from ..registry import ALGORITHMS
-from ..settings import TrainSettings
+from ..runs.registry import ALGORITHMS, check_trainable
+from ..runs.selection import reference as reference_side
+from ..runs.settings import TrainSettings
 from .design import Design, Factory
 from .folder import StudyFolder, is_finished, keep, stored_run, write_curves
-from .ladder import SHIPPED_TESTS, Ladder, Size, frozen_tests, size_names
+from .ladder import SHIPPED_TESTS, Generator, Ladder, frozen_tests, size_names
 from .plots import plot_transfer
 from .results import ONLY, Study
 from .results import transfer as transfer_matrix
 from .runs import Outcome, plays_out_of_sight, run, trial
 from .samplers import ARMS, FIRST_ARMS, Fixed, Sampler
-from .scoring import reference as reference_side
 
 _USUAL_ARMS = ("direct", "staged-steps", "mixed")
 
 
-def _ladder(ladder: Ladder | str | Sequence[Size]) -> Ladder:
+def _ladder(ladder: Ladder | str | Sequence[Generator]) -> Ladder:
     if isinstance(ladder, str):
         return Ladder.by(ladder)
     if isinstance(ladder, Ladder):
@@ -87,6 +86,7 @@ def _check_interface(
 
 
 def _check_recipe_fits(recipe: TrainSettings, tests: Sequence[Sequence[Instance]]) -> None:
+    check_trainable(recipe.algorithm, recipe.observation)
     kinds = ALGORITHMS[recipe.algorithm].trains_on
     advice = "choose another ladder, or the recipe 'model-free'"
     for size in tests[:-1]:
@@ -94,14 +94,10 @@ def _check_recipe_fits(recipe: TrainSettings, tests: Sequence[Sequence[Instance]
             check_problem(f"the algorithm {recipe.algorithm!r}", kinds, instance, advice)
 
 
-def _references(instance: Instance, design: Design, alp_load: bool) -> tuple[Any, int, Any]:
-    """Return the reference's costs and inexact days, and what `alp-load` saves if it is wanted."""
+def _references(instance: Instance, design: Design) -> tuple[list[float], int]:
+    """Return the reference's cost in each episode, and the number of its inexact days."""
     outcome = reference_side(instance, Purpose.EVALUATION, design.protocol, design.reference)[1]
-    saving = None
-    if alp_load and not instance.nurses and design.reference == "alp":
-        stronger = reference_side(instance, Purpose.EVALUATION, design.protocol, "alp-load")[1]
-        saving = paired_saving(stronger.values, outcome.values).mean
-    return outcome.values.tolist(), int(outcome.inexact_days.sum()), saving
+    return outcome.values.tolist(), int(outcome.inexact_days.sum())
 
 
 def _failure(failed: Mapping[tuple[str, int], Outcome], folder: Path) -> Exception:
@@ -121,7 +117,7 @@ def study_curricula(
     learner: TrainSettings | PathLike | Factory,
     folder: PathLike,
     *,
-    ladder: Ladder | str | Sequence[Size] = "nurses",
+    ladder: Ladder | str | Sequence[Generator] = "nurses",
     arms: Sequence[str] | Mapping[str, Any] = _USUAL_ARMS,
     seeds: int | Mapping[str, int] = 3,
     steps: int = 200_000,
@@ -135,7 +131,6 @@ def study_curricula(
     workers: int = 1,
     scheduler: str | None = None,
     progress: bool | None = None,
-    alp_load: bool = False,
     interface: str = "sb3",
     reference: str = "alp-load",
     seconds: float | None = None,
@@ -172,7 +167,6 @@ def study_curricula(
         workers: Local processes. Only the seconds depend on their number.
         scheduler: The address of a Dask scheduler to run on instead.
         progress: Whether a terminal shows a progress bar. By default it does after two seconds.
-        alp_load: Where the reference is `alp`, also score lone nurses against `alp-load`.
         interface: With "sb3", the factory gets an `HRSPVecEnv` and returns a stable-baselines3
             model. With "gymnasium" it gets `StudyEnvs`, and returns any object with two methods.
             `learn(steps)` trains for so many more steps. `predict(observations)` returns
@@ -231,20 +225,18 @@ def study_curricula(
     wanted = [(arm, seed) for arm in samplers for seed in range(counts.get(arm, 3))]
     todo = [key for key in wanted if not is_finished(stored.run_folder(*key))]
     # This comes first, or every worker would tune the same references.
-    sides = runner.map(_references, [(one, design, alp_load) for one in design.tests], "references")
+    sides = runner.map(_references, [(test, design) for test in design.tests], "references")
     if todo or not stored.has_runs_before_version_3:
         (numbers,) = runner.map(trial, [(design,)], "trial run")
         with doubts_kept_in(stored.doubts if allow_doubts else None):
             stored.claim(numbers)
     runs = _run_all(design, samplers, todo, sizes, stored, runner)
-    costs, inexact_days, savings = zip(*sides, strict=True)
+    costs, inexact_days = zip(*sides, strict=True)
     doubts = [cause for arm in runs.values() for run in arm for cause in run.get("doubts", ())]
     study = Study(
         sizes=sizes,
         protocol=design.protocol,
         runs=runs,
-        # A ladder may mix teams with single nurses.
-        alp_load=() if None in savings else tuple(s for s in savings if s is not None),
         reference=reference,
         reference_costs=costs,
         seconds=seconds,

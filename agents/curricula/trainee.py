@@ -11,18 +11,18 @@ import torch
 
 from hrsp_gym.adapters.trees import mapped
 from hrsp_gym.evaluation.episodes import play
-from hrsp_gym.features.views import View
 from hrsp_gym.instances.curriculum import Curriculum, examples
+from hrsp_gym.observations.views import View
 from hrsp_gym.policy import Policy
 from hrsp_gym.process.dynamics import COST, GAP
 from hrsp_gym.process.simulator import Simulator
 from hrsp_gym.support.arrays import Array
 from hrsp_gym.support.validation import plain
 
-from ..registry import ALGORITHMS
-from ..settings import TrainSettings
-from ..storage.training_range import range_of
-from ..storage.weights import save_agent, snapshot
+from ..runs.registry import ALGORITHMS
+from ..runs.settings import TrainSettings
+from ..runs.training_range import range_of
+from ..runs.weights import save_agent, snapshot
 from .design import Design
 from .episodes import EpisodeLog
 from .starts import full_calendars

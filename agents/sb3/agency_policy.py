@@ -10,8 +10,8 @@ from torch import Tensor, nn
 
 from hrsp_gym.errors import InputError
 
-from ..agency.lists import Seen, window_count, with_agency_keys
-from ..agency.network import AgencyNetwork, Decision
+from ..model_free.lists import Seen, window_count, with_agency_keys
+from ..model_free.network import AgencyNetwork, Decision
 from .policy_options import STOCK_NETWORK, check_policy_options, make_optimizer, use_soap
 
 _IGNORED = (*STOCK_NETWORK, "features_extractor_kwargs")

@@ -16,8 +16,8 @@ from hrsp_gym.adapters.stack import Stack, read_stack
 from hrsp_gym.adapters.trees import mapped, row, stacked
 from hrsp_gym.baselines import make_policy
 from hrsp_gym.errors import InputError, check_count
-from hrsp_gym.features.views import View
 from hrsp_gym.instances import Instance
+from hrsp_gym.observations.views import View
 from hrsp_gym.policy import Policy
 from hrsp_gym.process.setting import Setting
 from hrsp_gym.process.simulator import Simulator

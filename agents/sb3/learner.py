@@ -14,21 +14,19 @@ from stable_baselines3.common.logger import configure
 from stable_baselines3.common.vec_env import VecMonitor
 
 from hrsp_gym.adapters.policy import AdaptedPolicy, view_stack
-from hrsp_gym.features.learner_views import make_view
-from hrsp_gym.features.views import View
 from hrsp_gym.instances import Instance
+from hrsp_gym.observations.learner_views import make_view
 from hrsp_gym.policy import Policy
 from hrsp_gym.process.setting import Setting
 from hrsp_gym.process.spaces import best_choices, factor_sizes
 
-from ..learning.learner import Learner
-from ..settings import TrainSettings, curriculum_of, learning_rate_at
-from ..threads import one_thread
+from ..common.learner import Learner
+from ..runs.settings import TrainSettings, curriculum_of, learning_rate_at
+from ..runs.threads import one_thread
 from .agency_policy import AgencyPolicy
 from .imitation import imitate
 from .shared_baseline import DailySharedBaselineBuffer, SharedBaselineBuffer
 from .shared_policy import DailyDiscountBuffer, SharedPolicy
-from .structured_policy import StructuredPolicy
 from .vec_env import HRSPVecEnv
 
 _CLASSES: dict[str, Any] = {"maskable-ppo": MaskablePPO, "ppo": PPO, "a2c": A2C, "dqn": DQN}
@@ -36,11 +34,11 @@ _CLASSES: dict[str, Any] = {"maskable-ppo": MaskablePPO, "ppo": PPO, "a2c": A2C,
 _GENERATED_WAIT_DAYS = 7
 
 
-def _network_class(settings: TrainSettings, instance: Instance) -> Any:
+def _network_class(settings: TrainSettings) -> Any:
     if _CLASSES[settings.algorithm] is MaskablePPO and settings.observation == "features":
         return SharedPolicy
     if settings.observation == "cells":
-        return AgencyPolicy if instance.nurses else StructuredPolicy
+        return AgencyPolicy
     name = "MlpPolicy" if settings.observation in ("flat", "compact") else "MultiInputPolicy"
     return _CLASSES[settings.algorithm].policy_aliases[name]
 
@@ -71,18 +69,16 @@ class _Actor:
         return chosen.reshape(-1, *space.shape or ()), None
 
 
-def _view(settings: TrainSettings, env: Setting) -> tuple[Setting, View]:
-    setting = Setting(
-        env.instance,
-        sequential=settings.sequential,
-        observation=settings.observation,
-        agency=settings.observation != "cells",
-    )
-    return setting, make_view(setting)
+def _seen_as(settings: TrainSettings, env: Setting) -> Setting:
+    """Return the setting in which a run's network sees this instance."""
+    return Setting(env.instance, sequential=settings.sequential, observation=settings.observation)
 
 
-def _policy_options(settings: TrainSettings) -> dict[str, Any]:
-    return {"extended": True} if settings.extended else {}
+def acting_policy(network: Any, seen_as: Setting, env: Setting) -> Policy:
+    """Return a policy for `env`, whose network sees it as in another setting."""
+    stack = view_stack(seen_as, make_view(seen_as))
+    masked = isinstance(network, MaskableActorCriticPolicy)
+    return AdaptedPolicy(env, _Actor(network), stack, batched=True, masked=masked)
 
 
 def _options(settings: TrainSettings, network: Any) -> dict[str, Any]:
@@ -96,7 +92,6 @@ def _options(settings: TrainSettings, network: Any) -> dict[str, Any]:
         "ent_coef": settings.entropy,
         # The default of a million observations would take gigabytes.
         "buffer_size": 100_000,
-        "policy_kwargs": _policy_options(settings) or None,
     }
     daily = network is SharedPolicy and settings.sequential
     if settings.group_size > 1:
@@ -114,7 +109,6 @@ def env_options(settings: TrainSettings) -> dict[str, Any]:
     return {name: getattr(settings, name) for name in names} | {
         "num_envs": settings.envs,
         "threads": 1,
-        "agency": settings.observation != "cells",
     }
 
 
@@ -136,7 +130,7 @@ def recipe_model(
 ) -> Any:
     """An untrained model, or one that has imitated. Its schedules span all of `settings.steps`."""
     algorithm, instance = _CLASSES[settings.algorithm], env.get_attr("instance")[0]
-    network = _network_class(settings, instance)
+    network = _network_class(settings)
     rate = _Rate(settings, inspect.signature(algorithm).parameters["learning_rate"].default)
     rate.model = model = algorithm(
         network,
@@ -177,17 +171,12 @@ class SB3Learner(Learner):
 
     @staticmethod
     def new_network(settings: TrainSettings, env: Any = None) -> Any:
-        view = _view(settings, env)[1]
-        spaces = view.observation_space, view.action_space
-        return _network_class(settings, env.instance)(*spaces, float, **_policy_options(settings))
+        view = make_view(_seen_as(settings, env))
+        return _network_class(settings)(view.observation_space, view.action_space, float)
 
     @staticmethod
     def policy_of(network: Any, settings: TrainSettings, env: Setting) -> Policy:
-        stack, masked = (
-            view_stack(*_view(settings, env)),
-            isinstance(network, MaskableActorCriticPolicy),
-        )
-        return AdaptedPolicy(env, _Actor(network), stack, batched=True, masked=masked)
+        return acting_policy(network, _seen_as(settings, env), env)
 
     def policy(self, instance: Instance) -> Policy:
         network = self.new_network(self.settings, Setting(instance))

@@ -9,7 +9,7 @@ from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 
 from hrsp_gym.errors import InputError, check_options
 
-from ..learning.soap import Soap
+from ..common.soap import Soap
 
 # These describe stable-baselines3's own network.
 STOCK_NETWORK = ("net_arch", "activation_fn", "ortho_init", "features_extractor_class")

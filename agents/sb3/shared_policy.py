@@ -12,7 +12,7 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
 from hrsp_gym.errors import InputError, check_options
-from hrsp_gym.features.learner_views import LAST_OF_DAY
+from hrsp_gym.observations.learner_views import LAST_OF_DAY
 from hrsp_gym.support.arrays import Array
 
 from .policy_options import STOCK_NETWORK, check_policy_options, make_optimizer

@@ -10,8 +10,8 @@ from hrsp_gym.envs import EPISODE_DAYS
 from hrsp_gym.envs.autoreset import AutoresetMode
 from hrsp_gym.envs.vector import HRSPVectorEnv
 from hrsp_gym.errors import InputError, check_options
-from hrsp_gym.features.views import first_of
 from hrsp_gym.instances import InstanceLike
+from hrsp_gym.observations.views import first_of
 from hrsp_gym.process.setting import Setting
 from hrsp_gym.support.arrays import Array
 

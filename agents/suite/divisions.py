@@ -6,7 +6,7 @@ from typing import Any, Literal, get_args
 
 from hrsp_gym.support.entries import Entry, with_best
 
-from ..registry import Uses
+from ..runs.registry import Uses
 
 Seen = Literal["zero-shot", "per-instance", "undeclared"]
 Division = tuple[Uses, Seen]

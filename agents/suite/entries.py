@@ -18,19 +18,19 @@ from hrsp_gym.baselines.registry import BASELINES, RULES
 from hrsp_gym.baselines.scorer import Scorer, outcome_of
 from hrsp_gym.errors import InputError, with_warnings
 from hrsp_gym.evaluation.episodes import Outcome
-from hrsp_gym.features.learner_views import FeatureView
 from hrsp_gym.instances import Instance
 from hrsp_gym.instances.instance import has_digest
 from hrsp_gym.instances.problems import PROBLEMS, problem_of
+from hrsp_gym.observations.learner_views import FeatureView
 from hrsp_gym.process.setting import Setting
 from hrsp_gym.support.files import read_document
 from hrsp_gym.support.meter import metered
 from hrsp_gym.support.seeds import RANDOM_TURN, seeded_globals
 from hrsp_gym.support.validation import NonNegative, Seed, validated
 
-from ..registry import Uses
-from ..settings import stored_settings, uses_of
-from ..storage.weights import AGENT, AGENT_NAMES, agent_folder
+from ..runs.registry import Uses
+from ..runs.settings import stored_settings, uses_of
+from ..runs.weights import AGENT, AGENT_NAMES, agent_folder
 from . import tracks
 from .divisions import Seen
 from .trainer import Trainer
@@ -110,6 +110,10 @@ class Entrant:
         return [Turn(outcome, *making, uses) for outcome in outcomes]
 
 
+# The agent `team` began from the retired agent `generalist`, which met generated instances only.
+_GENERALIST_COST = {"training_steps": 12_001_280, "training_seconds": 1392.681043918}
+
+
 def _by_name(name: Any, instance: Instance) -> Any:
     # The suite tests agents outside their training range on purpose, so that is no warning here.
     return with_warnings(lambda: make_policies({"": name}, instance)[""])[0]
@@ -126,6 +130,8 @@ def _run(folder: Path) -> tuple[Provenance, tuple[str, ...]]:
         earlier, instances = _run(agent_folder(settings.start_from))
         cost = {part: own + getattr(earlier, part) for part, own in cost.items()}
         trained_on += instances
+    elif settings.start_from == "generalist":
+        cost = {part: amount + _GENERALIST_COST[part] for part, amount in cost.items()}
     elif settings.start_from:
         # That folder may hold anything by now.
         return Provenance(**facts), trained_on

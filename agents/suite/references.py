@@ -16,32 +16,29 @@ from .results import TrackResult
 from .tracks import EPISODES, FOLDER, Track, costs_of, played
 
 _CANDIDATES = ("alp", "alp-load", "sb", "myopic")
-_TEAM_CANDIDATES = {
-    1: ("alp", "alp-pooled", "myopic"),
-    2: ("alp", "alp-pooled", "myopic", "alp-load"),
-}
+_TEAM_CANDIDATES = ("alp", "alp-pooled", "myopic", "alp-load")
 TUNING = "tuning.json"
 # By track and instance, the episodes (from 1) whose stored costs the baseline does not reproduce.
 UNREPRODUCIBLE = {("shifts", "odd-visits-2"): (1, 3, 25)}
 
 
-def candidates(instance: Instance, version: int) -> tuple[str, ...]:
-    return _TEAM_CANDIDATES[version] if instance.nurses else _CANDIDATES
+def candidates(instance: Instance) -> tuple[str, ...]:
+    return _TEAM_CANDIDATES if instance.nurses else _CANDIDATES
 
 
-def best_baseline(instance: Instance, version: int) -> str:
+def best_baseline(instance: Instance) -> str:
     """The winner of a race on the tuning seeds, of up to 128 episodes."""
-    field = {make_policy(name, instance): name for name in candidates(instance, version)}
+    field = {make_policy(name, instance): name for name in candidates(instance)}
     # Short, shaped episodes can favour late bookings by a point or two where the load is light.
     # So the tracks that version 2 has raced anew play the whole year, at its true costs.
-    is_new = version > 1 and bool(instance.nurses or instance.windows)
+    is_new = bool(instance.nurses or instance.windows)
     days = Protocol().days if is_new else 100
     trials = Trials(instance, 8, days, shaped=not is_new)
     return field[trials.halve(list(field), blocks=16)]
 
 
-def reference_of(instance: Instance, version: int) -> dict[str, Any]:
-    name = best_baseline(instance, version)
+def reference_of(instance: Instance) -> dict[str, Any]:
+    name = best_baseline(instance)
     costs = costs_of(played(instance, make_policy(name, instance), EPISODES))
     return {"digest": instance.digest, "policy": name, "costs": costs}
 
@@ -76,12 +73,12 @@ def blank_result(track: Track, version: int, episodes: int) -> TrackResult:
     )
 
 
-def regenerate(track: Track, version: int, folder: Path, runner: Runner) -> None:
+def regenerate(track: Track, folder: Path, runner: Runner) -> None:
     """Into `folder`, in the shipped format. What it holds already is kept."""
     path = folder / f"{track.name}.json"
     found = _read(path) if path.exists() else {}
     todo = [name for name in track.tests if name not in found]
-    tasks = [(track.tests[name], version) for name in todo]
+    tasks = [(track.tests[name],) for name in todo]
     for i, entry in runner.finished(reference_of, tasks, track.name):
         found[todo[i]] = entry
         body = {"instances": dict(sorted(found.items()))}

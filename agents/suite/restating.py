@@ -10,7 +10,7 @@ from hrsp_gym.support.files import PathLike, read_bytes
 
 from .references import blank_result
 from .results import NOT_OF_THE_SUITE, SuiteResult, TrackResult, rescored
-from .tracks import EPISODES, FOLDER, LATEST, QUICK_EPISODES, tracks_of
+from .tracks import EPISODES, FOLDER, LATEST, QUICK_EPISODES, check_playable, tracks_of
 
 
 def _difference(stored: TrackResult, frozen: TrackResult) -> str | None:
@@ -61,7 +61,7 @@ def load_checked(path: PathLike) -> SuiteResult:
 
 def our_results(version: int) -> SuiteResult:
     """Return the results of our own baselines and agents, which ship."""
-    tracks_of(version)
+    check_playable(version)
     return SuiteResult.load(FOLDER / f"v{version}" / "leaderboard.json")
 
 
@@ -95,7 +95,7 @@ def restate(result: SuiteResult, version: int = LATEST) -> SuiteResult:
 
     Examples:
         >>> from hrsp_gym.agents.suite import run_suite
-        >>> restate(run_suite("reject-all", "towns", quick=True, version=1)).suite_version
+        >>> restate(run_suite("reject-all", "towns", quick=True)).suite_version
         2
     """
     tracks = tracks_of(version)

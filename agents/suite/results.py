@@ -16,7 +16,7 @@ from hrsp_gym.support.latex import format_latex
 from hrsp_gym.support.tables import format_table, paragraph
 from hrsp_gym.support.validation import Count, NonNegative, Number, Seed, record_of, validated
 
-from ..registry import Uses
+from ..runs.registry import Uses
 from . import aggregates
 from .divisions import Seen, best_rows, by_division, label_of, policy_rows, relabelled, spread_words
 from .paper import episode_rows, methods_of, note_of, paper_rows

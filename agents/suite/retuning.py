@@ -25,7 +25,7 @@ from hrsp_gym.support.parallel import Runner
 
 from ..curricula.ladder import shipped_tests
 from .references import TUNING, candidates, read_tuning
-from .tracks import LATEST, SUITES, TRACKS, Track, played
+from .tracks import LATEST, SUITES, Track, played
 
 # Each takes an instance, and whether to halve the field quickly in place of the full race.
 TUNERS: dict[str, Callable[[Instance, bool | None], Entry]] = {
@@ -47,7 +47,7 @@ def shipped_instances(policy: str) -> list[Instance]:
     """Those whose settings ship."""
     named = {name: load_instance(name) for name in instance_names()}
     if policy == "alp-load":
-        few = ("tiny", *TRACKS["paper"].named)
+        few = ("tiny", *SUITES[LATEST]["paper"].named)
         named = {n: one for n, one in named.items() if n in few or problem_of(one) != "single"}
     found = [*named.values(), *(_drawn() if policy != "alp-paper" else ())]
     found += shipped_tests() if policy == "alp-load" else []
@@ -93,13 +93,13 @@ def _timed(policy: str, instance: Instance) -> Entry:
     return {"digest": instance.digest, "days": meter.days, "seconds": round(meter.seconds, 1)}
 
 
-def measure_tuning(track: Track, version: int, folder: Path, runner: Runner) -> None:
+def measure_tuning(track: Track, folder: Path, runner: Runner) -> None:
     """Tune each candidate afresh on the test of median size. What `folder` holds is kept."""
     path = folder / TUNING
     found = read_tuning(path) if path.exists() else {}
     tests = sorted(track.tests.values(), key=lambda one: math.prod(x_shape(one)))
     middle, own = tests[len(tests) // 2], found.setdefault(track.name, {})
-    todo = [name for name in candidates(middle, version) if name not in ("myopic", *own)]
+    todo = [name for name in candidates(middle) if name not in ("myopic", *own)]
     for i, cost in runner.finished(_timed, [(name, middle) for name in todo], "tuning"):
         own[todo[i]] = cost
         write_document(path, "suite-tuning", {"tracks": found}, overwrite=True)

@@ -10,7 +10,7 @@ from hrsp_gym.instances.problems import in_words
 from hrsp_gym.support.files import PathLike, check_new, read_document, write_document
 from hrsp_gym.support.parallel import Runner
 
-from ..storage.versions import versions
+from ..runs.versions import versions
 from . import tracks as suite
 from .entries import Entry, entries_of
 from .references import blank_result

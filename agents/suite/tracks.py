@@ -96,26 +96,36 @@ _WINDOWS = Track(
     ),
     ("windows-4h", "windows", "windows-1h", "windows-mornings", "windows-town"),
 )
-# The tracks of version 1, and of each version.
-TRACKS = {track.name: track for track in _TRACKS}
-SUITES = {1: TRACKS, 2: TRACKS | {"windows": _WINDOWS}}
+# The versions that can be played, and their tracks by name.
+SUITES = {2: {track.name: track for track in (*_TRACKS, _WINDOWS)}}
 
 
 def tracks_of(version: int) -> dict[str, Track]:
-    if isinstance(version, bool) or version not in list(SUITES):
+    """Return the tracks of any version that a stored result may have."""
+    if isinstance(version, bool) or version not in range(1, LATEST + 1):
         raise InputError(f"the suite has the versions 1 to {LATEST}, not {version!r}")
+    if version == 1:
+        return {name: track for name, track in SUITES[2].items() if name != "windows"}
     return SUITES[version]
+
+
+def check_playable(version: int) -> None:
+    tracks_of(version)
+    if version not in SUITES:
+        raise InputError(
+            f"suite {version} is no longer played; leave the version out. Its results still open, "
+            f"and 'hrsp leaderboard' restates them in suite {LATEST}."
+        )
 
 
 def chosen_tracks(names: str | Sequence[str], version: int) -> list[Track]:
     """From a name, several or "all"."""
-    known = tracks_of(version)
+    check_playable(version)
+    known = SUITES[version]
     names = list(known) if names == "all" else [names] if isinstance(names, str) else names
     if not names:
         raise InputError("name at least one track")
     for name in names:
-        if name in SUITES[LATEST] and name not in known:
-            raise InputError(f"suite {version} has no track {name}; ask for suite {LATEST}")
         check_choice("track", name, known)
     return [known[name] for name in names]
 

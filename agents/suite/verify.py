@@ -10,7 +10,7 @@ from hrsp_gym.baselines.registry import BASELINES
 from hrsp_gym.errors import InputError, check_count, check_options
 from hrsp_gym.support.parallel import Runner
 
-from ..storage.weights import AGENT_NAMES
+from ..runs.weights import AGENT_NAMES
 from . import tracks as suite
 from .entries import Entry
 from .references import UNREPRODUCIBLE

@@ -6,9 +6,9 @@ import gymnasium as gym
 import numpy as np
 
 from ..errors import USE_SCORER, DoubtError, InputError, doubt
-from ..features.learner_views import make_view
 from ..instances import Instance
 from ..instances.problems import problem_of
+from ..observations.learner_views import make_view
 from ..process.setting import Setting
 from ..process.spaces import MASK, calendar_count
 from ..support.limits import MAX_DAYS_AHEAD

@@ -6,8 +6,8 @@ import gymnasium as gym
 import numpy as np
 
 from ..errors import InputError
-from ..features.views import PaddedView, View, first_of
 from ..instances import Instance
+from ..observations.views import PaddedView, View, first_of
 from ..policy import Policy
 from ..support.arrays import Array, Observation
 from .trees import leaves, stacked

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, doubt, doubts_kept_in
-from ..features.views import View
 from ..instances import Instance
+from ..observations.views import View
 from ..policy import Policy
 from ..process.setting import Setting
 from ..process.spaces import Referral, bookings, cells_of, one_of, referral_features

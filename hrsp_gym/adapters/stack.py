@@ -12,7 +12,7 @@ from gymnasium.envs.registration import EnvSpec
 from ..envs.single import HRSPEnv
 from ..envs.vector import HRSPVectorEnv
 from ..errors import USE_SCORER, InputError, doubt
-from ..features.views import View
+from ..observations.views import View
 from ..process.setting import Setting, setting_of
 from .blueprint import Blueprint, Placeholder
 from .kinds import is_a, is_exactly

@@ -11,8 +11,8 @@ import gymnasium as gym
 import numpy as np
 
 from ..errors import USE_SCORER, InputError
-from ..features.views import View
 from ..instances import Instance
+from ..observations.views import View
 from ..policy import Policy
 from ..process.setting import Setting, setting_of
 from ..support.seeds import seeded_globals

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from ..features.views import View
 from ..instances import Instance
+from ..observations.views import View
 from ..process import spaces
 from ..process.setting import Setting
 from ..process.simulator import Simulator

@@ -8,9 +8,9 @@ import gymnasium as gym
 import numpy as np
 
 from ..errors import InputError, check_choice, check_options
-from ..features.learner_views import env_view
-from ..features.views import View, first_of
 from ..instances import Instance, InstanceLike, load_instance
+from ..observations.learner_views import env_view
+from ..observations.views import View, first_of
 from ..process.setting import checked_setting
 from ..process.simulator import episode_key
 from ..process.spaces import MASK, one_of, whole_numbers

@@ -7,9 +7,9 @@ import gymnasium as gym
 import numpy as np
 
 from ..errors import InputError, check_count
-from ..features.views import View
 from ..features.workload import booking_costs, shift_shares, work_credit
 from ..instances import Instance
+from ..observations.views import View
 from ..process import spaces
 from ..process.credit import NURSE_REWARDS
 from ..process.dynamics import COST

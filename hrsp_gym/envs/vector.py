@@ -10,11 +10,11 @@ from gymnasium.vector import VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from ..errors import InputError, check_choice, check_count, check_options
-from ..features.learner_views import env_view
-from ..features.room import draw_fitting, make_room
-from ..features.views import first_of, shown
 from ..instances import Instance, InstanceLike
 from ..instances.curriculum import Curriculum, check_stage, draw_instance
+from ..observations.learner_views import env_view
+from ..observations.room import draw_fitting, make_room
+from ..observations.views import first_of, shown
 from ..process.setting import Setting, checked_setting
 from ..process.simulator import episode_key
 from ..process.spaces import MASK, whole_numbers

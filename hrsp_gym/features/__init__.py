@@ -1,1 +1,1 @@
-"""What a policy may know of a state: the outlook, expected travel, workload, and views."""
+"""What can be forecast from a state: the outlook, expected travel, workload and shaping."""

@@ -39,7 +39,7 @@ _OPTIONS = {"_nrt": False, "error_model": "numpy", "nogil": True, "no_cfunc_wrap
 
 _CORE = Path(__file__).parents[1]
 # The core's folders that have kernels, from the bottom up.
-_LAYERS = [_CORE / name for name in ("support", "routing", "process", "features")]
+_LAYERS = [_CORE / name for name in ("support", "routing", "process", "features", "observations")]
 # Files without kernels whose constants kernels read.
 _CONSTANTS = ("cells.py", "limits.py", "scratch.py", "model.py", "jit.py", "sums.py")
 
@@ -52,12 +52,14 @@ def _kernel_files(folder: Path) -> list[Path]:
 
 def reachable_sources(folder: Path) -> list[Path]:
     """All that a kernel in this folder can call into: its own layer, and those below."""
-    own = [i for i, layer in enumerate(_LAYERS) if folder.is_relative_to(layer)]
-    # Outside the core, the layer is `baselines` or `agents`.
-    top = folder.parents[1] if folder.parent.name == "legacy" else folder.parent
-    layers = (
-        _LAYERS[: own[0] + 1] if own else dict.fromkeys([*_LAYERS, top.parent / "baselines", top])
-    )
+    for count, layer in enumerate(_LAYERS, 1):
+        if folder.is_relative_to(layer):
+            layers = _LAYERS[:count]
+            break
+    else:
+        # Outside the core, the layer is `baselines` or `agents`.
+        top = folder.parent
+        layers = list(dict.fromkeys([*_LAYERS, top.parent / "baselines", top]))
     return [path for layer in layers for path in _kernel_files(layer)]
 
 

@@ -42,6 +42,21 @@ _MOVED: dict[str, dict[str, Any]] = {
         "OccupiedCells": _Preset("wrappers.views", "OccupiedCells", {"agency": False}),
         "*": "wrappers.views",
     },
+    "agents.settings": {"*": "agents.runs.settings"},
+    "agents.soap": {"*": "agents.common.soap"},
+    "agents.learning.soap": {"*": "agents.common.soap"},
+    "agents.shared_baseline": {"*": "agents.sb3.shared_baseline"},
+    "agents.shared_policy": {"*": "agents.sb3.shared_policy"},
+    "agents.structured_network": {"*": "agents._retired.structured_network"},
+    "agents.structured_policy": {"*": "agents._retired.structured_policy"},
+    "agents.sb3.structured_network": {"*": "agents._retired.structured_network"},
+    "agents.sb3.structured_policy": {"*": "agents._retired.structured_policy"},
+    "agents.agency.calendars": {"*": "agents.model_free.calendars"},
+    "agents.agency.network": {"*": "agents.model_free.network"},
+    "agents.agency.prices": {"*": "agents.model_free.prices"},
+    # The folders of those.
+    "agents.agency": {},
+    "agents.learning": {},
 }
 
 
@@ -64,7 +79,7 @@ class _MovedModules:
         if package != "hrsp_gym" or module not in _MOVED:
             return None
         loader: Any = self
-        return ModuleSpec(name, loader)
+        return ModuleSpec(name, loader, is_package=not _MOVED[module])
 
     def create_module(self, spec: ModuleSpec) -> None:
         return None

@@ -6,8 +6,8 @@ import gymnasium as gym
 import numpy as np
 
 from ..errors import InputError
-from ..features.room import draw_fitting, make_room
 from ..instances.curriculum import Curriculum, check_stage
+from ..observations.room import draw_fitting, make_room
 from .views import Env
 
 

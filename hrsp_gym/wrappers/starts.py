@@ -8,8 +8,8 @@ import numpy as np
 from ..adapters.policy import as_policy
 from ..errors import InputError, check_count
 from ..evaluation.episodes import actor, seeded
-from ..features.cell_view import CellView
 from ..instances.readers.referral_log import read_log
+from ..observations.cell_view import CellView
 from ..policy import Policy
 from ..process.setting import Setting, setting_of
 from ..support.files import PathLike

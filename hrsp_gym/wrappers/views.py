@@ -7,10 +7,10 @@ import gymnasium as gym
 import numpy as np
 
 from ..errors import InputError
-from ..features.cell_view import CellView
-from ..features.learner_views import FeatureView
-from ..features.views import FlatView, PaddedView, View, first_of
 from ..instances import load_instance
+from ..observations.cell_view import CellView
+from ..observations.learner_views import FeatureView
+from ..observations.views import FlatView, PaddedView, View, first_of
 from ..process.setting import Setting, setting_of
 from ..process.spaces import MASK, as_batch
 from ..support.arrays import Array, Observation

@@ -22,7 +22,7 @@ from stable_baselines3.common.vec_env import (
     VecNormalize,
 )
 
-from cases import assert_same
+from cases import FIXTURES, assert_same
 from hrsp_gym import Area, InputError, load_instance, pettingzoo, sample_action
 from hrsp_gym import wrappers as w
 from hrsp_gym.agents import CurriculumCallback, HRSPVecEnv, imitate, load_agent
@@ -371,7 +371,7 @@ def test_an_object_sees_one_episode_at_a_time():
 @pytest.mark.parametrize("name", ["ppo", "dqn", "function"])
 def test_stochastic_evaluation_is_seeded(name):
     policy = {
-        "ppo": lambda: load_agent("ppo", "small"),
+        "ppo": lambda: load_agent(FIXTURES / "v1" / "ppo-run", "small"),
         "dqn": lambda: DQN(
             "MlpPolicy", flat(sequential), buffer_size=50, exploration_final_eps=0.5
         ).learn(20),

@@ -18,7 +18,7 @@ from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
 from hrsp_gym import InputError, load_instance
-from hrsp_gym.agents import StructuredPolicy
+from hrsp_gym.agents._retired.structured_policy import StructuredPolicy
 from hrsp_gym.baselines import evaluate
 from hrsp_gym.envs.single import HRSPEnv
 from hrsp_gym.policy import Policy

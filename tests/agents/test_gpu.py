@@ -14,7 +14,7 @@ from stable_baselines3 import A2C, PPO
 from stable_baselines3.common import base_class, buffers
 from torch._subclasses.fake_tensor import FakeTensorMode
 
-from hrsp_gym import InputError, load_instance
+from hrsp_gym import load_instance
 from hrsp_gym.agents import (
     AgencyNetwork,
     AgencyPolicy,
@@ -22,11 +22,10 @@ from hrsp_gym.agents import (
     HRSPVecEnv,
     SharedBaselineBuffer,
     SharedPolicy,
-    StructuredPolicy,
     imitate,
 )
-from hrsp_gym.agents.agency import lists
-from hrsp_gym.agents.learning.soap import Soap
+from hrsp_gym.agents.common.soap import Soap
+from hrsp_gym.agents.model_free import lists
 from hrsp_gym.baselines import evaluate
 from hrsp_gym.examples import constraint, per_instance
 from stand_in_gpu import StandInGPU
@@ -118,15 +117,10 @@ def test_the_beam_search_runs(gpu):
     assert (network.to("cuda").predict(seen)[0] == on_cpu).mean() > 0.95 and on_cpu.any()
 
 
-def test_structured_policy_asks_for_the_cpu(gpu):
-    with pytest.raises(InputError, match='device="cpu"'):
-        PPO(StructuredPolicy, gym.make("HRSP-Tiny-v0"), n_steps=64).learn(64)
-
-
 def test_the_examples_train(gpu, monkeypatch):
     learn = PPO.learn
     monkeypatch.setattr(PPO, "learn", lambda model, steps: learn(model, 1))
     trainer = types.SimpleNamespace(instance=load_instance("tiny"), seed=0)
     assert per_instance.compact(trainer).num_timesteps > 0
-    assert per_instance.structured(trainer).num_timesteps > 0
+    assert per_instance.cells(trainer).num_timesteps > 0
     assert constraint.train(trainer.instance, 0.01, 1, 0).model.num_timesteps > 0

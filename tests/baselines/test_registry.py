@@ -59,12 +59,14 @@ def test_python_takes_the_names_that_the_commands_take(tmp_path, monkeypatch):
     code = "def make(instance):\n    return lambda seen: seen['referrals'][:, 0].astype(int)"
     (tmp_path / "mine.py").write_text(code)
     run, short = FIXTURES / "v1" / "run", {"episodes": 2, "days": 20}
-    named = evaluate(["generalist-v2", run, "mine.py:make"], "tiny", reference="ppo", **short)
+    named = evaluate(
+        ["generalist-v2", run, "mine.py:make"], "tiny", reference="model-free", **short
+    )
     made = [load_agent("generalist-v2", "tiny"), load_agent(run, "tiny"), "accept-all"]
     same = evaluate(dict(zip("abc", made, strict=True)), "tiny", reference="c", **short)
     for ours, theirs in zip(named.policies.values(), same.policies.values(), strict=False):
         assert ours.values == theirs.values
-    assert make_policy("value", "tiny", beam_width=2).beam_width == 2
+    assert make_policy("generalist-v2", "tiny", beam_width=2).beam_width == 2
 
 
 def test_a_user_writes_a_policy_for_teams():

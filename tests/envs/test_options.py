@@ -13,8 +13,8 @@ from hrsp_gym.agents import HRSPVecEnv
 from hrsp_gym.agents.suite import Trainer
 from hrsp_gym.baselines import Scorer, make_policy
 from hrsp_gym.data import record_dataset
-from hrsp_gym.features.learner_views import VIEWS
-from hrsp_gym.features.views import first_of
+from hrsp_gym.observations.learner_views import VIEWS
+from hrsp_gym.observations.views import first_of
 from hrsp_gym.pettingzoo import parallel_env
 from hrsp_gym.process.bids import as_bids
 from hrsp_gym.process.setting import OPTIONS, REWARDS, Setting

@@ -175,7 +175,7 @@ def test_evaluate_a_scorer_and_a_warm_start_agree():
 
 
 def test_a_policy_that_does_not_declare_windows_is_refused():
-    for name in ("alp-paper", "generalist-v2", "structured-v2", "ppo"):
+    for name in ("alp-paper", "generalist-v2", "team"):
         with pytest.raises(InputError, match="this instance is for time windows"):
             make_policy(name, "windows")
 

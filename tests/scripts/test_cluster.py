@@ -92,7 +92,7 @@ def test_reproduction(both, tmp_path):
 
 
 def test_training_with_a_worker_killed_after_a_checkpoint(cluster, both, tmp_path):
-    settings = 'algorithm = "value"\ninstance = "tiny"\nenvs = 4\nsteps = 1024\ncheckpoints = 8'
+    settings = 'algorithm = "value-v2"\ninstance = "tiny"\nenvs = 4\nsteps = 1024\ncheckpoints = 8'
     (tmp_path / "s.toml").write_text(settings)
     with busy_workers_killed(cluster, lambda: any(tmp_path.glob("dask/*/checkpoint.safetensors"))):
         both(f"train --settings {tmp_path}/s.toml --seeds 2 --out {{}}")
@@ -106,8 +106,9 @@ def test_training_with_a_worker_killed_after_a_checkpoint(cluster, both, tmp_pat
 
 
 def test_a_curriculum_study(both, tmp_path):
-    line = "curriculum --settings structured --ladder 4,12,24 --arms replay:2 --no-transfer"
-    both(line + " --steps 9000 --checkpoints 2 --instances 1 --episodes 2 --days 5 --out {}")
+    line = "curriculum --settings ppo-cells --ladder services --sizes 1,2,4"
+    line += " --arms replay:2 --no-transfer"
+    both(line + " --steps 8192 --checkpoints 2 --instances 1 --episodes 2 --days 5 --out {}")
     local, dask = (Study.load(tmp_path / name / "study.json") for name in ("local", "dask"))
     assert local.gaps("replay").tolist() == dask.gaps("replay").tolist()
     kept = [tmp_path / name / "runs" / "replay-1" for name in ("local", "dask")]

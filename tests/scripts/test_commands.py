@@ -148,7 +148,7 @@ def test_render_and_dataset(hrsp, tmp_path, monkeypatch):
 
 
 def test_train_and_curriculum(hrsp, tmp_path):
-    quick = 'algorithm = "value"\nenvs = 2\nrollout_steps = 4\nsteps = 32\n'
+    quick = 'algorithm = "value-v2"\nenvs = 2\nrollout_steps = 4\nsteps = 32\n'
     quick += "checkpoints = 2\nselection_episodes = 2\n"
     (tmp_path / "quick.toml").write_text(quick)
     hrsp("train --settings quick.toml --instance tiny --out run --seeds 2 --workers 1")
@@ -211,8 +211,9 @@ def test_a_large_instance_is_summarised(hrsp):
 
 
 def test_the_laboratory(hrsp):
-    line = "curriculum --settings structured --ladder 4,12,24 --arms mixed:2 --no-transfer"
+    line = "curriculum --settings ppo-cells --ladder demand --sizes 24,40,60"
+    line += " --arms mixed:2 --no-transfer"
     line += " --steps 10 --checkpoints 1 --instances 1 --episodes 2 --days 5 --workers 1 --out lab"
     printed = hrsp(line)
     assert re.search(r"^mixed +2 ", printed, re.M) and hrsp(f"{line} --resume") == printed
-    assert "not 13" in hrsp(line.replace("12", "13"), status=2)
+    assert "not 13" in hrsp(line.replace("40", "13"), status=2)

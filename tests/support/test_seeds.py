@@ -16,7 +16,7 @@ def test_purposes_never_share_a_seed():
 
 def test_tuning_and_selection_never_meet_the_evaluation_seeds(monkeypatch):
     """The real callers are watched, wherever they take their seeds from."""
-    from hrsp_gym.agents.curricula.scoring import reference, stage_gap
+    from hrsp_gym.agents.runs.selection import reference, stage_gap
     from hrsp_gym.baselines.alp.staffing import appoint
     from hrsp_gym.baselines.alp.tuning import tune
     from hrsp_gym.baselines.scenario_based.tuning import tune_scenario_based

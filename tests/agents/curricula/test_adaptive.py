@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from stable_baselines3 import DQN, PPO
 
+from cases import small_ladder
 from hrsp_gym import InputError, load_instance
 from hrsp_gym.agents import Episode, Ladder, LearningProgress, LevelReplay, study_curricula
 from hrsp_gym.agents.curricula.adaptive import success_rate
@@ -11,7 +12,7 @@ from hrsp_gym.agents.curricula.episodes import EpisodeLog
 
 LEVELS = [load_instance(name) for name in ("tiny", "small", "base", "k2-07")]
 TOY = Ladder([lambda _, level=level: level for level in LEVELS], lambda _: LEVELS[0])
-SMALL = {"ladder": Ladder((4, 12), 24), "seeds": 2, "checkpoints": 2, "instances": 1}
+SMALL = {"ladder": small_ladder(4, 12, 24), "seeds": 2, "checkpoints": 2, "instances": 1}
 SMALL |= {"episodes": 2, "days": 3, "transfer": False, "reference": "myopic"}
 
 
@@ -121,4 +122,4 @@ def test_stable_baselines3_reports_true_returns_and_its_advantages(tmp_path):
         dqn = lambda env, seed: DQN("MlpPolicy", env, buffer_size=300)  # noqa: E731
         study_curricula(dqn, tmp_path / "dqn", arms=["level-replay"], **options)
     with pytest.raises(InputError, match="does not report"):
-        study_curricula("structured-v2", tmp_path / "value", arms=["level-replay"], **SMALL)
+        study_curricula("generalist-v2", tmp_path / "value", arms=["level-replay"], **SMALL)

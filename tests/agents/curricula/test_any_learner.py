@@ -14,7 +14,7 @@ import torch
 
 from cases import FIXTURES, ROOT
 from hrsp_gym import InputError, InstanceGenerator, TeamGenerator, load_instance
-from hrsp_gym.agents import AgencyNetwork, Ladder, Study, study_curricula
+from hrsp_gym.agents import AgencyNetwork, Ladder, Study, TrainSettings, study_curricula
 from hrsp_gym.agents.curricula.ladder import DIMENSIONS, frozen_tests, shipped_tests
 from hrsp_gym.baselines import evaluate
 from hrsp_gym.baselines.tuning.store import SHIPPED, read_entries
@@ -157,10 +157,12 @@ def test_a_budget_of_time_ends_each_run(tmp_path):
         (HillClimber, {"env": {"masks": "info"}}, "no info"),
         (HillClimber, {"ladder": "nurse"}, "nurses"),
         (HillClimber, {"ladder": [4, 12]}, "three or more"),
+        (HillClimber, {"ladder": [4, 12, 24]}, r"Ladder\.by"),
+        (TrainSettings(algorithm="value"), {"interface": "sb3"}, "no longer be trained"),
         (HillClimber, {"seconds": 0}, "positive"),
         ("generalist-v2", {"interface": "sb3"}, "is for one nurse.*another ladder"),
-        ("ppo", {}, "a function"),
-        ("ppo", {"interface": "sb3", "seconds": 5}, "follow the steps"),
+        ("demo", {}, "a function"),
+        ("demo", {"interface": "sb3", "seconds": 5}, "follow the steps"),
     ],
 )
 def test_misuse_is_refused_with_its_cause(learner, options, message, tmp_path):

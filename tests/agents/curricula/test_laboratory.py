@@ -1,6 +1,5 @@
 import dataclasses
 import json
-import shutil
 
 import numpy as np
 import pytest
@@ -8,13 +7,14 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.vec_env import VecNormalize
 
-from cases import FIXTURES
+from cases import FIXTURES, small_ladder
 from hrsp_gym import InputError, InstanceGenerator
 from hrsp_gym.adapters.stack import read_stack
 from hrsp_gym.agents import (
+    AgencyNetwork,
+    AgencyPolicy,
     HRSPVecEnv,
     Ladder,
-    StructuredPolicy,
     Study,
     TrainSettings,
     load_agent,
@@ -25,12 +25,11 @@ from hrsp_gym.agents.curricula.results import tables
 from hrsp_gym.agents.curricula.samplers import ARMS, FIRST_ARMS
 from hrsp_gym.agents.curricula.trainee import in_lockstep
 from hrsp_gym.baselines import evaluate, make_policy
-from hrsp_gym.baselines.alp_load.fit import Fit
 from hrsp_gym.evaluation import Protocol
 from hrsp_gym.evaluation.episodes import play, start_states
 
 SMALL = {
-    "ladder": Ladder((4, 12), 24),
+    "ladder": small_ladder(4, 12, 24),
     "reference": "alp",
     "seeds": 2,
     "steps": 64,
@@ -48,7 +47,7 @@ def sizes(sampler, ladder):
 
 def test_the_arms():
     ladder, arms = (
-        Ladder((4, 12, 24), 40),
+        small_ladder(4, 12, 24, 40),
         {name: dataclasses.replace(ARMS[name]) for name in FIRST_ARMS},
     )
     assert set(sizes(arms["direct"], ladder)) == {24}
@@ -71,7 +70,7 @@ def test_the_arms():
 
 
 def test_training_and_samplers_never_meet_the_test_instances():
-    ladder, rng = Ladder((4, 12), 24), np.random.default_rng(0)
+    ladder, rng = small_ladder(4, 12, 24), np.random.default_rng(0)
     met = {ladder.draw(rung, rng) for rung in (0, 1) for _ in range(200)} | {
         *ladder.held_out(0, 20),
         *ladder.held_out(1, 20),
@@ -86,9 +85,9 @@ def test_training_and_samplers_never_meet_the_test_instances():
 
 def test_lockstep_equals_playing_one_by_one():
     model = PPO(
-        StructuredPolicy, HRSPVecEnv(2, observation="cells", max_referrals=20, max_cells=99), seed=0
+        AgencyPolicy, HRSPVecEnv(2, observation="cells", max_referrals=20, max_cells=99), seed=0
     )
-    model.policy.network.logit.weight.data *= 30
+    model.policy.network.load_state_dict(AgencyNetwork.pretrained().state_dict())
     starts = [
         start_states(i, [1, 2, 3], make_policy("myopic", i), 20)
         for (i,) in frozen_tests(SMALL["ladder"], 1)
@@ -159,12 +158,21 @@ def test_a_users_factory_and_sampler_resume_and_use_workers(tmp_path):
 
 @pytest.mark.parametrize(
     "recipe",
-    ["ppo", "generalist", "generalist-v2", "structured-v2", "stock-ppo", "stock-dqn", "model-free"],
+    ["demo", "ppo-cells", "generalist-v2", "model-free", "plain-ppo", "plain-dqn"],
 )
 def test_any_recipe(recipe, tmp_path):
     small = {} if recipe == "model-free" else {"batch_size": 32, "imitation_steps": 256}
-    settings = TrainSettings.load(recipe, envs=16, rollout_steps=4, **small)
-    ladder = Ladder((4, InstanceGenerator(rings=(2, 2), services=(1, 1))), 12)
+    small |= {"envs": 16, "rollout_steps": 4}
+    if recipe.startswith("plain-"):
+        is_dqn = recipe == "plain-dqn"
+        algorithm = "dqn" if is_dqn else "ppo"
+        settings = TrainSettings(
+            algorithm=algorithm, observation="plain", sequential=is_dqn, **small
+        )
+    else:
+        settings = TrainSettings.load(recipe, **small)
+    four, twelve, _ = vars(SMALL["ladder"])["_generators"]
+    ladder = Ladder((four, InstanceGenerator(rings=(2, 2), services=(1, 1))), twelve)
     study = study_curricula(
         settings, tmp_path, **SMALL | {"ladder": ladder}, arms=["mixed"], transfer=False
     )
@@ -193,23 +201,10 @@ def test_the_saving_on_alp_load_worked_by_hand():
     assert [row[size] for size in study.sizes] == ["10.0 ± 0.0", "0.0 ± 0.0", "-25.0 ± 0.0"]
 
 
-def test_the_stored_samples_open(tmp_path, monkeypatch):
-    monkeypatch.setenv("HRSP_CACHE_DIR", str(tmp_path / "cache"))
-    quick = lambda agency: {"weights": Fit(agency).run(1).weights[0].tolist()}  # noqa: E731
-    monkeypatch.setattr("hrsp_gym.baselines.alp_load.tuning.load_entry", quick)
-    folder = FIXTURES / "v1" / "study"
-    stored = Study.load(folder / "study.json")
-    shutil.copytree(folder, tmp_path / "study")
-    options = SMALL | {"arms": ["mixed"], "transfer": False, "alp_load": True}
-    settings = TrainSettings(**json.loads((folder / "design.json").read_text())["learner"])
-    resumed = study_curricula(settings, tmp_path / "study", resume=True, **options)
-    newer = Study.load(FIXTURES / "v2" / "study.json")
-    reports = [
-        evaluate("alp-load", i, reference="alp", episodes=2, days=5)
-        for (i,) in frozen_tests(SMALL["ladder"], 1)
-    ]
-    savings = [report.policies["alp-load"].saving_percent for report in reports]
-    assert resumed.alp_load == pytest.approx(savings) and len(newer.alp_load) == 3
-    for one in (resumed, newer):
-        later = {"reference_costs": (), "version": "", "reference_inexact_days": None}
-        assert dataclasses.replace(one, alp_load=(), **later) == stored
+def test_the_stored_samples_open():
+    first = Study.load(FIXTURES / "v1" / "study" / "study.json")
+    second = Study.load(FIXTURES / "v2" / "study.json")
+    assert len(second.alp_load) == 3 and "Saved on alp-load" in str(second)
+    assert dataclasses.replace(second, alp_load=()) == first
+    run = json.loads((FIXTURES / "v1" / "study" / "runs" / "mixed-0.json").read_text())
+    assert first.gaps("mixed")[0].ravel().tolist() == np.ravel(run["gaps"]).tolist()

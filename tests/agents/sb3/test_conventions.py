@@ -11,21 +11,21 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 
 from cases import assert_same
 from hrsp_gym import InputError
-from hrsp_gym.agents import HRSPVecEnv, SharedPolicy, StructuredPolicy
-from hrsp_gym.agents.learning.soap import Soap
+from hrsp_gym.agents import AgencyPolicy, HRSPVecEnv, SharedPolicy
+from hrsp_gym.agents.common.soap import Soap
 from hrsp_gym.wrappers import CompactFeatures
 
 
-def structured(algorithm=PPO, steps=64, **options):
-    env = gym.make("HRSP-v0")
-    return algorithm(StructuredPolicy, env, n_steps=steps, seed=0, policy_kwargs=options)
+def on_cells(algorithm=PPO, steps=64, **options):
+    env = gym.make("HRSP-v0", observation="cells")
+    return algorithm(AgencyPolicy, env, n_steps=steps, seed=0, policy_kwargs=options)
 
 
 def shared(**options):
     return MaskablePPO(SharedPolicy, CompactFeatures(gym.make("HRSP-v0")), policy_kwargs=options)
 
 
-@pytest.mark.parametrize("make", [structured, shared])
+@pytest.mark.parametrize("make", [on_cells, shared])
 def test_options_of_another_network_are_refused_but_saved_models_open(make, tmp_path):
     for name, value in (
         ("net_arch", [512, 512]),
@@ -49,15 +49,15 @@ def test_soap_decays_weights_and_serves_a2c(tmp_path):
     weights.grad = torch.zeros(2, 2)
     Soap([weights], lr=0.1, weight_decay=0.5).step()
     assert weights.detach().numpy() == pytest.approx(0.95)
-    decayed = structured(extended=True, optimizer_kwargs={"weight_decay": 0.01})
+    decayed = on_cells(optimizer_kwargs={"weight_decay": 0.01})
     assert decayed.policy.optimizer.param_groups[0]["weight_decay"] == 0.01
-    model = structured(A2C, 4, extended=True)
+    model = on_cells(A2C, 4)
     assert type(model.learn(8).policy.optimizer) is Soap
     # An earlier release saved it with the state of RMSprop.
     model.policy.optimizer = torch.optim.RMSprop(model.policy.parameters())
     model.learn(8).save(tmp_path / "old.zip")
     assert A2C.load(tmp_path / "old.zip", model.env).learn(8).num_timesteps == 8
-    chosen = structured(A2C, extended=True, optimizer_class=torch.optim.RMSprop)
+    chosen = on_cells(A2C, optimizer_class=torch.optim.RMSprop)
     assert type(chosen.policy.optimizer) is torch.optim.RMSprop
 
 
@@ -71,7 +71,7 @@ class Critic(torch.nn.Module):
 
 
 @pytest.mark.filterwarnings("ignore")
-def test_a_trace_is_right_or_refused():
+def test_a_trace_of_shared_policy_is_right():
     def traced_and_true(model):
         env, critic = model.env, Critic(model.policy)
         env.reset()
@@ -81,8 +81,6 @@ def test_a_trace_is_right_or_refused():
 
     traced, true = traced_and_true(shared())
     assert traced == pytest.approx(true)
-    with pytest.raises(InputError, match="cannot be traced"):
-        traced_and_true(structured())
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from hrsp_gym import InputError, load_instance
-from hrsp_gym.agents import HRSPVecEnv
+from hrsp_gym.agents import HRSPVecEnv, TrainSettings, train
 from hrsp_gym.agents.suite import (
     SUITES,
     SuiteResult,
@@ -202,19 +202,29 @@ def test_claims_are_held_against_what_the_factory_does(short_suite, monkeypatch)
     ("name", "track", "division"),
     [
         ("generalist-v2", "paper", ("model", "zero-shot")),
-        ("structured-v2", "sizes", ("model", "zero-shot")),
-        ("windows-generalist", "windows", ("model", "zero-shot")),
-        ("windows", "windows", ("model", "undeclared")),
-        # These were trained on `base`, which is a test of `paper`. The second imitated the ALP.
-        ("value", "paper", ("model", "undeclared")),
-        ("ppo", "towns", ("model", "zero-shot")),
-        ("structured", "towns", ("features", "zero-shot")),
+        ("model-free", "windows", ("observation", "zero-shot")),
         ("myopic", "paper", ("model", "zero-shot")),
         ("alp-load", "teams", ("model", "per-instance")),
     ],
 )
 def test_the_division_of_what_we_ship(name, track, division):
     entry = entries.Entry(name, name)
+    assert (entry.provenance.uses, entry.seen_on(SUITES[2][track], False)) == division
+
+
+@pytest.mark.parametrize(
+    ("fields", "track", "division"),
+    [
+        ({"imitate": "myopic", "imitation_steps": 16}, "towns", ("model", "zero-shot")),
+        ({}, "towns", ("features", "zero-shot")),
+        # It was trained on `base`, which is a test of `paper`.
+        ({}, "paper", ("features", "undeclared")),
+    ],
+)
+def test_the_division_of_a_run(fields, track, division, tmp_path):
+    short = {"steps": 8, "envs": 2, "checkpoints": 1, "selection_episodes": 2}
+    folder = train(TrainSettings(algorithm="a2c", **short, **fields), tmp_path)
+    entry = entries.Entry("run", folder)
     assert (entry.provenance.uses, entry.seen_on(SUITES[2][track], False)) == division
 
 
@@ -229,11 +239,13 @@ def test_nothing_is_ranked_across_divisions(short_suite):
     cells = [row.split("|")[3].strip() for row in overview]
     assert cells == ["reject-all", "open", "open", "open", "myopic", "alp-load"]
     drawn = result.plot("a.png").axes[::2]
-    names = [[label.get_text() for label in axes.get_yticklabels()] for axes in drawn]
+    names = [
+        [label.get_text().partition(":")[0] for label in axes.get_yticklabels()] for axes in drawn
+    ]
     assert names[:3] == [["reject-all"], ["myopic"], ["alp-load", "alp"]] and len(names) == 4
 
 
-@pytest.mark.parametrize("name", ["compact", "structured"])
+@pytest.mark.parametrize("name", ["compact", "cells"])
 def test_the_leaderboards_ppo_entries_train(name, monkeypatch):
     from stable_baselines3 import PPO
 

@@ -16,7 +16,6 @@ from hrsp_gym import InputError, load_instance
 from hrsp_gym.agents import TrainSettings
 from hrsp_gym.agents.suite import (
     SUITES,
-    TRACKS,
     SuiteResult,
     Track,
     entries,
@@ -24,6 +23,7 @@ from hrsp_gym.agents.suite import (
     run_suite,
     tracks,
 )
+from hrsp_gym.agents.suite.restating import our_results
 from hrsp_gym.baselines import evaluate, make_policy
 from hrsp_gym.baselines.tuning import store
 from hrsp_gym.support.parallel import Runner
@@ -47,12 +47,10 @@ seeds.uses, seeds.training_steps = "observation", 2_000_000
 """
 
 
-@pytest.mark.parametrize(
-    ("name", "version"), [*((n, 1) for n in TRACKS), ("teams", 2), ("windows", 2)]
-)
+@pytest.mark.parametrize(("name", "version"), [*((name, 2) for name in SUITES[2]), ("teams", 1)])
 def test_the_shipped_costs_are_those_of_the_shipped_baselines(name, version):
     """If this fails, the suite is no longer the one that was released."""
-    track = SUITES[version][name]
+    track = SUITES[2][name]
     best, tests = references.references(track, version), list(track.tests.values())
     assert {len(one["costs"]) for one in best} == {tracks.EPISODES}
     for instance, one in list(zip(tests, best, strict=True))[:2]:
@@ -233,7 +231,7 @@ def test_a_folder_of_seeds_and_a_stable_baselines_model(short_suite):
     from hrsp_gym.agents import train
 
     settings = TrainSettings(
-        algorithm="value", instance="tiny", steps=64, envs=2, checkpoints=1, selection_episodes=2
+        algorithm="value-v2", instance="tiny", steps=64, envs=2, checkpoints=1, selection_episodes=2
     )
     for seed in range(2):
         train(dataclasses.replace(settings, seed=seed, beam_width=1), f"run/seed-{seed}")
@@ -242,8 +240,10 @@ def test_a_folder_of_seeds_and_a_stable_baselines_model(short_suite):
     assert found.scores("run").shape == (2, 3) and np.ptp(found.scores("run"), axis=0).any()
     assert (found.policies["run"].uses, found.policies["run"].training_steps) == ("model", 64)
     assert found.policies["ppo"].uses == "undeclared"
-    team, start = (entries.Entry(name, name).provenance for name in ("team", "generalist"))
-    assert team.training_steps > start.training_steps > 1e7
+    ours = our_results(2).tracks["teams"].policies["team"]
+    assert entries.Entry("team", "team").provenance.training_steps == pytest.approx(
+        ours.training_steps, rel=0.01
+    )
 
 
 def test_what_is_unclear_is_refused(short_suite):
@@ -262,7 +262,7 @@ def test_what_is_unclear_is_refused(short_suite):
 @pytest.mark.parametrize("version", ["v1", "v2", "v3"])
 def test_a_stored_result_opens(version):
     stored = SuiteResult.load(FIXTURES / version / "suite.json").tracks["towns"]
-    fresh = references.references(TRACKS["towns"], 1)
+    fresh = references.references(SUITES[2]["towns"], 1)
     assert [list(row) for row in stored.reference_costs] == [one["costs"][:5] for one in fresh]
     assert stored.scores("myopic").mean() == pytest.approx(stored.policies["myopic"].mean)
     assert stored.policies["myopic"].seen == ("zero-shot" if version == "v3" else "undeclared")

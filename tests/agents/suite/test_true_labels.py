@@ -11,7 +11,7 @@ from stable_baselines3 import PPO
 
 from cases import FIXTURES, assert_same
 from hrsp_gym import load_instance
-from hrsp_gym.agents import AGENT_NAMES, HRSPVecEnv, StructuredPolicy
+from hrsp_gym.agents import AgencyPolicy, HRSPVecEnv
 from hrsp_gym.agents.suite import SuiteResult, entries, run_suite
 from hrsp_gym.agents.suite.tracks import FOLDER
 from hrsp_gym.baselines import make_policy
@@ -76,14 +76,17 @@ def test_what_cannot_be_checked_is_the_entrants_own_word(short_suite):
 def test_stored_results_are_relabelled_as_they_are_read(tmp_path):
     body = json.loads((FOLDER / "v2" / "leaderboard.json").read_text())
     for track in body["tracks"].values():
-        for name, record in list(track["policies"].items()):
+        for record in track["policies"].values():
             del record["own_word"]
-            if name in ("structured-v2", "windows-generalist"):
-                track["policies"][name] = track["policies"]["renamed"] = record
-                record["uses"] = "observation"
+    # A retired agent had the model, and was listed without. Its name or its fingerprint tells it.
+    record = body["tracks"]["paper"]["policies"]["model-free"]
+    body["tracks"]["paper"]["policies"]["structured-v2"] = record
+    windows = body["tracks"]["windows"]["policies"]
+    windows["renamed"] = windows["model-free"] | {"fingerprint": "89866e4a042e88d17d52"}
     (tmp_path / "old.json").write_text(json.dumps(body | {"format_version": 3}))
     tracks = SuiteResult.load(tmp_path / "old.json").tracks
-    assert {tracks[label].policies["renamed"].uses for label in ("paper", "windows")} == {"model"}
+    assert tracks["paper"].policies["structured-v2"].uses == "model"
+    assert tracks["windows"].policies["renamed"].uses == "model"
     assert tracks["paper"].policies["model-free"].own_word
     sample = SuiteResult.load(FIXTURES / "v4" / "suite.json").tracks["sizes"].policies
     assert [(s.uses, s.own_word) for s in sample.values()] == [("observation", False)]
@@ -104,27 +107,25 @@ def twins(name):
 
 
 def untrained(instance):
-    """A `StructuredPolicy`, with weights that make choices differ."""
-    env = gym.make("HRSP-v0", instance=instance)
-    model = PPO(StructuredPolicy, env, policy_kwargs={"extended": True}, seed=0, device="cpu")
+    """An `AgencyPolicy`, with weights that make choices differ."""
+    env = gym.make("HRSP-v0", instance=instance, observation="cells")
+    model = PPO(AgencyPolicy, env, seed=0, device="cpu")
     for weights in model.policy.parameters():
         torch.nn.init.normal_(weights, std=0.5)
     return adapt(model, env)
 
 
 @pytest.mark.filterwarnings("ignore:.*was not trained on such an instance")
-@pytest.mark.parametrize(
-    "name", [*RULES, "ppo-structured", *(n for n in AGENT_NAMES if n not in ("ppo", "team"))]
-)
+@pytest.mark.parametrize("name", [*RULES, "ppo", "model-free", "generalist-v2"])
 def test_only_the_division_model_notices_a_hidden_distribution(name):
     """The true states are the same for both twins, and only the unseen distribution differs."""
-    pair = twins("windows" if name.startswith("windows") else "base")
-    if name == "ppo-structured":
+    pair = twins("base")
+    if name == "ppo":
         policies, uses = list(map(untrained, pair)), "observation"
     else:
         policies = [make_policy(name, instance) for instance in pair]
         uses = entries.Entry(name, name).provenance.uses
-    env = gym.make("HRSPWindows-v0" if pair[0].windows else "HRSP-v0", instance=pair[0])
+    env = gym.make("HRSP-v0", instance=pair[0])
     observation, differences = env.reset(seed=0)[0], 0
     assert_same(pair[0].mean_visits.round(9), pair[1].mean_visits.round(9))
     for _ in range(100):

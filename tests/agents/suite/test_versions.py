@@ -9,7 +9,6 @@ from cases import FIXTURES
 from hrsp_gym import InputError
 from hrsp_gym.agents.suite import (
     SUITES,
-    TRACKS,
     SuiteResult,
     Track,
     references,
@@ -18,21 +17,24 @@ from hrsp_gym.agents.suite import (
     run_suite,
     tracks,
 )
+from hrsp_gym.agents.suite.results import rescored
 from hrsp_gym.support.parallel import Runner
 
-OURS = {n: SuiteResult.load(tracks.FOLDER / f"v{n}" / "leaderboard.json") for n in SUITES}
+OURS = SuiteResult.load(tracks.FOLDER / "v2" / "leaderboard.json")
 
 
-def test_a_call_without_a_version_gets_the_latest(short_suite):
-    results = [run_suite("reject-all", quick=True, **given) for given in ({}, {"version": 1})]
-    assert [result.suite_version for result in results] == [2, 1]
-    with pytest.raises(InputError, match="versions 1 to 2"):
-        run_suite("myopic", version=3)
+def test_only_the_latest_version_is_played(short_suite, hrsp):
+    assert run_suite("reject-all", quick=True).suite_version == 2
+    assert "reject-all" in hrsp("suite --suite 2 --quick --workers 1 --policies reject-all")
+    for version, cause in ((1, "no longer played"), (3, "versions 1 to 2")):
+        with pytest.raises(InputError, match=cause):
+            run_suite("myopic", version=version)
+    assert "no longer played" in hrsp("leaderboard --ours --suite 1", status=2)
 
 
 def test_only_the_teams_references_change():
-    for name, track in TRACKS.items():
-        old, new = (references.references(track, version) for version in SUITES)
+    for name, track in tracks.tracks_of(1).items():
+        old, new = (references.references(track, version) for version in (1, 2))
         assert SUITES[2][name] is track and (old == new) == (name != "teams")
     old, new = (np.array([np.mean(r["costs"]) for r in own]) for own in (old, new))
     assert (new < old).all() and np.mean(1 - new / old) > 0.09
@@ -41,15 +43,16 @@ def test_only_the_teams_references_change():
 def test_a_restated_result_is_what_a_new_run_gives(monkeypatch, hrsp, tmp_path):
     monkeypatch.chdir(tmp_path)
     whole, one = references._shipped, Track("teams", ())
-    vars(one)["tests"] = {"team-2": TRACKS["teams"].tests["team-2"]}
-    for version in SUITES:
-        monkeypatch.setitem(SUITES[version], "teams", one)
+    vars(one)["tests"] = {"team-2": SUITES[2]["teams"].tests["team-2"]}
+    monkeypatch.setitem(SUITES[2], "teams", one)
     monkeypatch.setattr(
         references, "_shipped", lambda _, v: {"team-2": whole("teams", v)["team-2"]}
     )
-    old, new = (
-        run_suite("myopic", "teams", quick=True, version=v, out=f"{v}.json") for v in SUITES
-    )
+    new = run_suite("myopic", "teams", quick=True, out="2.json")
+    # Suite 1 had the same patients, so it stored the same costs beside its own references.
+    first = rescored(references.blank_result(one, 1, 5), new.tracks["teams"].policies)
+    old = dataclasses.replace(new, suite_version=1, tracks={"teams": first})
+    old.save("1.json")
     monkeypatch.setattr(tracks, "played", None)
     hrsp("leaderboard 1.json 2.json --out both.json")
     before, after, restated, saved = (
@@ -70,8 +73,8 @@ def test_stored_results_are_restated(version, hrsp):
 
 
 def test_our_results_are_of_the_suite_and_declared():
-    assert restate(OURS[2]) == OURS[2] and list(OURS[2].tracks) == list(SUITES[2])
-    for label, track in OURS[2].tracks.items():
+    assert restate(OURS) == OURS and list(OURS.tracks) == list(SUITES[2])
+    for label, track in OURS.tracks.items():
         assert "alp-load" in track.policies, label
         for name, own in track.policies.items():
             assert "undeclared" not in (own.uses, own.seen), name
@@ -83,6 +86,6 @@ def test_our_results_are_of_the_suite_and_declared():
 
 def test_tuning_is_measured_as_it_ships(tmp_path, monkeypatch):
     monkeypatch.setattr(retuning, "candidates", lambda *_: ("alp", "myopic"))
-    retuning.measure_tuning(SUITES[2]["paper"], 2, tmp_path, Runner())
+    retuning.measure_tuning(SUITES[2]["paper"], tmp_path, Runner())
     (found,) = json.loads(Path(tmp_path, "tuning.json").read_text())["tracks"]["paper"].values()
     assert found["days"] == references.tuning_cost("alp", SUITES[2]["paper"])[0] > 0

@@ -1,0 +1,1 @@
+"""Networks that can no longer be trained. Stored runs and saved models need them to act."""

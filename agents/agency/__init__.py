@@ -1,1 +1,0 @@
-"""One network for every agency, and the agent `model-free`."""

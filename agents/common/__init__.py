@@ -1,0 +1,1 @@
+"""What the learners of several agents have in common."""

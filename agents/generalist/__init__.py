@@ -1,0 +1,1 @@
+"""The agent `generalist-v2`, whose algorithm is `value-v2`."""

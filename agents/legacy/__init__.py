@@ -1,2 +1,0 @@
-"""What only older runs and recipes need: the learners `value`, `team` and `afterstate`, and the
-comparison of two arms."""

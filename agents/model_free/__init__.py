@@ -1,0 +1,1 @@
+"""The agent `model-free`, and its network `AgencyNetwork`."""

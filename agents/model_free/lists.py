@@ -1,0 +1,206 @@
+"""A batch of `cells` observations as flat lists of nurses, patients and offers.
+
+The lists leave out the observation's unused rows, so work grows with what is there. An exported
+graph must have fixed sizes, and so it keeps those rows, which count for nothing.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from hrsp_gym.observations import cells as c
+from hrsp_gym.observations.agency_rows import AgencyColumn, NurseColumn, ServiceColumn, TakerColumn
+
+Seen = Mapping[str, Tensor]
+
+
+def has_fixed_sizes() -> bool:
+    """Return whether a graph is being recorded, in which no size may depend on the data."""
+    is_tracing: bool = torch.jit.is_tracing()  # type: ignore[attr-defined, no-untyped-call]
+    return is_tracing or torch.compiler.is_exporting()
+
+
+def kept(used: Tensor) -> Tensor:
+    """Return the flat indices of the entries that are used, or of all if sizes are fixed."""
+    if has_fixed_sizes():
+        return torch.arange(used.numel(), device=used.device)
+    return used.flatten().nonzero()[:, 0]
+
+
+def bits(numbers: Tensor, count: int) -> Tensor:
+    """Return (..., count) the lowest bits of whole numbers."""
+    powers = 2 ** torch.arange(count, device=numbers.device)
+    return (numbers.long()[..., None] // powers) % 2 == 1
+
+
+class Staff(NamedTuple):
+    """What stays the same about each distinct nurse. Equal neighbouring agencies share theirs."""
+
+    nurses: Tensor  # (D, ·) her row
+    skills: Tensor  # (D, K)
+    constants: Tensor  # (D, ·) her agency's, as are the rest
+    agency: Tensor  # (D, ·)
+    services: Tensor  # (D, K, ·)
+    windows: Tensor  # (D, S, ·)
+    team: Tensor  # (D, 2) how many nurses it has, and the sum of their longest shifts
+
+
+class Nurses(NamedTuple):
+    """All nurses of a batch."""
+
+    staff: Staff
+    distinct: Tensor  # (n,) each one's index in `staff`
+    places: Tensor  # (n,) her flat index in (B, M)
+    numbers: Tensor  # (B, M) each one's index in this list
+
+
+class Patients(NamedTuple):
+    """Rows of `cells`, in blocks that each belong to one calendar."""
+
+    rows: Tensor  # (columns, blocks · rows of a block); unused ones have a count of 0
+    calendars: Tensor  # (blocks,) the nurse's index times S, plus the window
+
+
+class Offers(NamedTuple):
+    """Each pair of a referral and a nurse who may take it, in the order of the decisions."""
+
+    referrals: Tensor  # (R,) flat indices in (B, N)
+    rows: Tensor  # (columns, R) of `waiting`
+    takers: Tensor  # (R, C) the nurses' numbers within their agency
+    turn_of: Tensor  # (R,) from 0
+    turns: list[int]  # how many referrals are decided first, how many second, and so on
+    slots: Tensor  # (O,) flat indices in (R, C)
+    turn_offers: list[int]  # how many of those belong to each turn
+    nurses: Tensor  # (O,) indices in `Nurses`
+    patients: Tensor  # (columns, O) the referral as a patient of that nurse
+    windows: Tensor  # (O, S) whether she may promise each
+
+
+def window_count(seen: Seen) -> int:
+    return seen["windows"].shape[1] if "windows" in seen else 1
+
+
+def list_nurses(seen: Seen) -> Nurses:
+    rows = seen["nurses"]
+    size, most = rows.shape[:2]
+    windows = seen["windows"] if "windows" in seen else rows.new_zeros(size, 1, c.WINDOW_COLUMNS)
+    shared = seen["constants"], seen["agency"], seen["services"], windows
+    facts = torch.cat([part.flatten(1) for part in (rows, seen["skills"], *shared)], dim=1)
+    is_new = torch.cat([facts.new_ones(1) > 0, (facts[1:] != facts[:-1]).any(dim=1)])
+    is_new = is_new | has_fixed_sizes()
+    present = (rows[..., NurseColumn.PRESENT] > 0) | has_fixed_sizes()
+    places, firsts = kept(present), kept(present & is_new[:, None])
+    agency = firsts // most
+    hours = rows[..., NurseColumn.REGULAR] + rows[..., NurseColumn.OVERTIME]
+    team = torch.stack([rows[..., NurseColumn.PRESENT], hours], dim=2).sum(dim=1)
+    own = (part.flatten(0, 1)[firsts] for part in (rows, seen["skills"]))
+    staff = Staff(*own, *(part[agency] for part in (*shared, team)))
+    # An agency's nurses come first among its rows, so they are numbered in a run.
+    counts = present.sum(dim=1) * is_new
+    distinct = counts.cumsum(0)[:, None] - present.sum(dim=1, keepdim=True) + present.cumsum(1) - 1
+    numbers = present.flatten().cumsum(0).view(size, most) - 1
+    return Nurses(staff, distinct.flatten()[places], places, numbers)
+
+
+def _with_window(rows: Tensor, window: float) -> Tensor:
+    return rows if rows.shape[-1] > c.COLUMNS else pad(rows, (0, 1), value=window)
+
+
+def _in_blocks(rows: Tensor, calendars: Tensor) -> Patients:
+    """Return (n, columns) rows as `Patients`. Those of one calendar should be neighbours."""
+    if has_fixed_sizes():
+        return Patients(rows.T, calendars)
+    own, runs, counts = torch.unique_consecutive(calendars, return_inverse=True, return_counts=True)
+    # Large blocks are quicker to sum, but more of their rows are unused.
+    size = min(4 * (len(rows) // max(len(own), 1) // 8 + 1), 32)
+    blocks = (counts + size - 1) // size
+    shifts = (blocks.cumsum(0) - blocks) * size - (counts.cumsum(0) - counts)
+    places = torch.arange(len(rows), device=rows.device) + shifts[runs]
+    own = own.repeat_interleave(blocks)
+    out = rows.new_zeros(len(own) * size, rows.shape[1]).index_copy_(0, places, rows)
+    return Patients(out.T.contiguous(), own)
+
+
+def list_patients(seen: Seen, nurses: Nurses) -> Patients:
+    cells = seen["cells"]
+    used = kept(cells[..., c.COUNT] > 0)
+    rows = _with_window(cells.flatten(0, 1).index_select(0, used), 0)
+    nurse = nurses.numbers[used // cells.shape[1], seen["cell_nurses"].flatten()[used].long()]
+    return _in_blocks(rows, nurse * window_count(seen) + rows[:, c.WINDOW].long())
+
+
+def list_offers(seen: Seen, nurses: Nurses) -> Offers:
+    """Referrals take their turns by the hours of driving for an hour of visits, least first."""
+    waiting, takers = seen["waiting"], seen["takers"]
+    size, most, width = takers.shape[:3]
+    may_take = takers[..., TakerColumn.PRESENT] > 0
+    nearest = torch.where(may_take, takers[..., TakerColumn.DEPOT], 99).amin(dim=2)
+    rank = torch.where(waiting[..., c.COUNT] > 0, nearest / waiting[..., c.HOURS].clamp(0.05), 9999)
+    # Whole numbers without ties sort alike in every runtime.
+    rank = (rank * 64).round().long() * most + torch.arange(most, device=rank.device)
+    order = rank.argsort(dim=1) + most * torch.arange(size, device=rank.device)[:, None]
+    is_waiting = waiting[..., c.COUNT].flatten()[order.T] > 0
+    in_turn = kept(is_waiting)
+    referrals = order.T.flatten()[in_turn]
+    rows, takers = (
+        _with_window(waiting.flatten(0, 1)[referrals], 1),
+        takers.flatten(0, 1)[referrals],
+    )
+    may_take = takers[..., TakerColumn.PRESENT] > 0
+    if has_fixed_sizes():
+        turns, turn_offers = [size] * int(most), [size * width] * int(most)
+    else:
+        turns = [count for count in is_waiting.sum(dim=1).tolist() if count]
+        ends = may_take.sum(dim=1).cumsum(0)[torch.tensor(turns, dtype=torch.long).cumsum(0) - 1]
+        turn_offers = ends.diff(prepend=ends.new_zeros(1)).tolist()
+    slots, numbers = kept(may_take), takers[..., TakerColumn.NURSE].long()
+    referral, own = slots // width, takers.flatten(0, 1)[slots]
+    nurse = nurses.numbers[referrals[referral] // most, numbers.flatten()[slots]]
+    kind, count = rows[referral], window_count(seen)
+    patients = torch.cat([kind[:, : c.DEPOT], own[:, TakerColumn.DEPOT :], kind[:, c.WINDOW :]], 1)
+    hers = nurses.staff.nurses[nurses.distinct[nurse], NurseColumn.WINDOWS]
+    windows = bits(kind[:, c.WINDOW], count) & bits(hers, count) & may_take.flatten()[slots, None]
+    return Offers(
+        referrals,
+        rows.T,
+        numbers,
+        in_turn // size,
+        turns,
+        slots,
+        turn_offers,
+        nurse,
+        patients.T.contiguous(),
+        windows,
+    )
+
+
+def with_agency_keys(seen: Seen, days: int) -> Seen:
+    """Return a lone nurse's observation with the keys that only `agency=True` shows.
+
+    What her other keys do not tell is given a usual value. `days` is the W of the action.
+    """
+    constants, waiting = seen["constants"], seen["waiting"]
+    size, windows = len(constants), window_count(seen)
+    longest, overtime, trip = constants[:, 0], constants[:, 1], constants[:, -1]
+    served = (seen["windows"][..., 0] > 0).sum(dim=1) if "windows" in seen else 1
+    nurse = constants.new_zeros(size, NurseColumn.SIZE)
+    nurse[:, [NurseColumn.PRESENT, NurseColumn.SHARE]], nurse[:, NurseColumn.REGIONS] = 1, 24
+    nurse[:, NurseColumn.REGULAR], nurse[:, NurseColumn.OVERTIME] = longest - overtime, overtime
+    nurse[:, NurseColumn.DEPOT], nurse[:, NurseColumn.HOP] = trip / 2, trip / 4
+    nurse[:, NurseColumn.WINDOWS] = 2**served - 1
+    present, places = waiting[..., :1], waiting[..., c.DEPOT : c.COLUMNS]
+    agency = constants.new_zeros(size, AgencyColumn.SIZE) + constants.new_tensor(
+        [5, 0.99, windows, days]
+    )
+    return {
+        **seen,
+        "cell_nurses": torch.zeros_like(seen["cells"][..., 0]),
+        "takers": torch.cat([present, 0 * present, places], dim=2)[:, :, None],
+        "nurses": nurse[:, None],
+        "skills": constants.new_zeros(size, 1, 1),
+        "services": constants.new_zeros(size, 1, ServiceColumn.SIZE),
+        "agency": agency,
+    }

@@ -1,1 +1,0 @@
-"""Training runs: the loop, its folder and its checkpoints."""

@@ -1,1 +1,0 @@
-"""The post-decision value network and its learner."""

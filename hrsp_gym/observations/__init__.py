@@ -1,0 +1,1 @@
+"""What a learner observes: the views of a state, and their sizes."""
