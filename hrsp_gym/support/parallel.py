@@ -5,9 +5,10 @@ import os
 import pickle
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
-from contextlib import contextmanager, suppress
+from concurrent.futures import BrokenExecutor, as_completed
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from queue import Empty, SimpleQueue
@@ -20,41 +21,26 @@ from .progress import progress_bar
 
 T = TypeVar("T")
 Task = tuple[Any, ...]
-_MOST_ON_WINDOWS = 61
 # A cluster may have no worker for so many seconds, as while its jobs start.
 _PATIENCE_SECONDS = 120
 _DIED = (
     "a worker process died, as it does when memory runs out or a task crashes Python. Try fewer "
     "workers, or one worker to see the cause"
 )
-_THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
-_ENVIRONMENT_LOCK = threading.Lock()
+_ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 
 
-@contextmanager
-def _one_thread_for_children() -> Iterator[None]:
-    """Libraries read these as they are imported, so a worker must inherit them when it starts."""
-    with _ENVIRONMENT_LOCK:
-        before = {name: os.environ[name] for name in _THREAD_COUNTS if name in os.environ}
-        os.environ.update(dict.fromkeys(_THREAD_COUNTS, "1"))
-        try:
-            yield
-        finally:
-            for name in _THREAD_COUNTS:
-                del os.environ[name]
-            os.environ.update(before)
+def _prepare_worker(parent: int) -> None:
+    # A task's own processes, such as those of `SubprocVecEnv`, know nothing of loky's method.
+    multiprocessing.set_start_method("spawn", force=True)
 
+    def end_with_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
 
-def _end_with_parent() -> None:
-    """No worker outlives a parent that was killed."""
-    parent = multiprocessing.parent_process()
-
-    def watch() -> None:
-        if parent:
-            parent.join()
-            os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
+    if os.name == "posix":
+        threading.Thread(target=end_with_parent, daemon=True).start()
 
 
 @dataclass(frozen=True)
@@ -110,22 +96,25 @@ def _result(future: Any) -> Any:
 def _on_processes(
     function: Callable[..., T], tasks: Sequence[Task], workers: int
 ) -> Iterator[tuple[int, T]]:
+    import loky
+
     packed = [_packed(function, task) for task in tasks]
-    # Spawned, since forking after a solver or torch has started threads can hang.
-    context = multiprocessing.get_context("spawn")
-    count = min(workers, len(tasks), _MOST_ON_WINDOWS if sys.platform == "win32" else workers)
-    with ProcessPoolExecutor(count, context, _end_with_parent) as pool:
-        with _one_thread_for_children():
-            futures = {pool.submit(_run_packed, task): i for i, task in enumerate(packed)}
-        try:
-            for future in as_completed(futures):
-                yield futures[future], _result(future)
-        except BrokenExecutor:
-            raise WorkerError(f"{_DIED}. A script needs `if __name__ == '__main__':` too") from None
-        except BaseException:
-            for worker in list(vars(pool)["_processes"].values()):
-                worker.terminate()
-            raise
+    pool = loky.ProcessPoolExecutor(
+        min(workers, len(tasks)),
+        initializer=_prepare_worker,
+        initargs=(os.getpid(),),
+        env=_ONE_THREAD,
+    )
+    is_finished = False
+    try:
+        futures = {pool.submit(_run_packed, task): i for i, task in enumerate(packed)}
+        for future in as_completed(futures):
+            yield futures[future], _result(future)
+        is_finished = True
+    except BrokenExecutor:
+        raise WorkerError(_DIED) from None
+    finally:
+        pool.shutdown(kill_workers=not is_finished)
 
 
 def _on_cluster(

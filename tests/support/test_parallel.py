@@ -1,5 +1,7 @@
 import multiprocessing
 import os
+import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -32,3 +34,29 @@ def test_a_failure_ends_only_the_runners_own_processes():
 def test_a_worker_that_dies_is_named_as_the_cause():
     with pytest.raises(WorkerError, match="a worker process died"):
         Runner(workers=2).map(os._exit, [(1,), (1,)], "")
+
+
+def test_a_script_needs_no_main_guard_and_its_tasks_may_start_processes(tmp_path):
+    (tmp_path / "script.py").write_text(
+        "import multiprocessing\n"
+        "from hrsp_gym.support.parallel import Runner\n"
+        "def task(number):\n"
+        "    with multiprocessing.get_context('forkserver').Pool(1) as pool:\n"
+        "        return pool.apply(abs, (number,))\n"
+        "print(Runner(2).map(task, [(-1,), (-2,)], ''))"
+    )
+    printed = subprocess.check_output([sys.executable, tmp_path / "script.py"], timeout=120)
+    assert printed.strip() == b"[1, 2]"
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+def test_no_worker_outlives_a_parent_that_is_killed():
+    code = (
+        "import os, time; from hrsp_gym.support.parallel import Runner\n"
+        "Runner(2).map(lambda: (os.write(1, b'.'), time.sleep(600)), [(), ()], '')"
+    )
+    with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE) as parent:
+        assert parent.stdout.read(2) == b".."
+        parent.kill()
+        # The pipe ends only when every process that holds it has ended.
+        assert parent.communicate(timeout=60)[0] == b""

@@ -1,8 +1,4 @@
-"""The cells of an xlsx workbook, row by row.
-
-openpyxl's `load_workbook` reads a whole sheet before it gives the first row, and hides whether a
-value came from a formula. So this drives its parser.
-"""
+"""The cells of an xlsx workbook, row by row."""
 
 import datetime
 import io
@@ -11,20 +7,18 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cached_property
+from itertools import islice
 from typing import Any
 
-from openpyxl.cell.text import Text
-from openpyxl.reader.excel import ExcelReader
-from openpyxl.styles.stylesheet import apply_stylesheet
-from openpyxl.worksheet._reader import FORMULA_TAG, WorkSheetParser
-from openpyxl.xml.constants import SHARED_STRINGS
-from openpyxl.xml.functions import iterparse
+import openpyxl
 
 from ...errors import InputError
 from ...support.files import PathLike
 from ...support.limits import MAX_FILE_BYTES
 
 _DAMAGE = (zipfile.BadZipFile, KeyError, IndexError, ValueError, TypeError, OSError, SyntaxError)
+_ZEROS = (0, datetime.time(), datetime.timedelta())
 Line = tuple[int, list[Any]]
 
 
@@ -37,70 +31,59 @@ def _reading(path: PathLike) -> Iterator[None]:
         raise InputError(f"{path}: cannot be read as an xlsx workbook ({error})") from None
 
 
-class _Texts:
-    """The workbook's table of texts, read as far as it is needed."""
-
-    def __init__(self, reader: Any) -> None:
-        part = reader.package.find(SHARED_STRINGS)
-        self._nodes = iter(iterparse(reader.archive.open(part.PartName[1:])) if part else ())
-        self._texts: list[str] = []
-
-    def __getitem__(self, index: int) -> str:
-        while len(self._texts) <= index and (event := next(self._nodes, None)):
-            if event[1].tag.endswith("}si"):
-                self._texts.append(Text.from_tree(event[1]).content.replace("x005F_", ""))
-                event[1].clear()
-        return self._texts[index]
-
-
-class _Parser(WorkSheetParser):  # type: ignore[misc]
-    # Libraries that calculate nothing save a 0 for each formula, and ask Excel to calculate.
-    uncalculated = False
-
-    def parse_cell(self, element: Any) -> dict[str, Any]:
-        cell: dict[str, Any] = super().parse_cell(element)
-        if element.find(FORMULA_TAG) is not None:
-            value = cell["value"]
-            zero = value in (0, datetime.time(), datetime.timedelta())
-            if (value is None and cell["data_type"] != "str") or (zero and self.uncalculated):
-                cell["value"] = "formula without a saved value"
-        return cell
+def _rows(book: Any, sheet: str) -> Iterator[Any]:
+    # Some programs write a wrong size, at which the rows would be cut.
+    book[sheet].reset_dimensions()
+    return iter(book[sheet].iter_rows())
 
 
 class Workbook:
     def __init__(self, path: PathLike, data: bytes) -> None:
         self._path = path
-        with _reading(path):
-            self._reader = reader = ExcelReader(io.BytesIO(data), read_only=True, keep_links=False)
-            if sum(part.file_size for part in reader.archive.infolist()) > 8 * MAX_FILE_BYTES:
+        self._data = data
+        with _reading(path), zipfile.ZipFile(io.BytesIO(data)) as archive:
+            if sum(part.file_size for part in archive.infolist()) > 8 * MAX_FILE_BYTES:
                 raise ValueError(f"it unpacks to more than {MAX_FILE_BYTES >> 17} MB")
-            reader.read_manifest()
-            reader.read_workbook()
-            apply_stylesheet(reader.archive, reader.wb)
-            self._texts = _Texts(reader)
-            settings = reader.archive.read(reader.parser.workbook_part_name)
-            self._uncalculated = bool(re.search(rb"""fullCalcOnLoad=["'](1|true)""", settings))
-            sheets = [pair for pair in reader.parser.find_sheets() if "worksheet" in pair[1].Type]
-        self._parts = {sheet.name: link.target for sheet, link in sheets}
-        self.hidden = {sheet.name for sheet, _ in sheets if sheet.state != "visible"}
+            self._formulas = self._load(data_only=False)
+            settings = [archive.read(n) for n in archive.namelist() if n.endswith("workbook.xml")]
+        # Libraries that calculate nothing save a 0 for each formula, and ask Excel to calculate.
+        asks_to_calculate = re.search(rb"""fullCalcOnLoad=["'](1|true)""", b"".join(settings))
+        self._is_uncalculated = asks_to_calculate is not None
+        worksheets = self._formulas.worksheets
+        self.sheets = [sheet.title for sheet in worksheets]
+        self.hidden = {sheet.title for sheet in worksheets if sheet.sheet_state != "visible"}
 
-    @property
-    def sheets(self) -> list[str]:
-        return list(self._parts)
+    def _load(self, data_only: bool) -> Any:
+        file = io.BytesIO(self._data)
+        return openpyxl.load_workbook(file, read_only=True, data_only=data_only, keep_links=False)
+
+    @cached_property
+    def _results(self) -> Any:
+        """The workbook with the saved results in the place of its formulas."""
+        return self._load(data_only=True)
+
+    def _value(self, cell: Any, result: Any) -> Any:
+        if cell.data_type != "f":
+            return cell.value
+        is_missing = result.value is None and result.data_type != "str"
+        if is_missing or (self._is_uncalculated and result.value in _ZEROS):
+            return "formula without a saved value"
+        return result.value
+
+    def _lines(self, sheet: str) -> Iterator[Line]:
+        results = None
+        for number, cells in enumerate(_rows(self._formulas, sheet), 1):
+            if results is None and any(cell.data_type == "f" for cell in cells):
+                results = islice(_rows(self._results, sheet), number - 1, None)
+            saved = cells if results is None else next(results)
+            yield number, list(map(self._value, cells, saved))
 
     def lines(self, sheet: str) -> Iterator[Line]:
-        """Each row's number and values, with None for an empty cell."""
-        book = self._reader.wb
-        with _reading(self._path):
-            formats = book.epoch, book._date_formats, book._timedelta_formats  # noqa: SLF001
-            parser = _Parser(
-                self._reader.archive.open(self._parts[sheet]), self._texts, True, *formats
-            )
-        parser.uncalculated, rows = self._uncalculated, parser.parse()
+        """Yield each row's number and values, with None for an empty cell."""
+        lines = self._lines(sheet)
         while True:
             with _reading(self._path):
-                number, cells = next(rows, (0, None))
-            if cells is None:
+                line = next(lines, None)
+            if line is None:
                 return
-            values = {cell["column"]: cell["value"] for cell in cells if cell["value"] is not None}
-            yield number, [values.get(n + 1) for n in range(max(values, default=0))]
+            yield line

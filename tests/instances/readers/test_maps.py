@@ -52,12 +52,12 @@ def test_instance_files_in_other_encodings(encoding, tmp_path):
     assert load_instance(written(tmp_path, text, encoding)) == load_instance("base")
 
 
-def test_a_stray_byte_does_not_change_the_encoding(tmp_path):
-    (tmp_path / "places.csv").write_bytes(
-        (TOWN / "places.csv").read_bytes() + "Öd,1,1\n".encode() + b"\xe9,2,2"
-    )
-    with pytest.raises(InputError, match="line 9: cannot be decoded"):
-        read_area(tmp_path / "places.csv", speed=30)
+def test_a_stray_byte_changes_no_number(tmp_path):
+    clean = (TOWN / "places.csv").read_bytes() + "Öd,1,1\n".encode()
+    (tmp_path / "clean.csv").write_bytes(clean + b"e,2,2")
+    (tmp_path / "stray.csv").write_bytes(clean + b"\xe9,2,2")
+    areas = [read_area(tmp_path / name, speed=30) for name in ("clean.csv", "stray.csv")]
+    assert areas[0].coordinates == areas[1].coordinates
 
 
 def test_distances_worked_by_hand(tmp_path):
