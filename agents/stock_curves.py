@@ -15,7 +15,8 @@ from hrsp_gym.support.files import PathLike
 
 # `examples/stock_algorithms.py` wrote this file.
 CURVES = Path(__file__).parent / "shipped" / "stock-algorithms" / "curves.csv"
-_REFERENCE, _PROTOCOL = "alp-load", Protocol()
+_REFERENCE = "alp-load"
+_PROTOCOL = Protocol()
 _HOW = 'evaluate(model, instance, reference="alp-load")'
 
 
@@ -38,7 +39,9 @@ def _score(point: Report | float, instance: str) -> float:
     setting = point.digest, point.reference, point.protocol, point.variant, len(point.policies)
     if setting != (load_instance(instance).digest, _REFERENCE, _PROTOCOL, "", 2):
         raise InputError(f"the curves compare only with reports of {_HOW}, here on {instance}")
-    return next(one for name, one in point.policies.items() if name != _REFERENCE).saving_percent
+    return next(
+        result for name, result in point.policies.items() if name != _REFERENCE
+    ).saving_percent
 
 
 def plot_curves(
@@ -82,7 +85,8 @@ def plot_curves(
         axes = paper.own[0] if paper.own else paper.grid(3)[0, 0]
         lines: list[Any] = []
         for curves in ours[instance].values():
-            days, scores = curves[..., 0].mean(axis=0), curves[..., 2]
+            days = curves[..., 0].mean(axis=0)
+            scores = curves[..., 2]
             style = line_style(len(lines))
             lines += axes.plot(days / 1000, scores.mean(axis=0), **style)
             band = scores.min(axis=0), scores.max(axis=0)

@@ -35,7 +35,9 @@ class Lagrangian(VecEnvWrapper):
 
     def __init__(self, envs: VecEnv, limit: float, rate: float = 0.3) -> None:
         super().__init__(envs)
-        self.limit, self.rate, self.price = limit, rate, 0.0
+        self.limit = limit
+        self.rate = rate
+        self.price = 0.0
 
     def reset(self) -> Any:
         return self.venv.reset()
@@ -77,7 +79,8 @@ def cautious_alp_load(instance: Instance, factor: float) -> Any:
 
 def draw(report: Report, limit: float, path: Path) -> None:
     figure = Figure(figsize=(4.5, 3), layout="constrained")
-    axes, rows = figure.subplots(), report.differences()
+    axes = figure.subplots()
+    rows = report.differences()
     diverted = {row["policy"]: row["value"] for row in rows if row["measure"] == "diverted_percent"}
     for prefix, style in (("alp-load", "ko-"), ("PPO", "C1^")):
         names = [name for name in report.policies if name.startswith(prefix)]

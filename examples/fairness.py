@@ -17,7 +17,8 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 from hrsp_gym.baselines import evaluate
 from hrsp_gym.wrappers import DisparityCharge
 
-WEIGHTS, SEEDS = (0, 0.3, 1, 4), 3
+WEIGHTS = (0, 0.3, 1, 4)
+SEEDS = 3
 
 
 def trained(weight: float, seed: int, steps: int) -> PPO:
@@ -37,7 +38,8 @@ def main(steps: int = 100_000, episodes: int = 50) -> None:
         raise SystemExit("fairness.png exists already; move it, or run in another folder")
     torch.set_num_threads(1)
     figure = Figure(figsize=(6.5, 3.8), dpi=110, layout="constrained")
-    axes, curve = figure.subplots(), []
+    axes = figure.subplots()
+    curve = []
     for weight in WEIGHTS:
         points = np.array([point(trained(weight, seed, steps), episodes) for seed in range(SEEDS)])
         mean = points.mean(axis=0)

@@ -74,7 +74,8 @@ def centred(values: Tensor, size: int) -> Tensor:
 
 def by_referral(obs: dict[str, Tensor], advantages: Tensor) -> Tensor:
     """Return (B, N) the sum of the (B, M) advantages of the nurses who may take each referral."""
-    present, nurses = obs["takers"][..., 0], obs["takers"][..., 1].long()
+    present = obs["takers"][..., 0]
+    nurses = obs["takers"][..., 1].long()
     return (advantages.gather(1, nurses.flatten(1)).view_as(nurses) * present).sum(dim=2)
 
 
@@ -131,10 +132,14 @@ class PPO:
         if envs.metadata["autoreset_mode"].value == "SameStep":
             raise ValueError("PPO resets the environments itself, so leave out autoreset_mode")
         torch.manual_seed(args.seed)
-        self.envs, self.args, self.progress, self.rollouts = envs, args, progress, 0
+        self.envs = envs
+        self.args = args
+        self.progress = progress
+        self.rollouts = 0
         self.network = AgencyNetwork()
         self.optimizer = torch.optim.Adam(self.network.parameters(), betas=(0.9, 0.99))
-        self.obs, self.daily_cost = tensors(envs.reset(seed=args.seed)[0]), 0.0
+        self.obs = tensors(envs.reset(seed=args.seed)[0])
+        self.daily_cost = 0.0
         self.is_truncated = False
 
     @torch.no_grad()
@@ -145,7 +150,8 @@ class PPO:
         """
         if self.is_truncated:
             self.obs = tensors(self.envs.reset()[0])
-        steps, costs = [], []
+        steps = []
+        costs = []
         for _ in range(self.args.num_steps):
             out = self.network(self.obs)
             obs, _, _, truncated, info = self.envs.step(out.action.numpy())
@@ -160,12 +166,14 @@ class PPO:
         self.daily_cost = sum(costs) / len(costs)
 
         # Each nurse's λ-returns bootstrap on the values of the next actions.
-        out, gamma = self.network(self.obs), self.obs["agency"][:, 1:2]
+        out = self.network(self.obs)
+        gamma = self.obs["agency"][:, 1:2]
         futures: list[Tensor] = []
         next_values = returns = out.nurse_rewards + out.nurse_futures
         for step in reversed(steps):
             futures.insert(0, gamma * torch.lerp(next_values, returns, self.args.gae_lambda))
-            next_values, returns = step.action_values, step.rewards + futures[0]
+            next_values = step.action_values
+            returns = step.rewards + futures[0]
         return steps, futures
 
     def learn(self, steps: int) -> None:
@@ -201,7 +209,8 @@ def train(args: Args) -> PPO:
     torch.set_num_threads(1)
     env: Any = gym.make("hrsp_gym:HRSP-v0", instance=args.instance, observation="cells")
     groups = max(args.nurse_days // (env.observation_space["nurses"].shape[0] * args.group_size), 1)
-    size, began = groups * args.group_size, time.process_time()
+    size = groups * args.group_size
+    began = time.process_time()
     envs = gym.make_vec("HRSP-v0", size, instance=args.instance, **env_options(args))
     ppo = PPO(envs, args, lambda: (time.process_time() - began) / (60 * args.minutes))
     while (done := ppo.progress()) < 1:
@@ -226,7 +235,8 @@ def score(ppo: PPO, args: Args) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description="Train PPO on an agency, and score it.")
     for field in dataclasses.fields(Args):
-        flag, default = "--" + field.name.replace("_", "-"), field.default
+        flag = "--" + field.name.replace("_", "-")
+        default = field.default
         parser.add_argument(flag, type=type(default), default=default, help="default: %(default)r")
     args = Args(**vars(parser.parse_args()))
     if args.save and Path(args.save).exists():

@@ -22,7 +22,8 @@ from hrsp_gym import load_instance
 from hrsp_gym.agents import DailyDiscountBuffer, HRSPVecEnv, SharedBaselineBuffer, SharedPolicy
 from hrsp_gym.baselines import evaluate
 
-INSTANCES, CHECKPOINTS = ("base", "team", "windows"), 5
+INSTANCES = ("base", "team", "windows")
+CHECKPOINTS = 5
 PROTOCOL: dict[str, Any] = {"episodes": 25, "days": 365}
 
 
@@ -88,8 +89,11 @@ class Curve(BaseCallback):
 
     def __init__(self, instance: str, steps: int, test_seed: int) -> None:
         super().__init__()
-        self.instance, self.steps, self.test_seed = instance, steps, test_seed
-        self.days, self.began = 0, time.process_time()
+        self.instance = instance
+        self.steps = steps
+        self.test_seed = test_seed
+        self.days = 0
+        self.began = time.process_time()
         self.points: list[tuple[int, float, float]] = []
 
     def _on_step(self) -> bool:
@@ -131,8 +135,12 @@ def learning_curve(
     )
     model.learn(setup.steps, curve := Curve(instance, setup.steps, test_seed))
     return [
-        {"days": days, "seconds": round(seconds, 1), "score": round(100 - 100 * own / reference, 2)}
-        for days, seconds, own in curve.points
+        {
+            "days": days,
+            "seconds": round(seconds, 1),
+            "score": round(100 - 100 * model_cost / reference, 2),
+        }
+        for days, seconds, model_cost in curve.points
     ]
 
 

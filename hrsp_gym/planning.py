@@ -79,7 +79,8 @@ def apply_decision(
     """
     simulator = _load(instance, checked_state(instance, state), diversion=diversion)
     simulator.strict = bool(strict_routing)
-    action, referrals = whole_numbers(action, simulator.sizes.shape), simulator.referrals(0)
+    action = whole_numbers(action, simulator.sizes.shape)
+    referrals = simulator.referrals(0)
     costs = simulator.step(action[None], advance=False)
     return simulator.observe()["x"][0], simulator.last_day(referrals, action, costs[:, 0].tolist())
 

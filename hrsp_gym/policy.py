@@ -74,7 +74,8 @@ class Policy(ABC):
         self._diversion = setting.diversion
         self._sequential = setting.sequential
         check_problem(type(self).__name__, self.problems, instance)
-        self._sizes, x = spaces.action_sizes(instance, self._diversion), spaces.x_shape(instance)
+        self._sizes = spaces.action_sizes(instance, self._diversion)
+        x = spaces.x_shape(instance)
         rows = instance.max_referrals, len(spaces.Referral)
         self._shapes = {"x": x, "y": instance.arrival_rate.shape, "referrals": rows}
 

@@ -25,7 +25,8 @@ def _rate(model: Any, steps: int) -> float:
 
 def _learner_rate(learner: Learner) -> float:
     learner.train_until(20_000)
-    before, began = learner.steps, time.perf_counter()
+    before = learner.steps
+    began = time.perf_counter()
     learner.train_until(before + 50_000)
     return (learner.steps - before) / (time.perf_counter() - began)
 
@@ -34,7 +35,8 @@ def decision_seconds(instance: Instance, agent: str, count: int = 100, repeats: 
     """Return the time that an agent takes for a day, on `count` states, one at a time."""
     policy = load_agent(agent, instance)
     batch = start_states(instance, range(count), policy, 30).observe()
-    states, began = [one_of(batch, i) for i in range(count)] * repeats, time.perf_counter()
+    states = [one_of(batch, i) for i in range(count)] * repeats
+    began = time.perf_counter()
     for state in states:
         policy.predict(state)
     return (time.perf_counter() - began) / len(states)

@@ -38,10 +38,12 @@ def run(
 ) -> None:
     """Estimate arrival rates and visit distributions from a log of referrals."""
     check_new(out, overwrite)
-    instance, headings = load_instance(template), o.headings(column)
+    instance = load_instance(template)
+    headings = o.headings(column)
     reading = o.given(date_order=date_order, encoding=encoding, columns=headings, sheet=sheet)
     entries = read_log(log, instance, days=days, **reading)
-    span, first = int(entries.day.max()), entries.first_date
+    span = int(entries.day.max())
+    first = entries.first_date
     print(
         f"{len(entries.day):,} referrals from {first} to {first + timedelta(span)}, "
         f"counted over {days or span + 1:,} days.",

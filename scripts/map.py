@@ -68,7 +68,8 @@ def run(
         encoding=encoding,
         traffic=traffic,
     )
-    area, by_type = read_area(file, shape, **options), template.arrival_rate.sum(axis=1)
+    area = read_area(file, shape, **options)
+    by_type = template.arrival_rate.sum(axis=1)
     # Each service type keeps its share of the referrals.
     rates: Any = (
         "fixed" if template.demand.rates == "fixed" else [[rate] * area.regions for rate in by_type]

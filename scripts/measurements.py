@@ -81,7 +81,8 @@ def _rate(env: Any, actions: Any, seconds: float) -> float:
     for action in actions[:40]:
         if np.any(env.step(action)[2:4]):
             env.reset()
-    steps, began = 0, time.perf_counter()
+    steps = 0
+    began = time.perf_counter()
     while (elapsed := time.perf_counter() - began) < seconds:
         for i in range(steps, steps + 20):
             _, _, terminated, truncated, _ = env.step(actions[i % len(actions)])
@@ -174,7 +175,10 @@ def team_rate(seconds: float, nurses: int = 0, envs: int = 0) -> float:
         team = team_of(nurses)
     make = partial(gym.make_vec, num_envs=envs) if envs else gym.make
     env: Any = make("HRSP-v0", instance=team)
-    rng, actions, spent, steps = np.random.default_rng(0), [], 0.0, 0
+    rng = np.random.default_rng(0)
+    actions = []
+    spent = 0.0
+    steps = 0
     env.reset(seed=0)
     for _ in range(140):
         masks = env.unwrapped.action_masks().reshape(*env.action_space.shape, -1)
@@ -207,7 +211,8 @@ def _timed(work: Callable[[], object]) -> float:
 def _decisions(count: int) -> Iterator[Row]:
     from hrsp_gym.baselines.alp.mip import decision_mip
 
-    base, alp = load_instance("base"), make_policy("alp", "base")
+    base = load_instance("base")
+    alp = make_policy("alp", "base")
     batch = start_states(base, range(count), alp, 30).observe()
     states = [one_of(batch, i) for i in range(count)]
 
@@ -221,7 +226,8 @@ def _decisions(count: int) -> Iterator[Row]:
     decision_mip(base, states[0]["x"], states[0]["y"], costs)
     began = time.perf_counter()
     solving = sum(decision_mip(base, s["x"], s["y"], costs).solver_seconds for s in states) / count
-    slow, fast = (time.perf_counter() - began) / count, each(alp, 50)
+    slow = (time.perf_counter() - began) / count
+    fast = each(alp, 50)
     yield {
         "what": "ALP decision, compiled against MIP",
         "value": slow / fast,

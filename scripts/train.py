@@ -38,7 +38,8 @@ def run(
         return
     from hrsp_gym.agents.runs.loop import TrainingTask
 
-    runner, tasks = o.runner(workers, scheduler), []
+    runner = o.runner(workers, scheduler)
+    tasks = []
     for s in range(chosen.seed, chosen.seed + seeds):
         own = folder / f"seed-{s}" if seeds > 1 else folder
         tasks.append((TrainingTask.claimed(dataclasses.replace(chosen, seed=s), own, resume),))

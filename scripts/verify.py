@@ -35,7 +35,8 @@ def run(
     scheduler: o.Scheduler = None,
 ) -> None:
     """Check a result of the suite: its references, and a replay of a sample of it."""
-    stored, named = load_checked(result), o.named_policies(policies)
+    stored = load_checked(result)
+    named = o.named_policies(policies)
     rows = verify(stored, named, sample, tolerance, o.runner(workers, scheduler))
     print(format_table(rows, keys=3))
     print(*map(paragraph, limits_of(stored, rows)), sep="\n")

@@ -16,9 +16,12 @@ from hrsp_gym.support.arrays import Array
 from hrsp_gym.support.jit import hot, inlined, inner
 from hrsp_gym.support.sums import sum_of_products
 
-DAYS, INPUTS, UNITS = 32, 6, 32
+DAYS = 32
+INPUTS = 6
+UNITS = 32
 # An anchor is a place, or a half-plane: one of so many levels in each of four directions.
-PLACES, LEVELS = 24, 8
+PLACES = 24
+LEVELS = 8
 ANCHORS = PLACES + 4 * LEVELS
 HOURS, VISITS, VARIANCE, TRIPS = range(ANCHORS, ANCHORS + 4)
 SUMS = ANCHORS + 4
@@ -72,7 +75,9 @@ def add_visit(
     strength: Single,
     count: Single,
 ) -> None:
-    cover, hours, visits = layout.cover[region], layout.hours[kind], chance * count
+    cover = layout.cover[region]
+    hours = layout.hours[kind]
+    visits = chance * count
     # A loop of a constant length would be unrolled, and then not vectorised.
     for anchor in range(len(cover)):
         row[anchor] += strength * count * cover[anchor]
@@ -88,7 +93,8 @@ def add_patients(
 ) -> None:
     footprint = layout.footprints[kind, done]
     for n in range(len(footprint)):
-        day, visit = due + n * layout.patterns[kind], footprint[n]
+        day = due + n * layout.patterns[kind]
+        visit = footprint[n]
         if visit[CHANCE] == 0:
             return
         if day >= DAYS:
@@ -129,9 +135,16 @@ def write_inputs(weights: Weights, row: Array, scratch: Array, inputs: Array) ->
 
 @hot
 def day_cost(weights: Weights, day: int, row: Array, scratch: Array) -> float:
-    inputs, hidden, layer = scratch[1, :INPUTS], scratch[2, :UNITS], weights.layers[day]
+    inputs = scratch[1, :INPUTS]
+    hidden = scratch[2, :UNITS]
+    layer = weights.layers[day]
     write_inputs(weights, row, scratch, inputs)
-    a, b, c, d, e, f = inputs[0], inputs[1], inputs[2], inputs[3], inputs[4], inputs[5]
+    a = inputs[0]
+    b = inputs[1]
+    c = inputs[2]
+    d = inputs[3]
+    e = inputs[4]
+    f = inputs[5]
     for u in range(len(hidden)):
         total = a * layer[0, u] + b * layer[1, u] + c * layer[2, u] + layer[BIAS, u]
         hidden[u] = max(total + d * layer[3, u] + e * layer[4, u] + f * layer[5, u], ZERO)

@@ -16,7 +16,12 @@ from hrsp_gym.support.arrays import Array
 
 from .afterstate_calendar import DAYS, LEVELS, PLACES
 
-WHOLE, TYPE, DAY, ANCHOR, PAIR, SPAN = 16, 11, 15, 6, 7, 5
+WHOLE = 16
+TYPE = 11
+DAY = 15
+ANCHOR = 6
+PAIR = 7
+SPAN = 5
 # The last row of a calendar holds this share of all later work.
 LATER_SHARE = 1 / 16
 
@@ -40,7 +45,9 @@ class Constants(NamedTuple):
 
 def _anchors(apart: Array, demand: Array) -> tuple[Array, Array]:
     """Places by farthest-first traversal from the depot, and each one's distance when it joined."""
-    nearest, chosen, radii = apart[0, 1:].copy(), [], []
+    nearest = apart[0, 1:].copy()
+    chosen = []
+    radii = []
     for _ in range(PLACES):
         chosen.append(region := int((nearest * demand**0.25).round(9).argmax()))
         radii.append(nearest[region])
@@ -52,7 +59,9 @@ def _map(instance: Instance) -> tuple[Array, Array, Array, float]:
     apart = (instance.travel_hours + instance.travel_hours.T) / 2
     demand = quantities_of(instance).region_shares
     chosen, radii = _anchors(apart, demand)
-    home, between, radius = apart[0, 1:], apart[1:, 1:][:, chosen], np.maximum(radii, 1e-4)
+    home = apart[0, 1:]
+    between = apart[1:, 1:][:, chosen]
+    radius = np.maximum(radii, 1e-4)
     closest = np.where(radii > 0, between, np.inf).min(axis=1, keepdims=True, initial=24.0)
     spacing = float(radii[radii > 0].min(initial=24.0)) * radii.any()
     detour = home[chosen] + between - home[:, None]
@@ -78,29 +87,35 @@ def _map(instance: Instance) -> tuple[Array, Array, Array, float]:
 
 def _half_planes(instance: Instance) -> tuple[Array, Array, Array, float]:
     """Their rows, widths and covers, and how far travel is from city-block distance."""
-    travel, demand = instance.travel_hours, quantities_of(instance).region_shares
+    travel = instance.travel_hours
+    demand = quantities_of(instance).region_shares
     points = positions(instance.area) if instance.area.diameter_hours else None
     points = layout(travel) if points is None else points
     blocks = np.abs(points[:, None] - points).sum(axis=2)
     scale = travel.sum() / max(blocks.sum(), 1e-9)
     misfit = np.abs(scale * blocks - travel).sum() / max(travel.sum(), 1e-9)
     offsets = scale * (points[1:] - points[0])
-    shares, widths = [], []
+    shares = []
+    widths = []
     for reach in np.hstack([offsets, -offsets]).T.clip(0).round(9):
         levels = np.unique(np.append(reach, 0))
         picked = np.linspace(0, len(levels) - 1, min(len(levels), LEVELS + 1)).round().astype(int)
         edges = np.pad(levels[picked], (0, LEVELS + 1 - len(picked)), "edge")
         widths.append(np.diff(edges))
         shares.append(((reach[:, None] - edges[:-1]) / np.maximum(widths[-1], 1e-9)).clip(0, 1))
-    share, width = np.hstack(shares), np.concatenate(widths)
+    share = np.hstack(shares)
+    width = np.concatenate(widths)
     rows = np.zeros((4 * LEVELS, ANCHOR))
-    rows[:, -2], rows[:, -1] = np.log(demand @ share + 0.01) + 2.5, 1
+    rows[:, -2] = np.log(demand @ share + 0.01) + 2.5
+    rows[:, -1] = 1
     return rows, width, np.log1p(-0.98 * share) / np.log(0.02), float(misfit)
 
 
 def _days(instance: Instance, shares: Array) -> Array:
-    day, pattern = np.arange(DAYS + 1)[:, None], instance.care_pattern_days
-    wait, stay = instance.wait_target_days, pattern * instance.mean_visits
+    day = np.arange(DAYS + 1)[:, None]
+    pattern = instance.care_pattern_days
+    wait = instance.wait_target_days
+    stay = pattern * instance.mean_visits
     by_type = [
         day < wait,
         day <= wait,
@@ -115,10 +130,16 @@ def _days(instance: Instance, shares: Array) -> Array:
 
 
 def _whole_day(instance: Instance) -> Constants:
-    shift, facts, survival = instance.shift, quantities_of(instance), instance.survival
-    hours, visits = instance.visit_hours, instance.mean_visits
-    pattern, wait = instance.care_pattern_days, instance.wait_target_days
-    shares, load, trip = facts.type_shares, facts.load, facts.mean_trip
+    shift = instance.shift
+    facts = quantities_of(instance)
+    survival = instance.survival
+    hours = instance.visit_hours
+    visits = instance.mean_visits
+    pattern = instance.care_pattern_days
+    wait = instance.wait_target_days
+    shares = facts.type_shares
+    load = facts.load
+    trip = facts.mean_trip
     diversion, overtime, travel = facts.relative_prices
     visit = 1 / (shares / hours).sum()
     anchors, radii, pairs, spacing = _map(instance)
@@ -177,13 +198,18 @@ def _whole_day(instance: Instance) -> Constants:
 @lru_cache(maxsize=512)
 def constants_of(instance: Instance) -> tuple[Constants, ...]:
     """One for each of `window_spans`, the whole day first."""
-    whole, spans, windows = _whole_day(instance), window_spans(instance), instance.windows
+    whole = _whole_day(instance)
+    spans = window_spans(instance)
+    windows = instance.windows
     if not windows:
         return (whole,)
-    found, longest = [], instance.shift.longest_hours
+    found = []
+    longest = instance.shift.longest_hours
     for first, last in spans.tolist():
-        opens, closes = windows[first].opens_hours, min(windows[last - 1].closes_hours, longest)
-        hours, scales = max(closes - opens, 0.25), whole.scales.clone()
+        opens = windows[first].opens_hours
+        closes = min(windows[last - 1].closes_hours, longest)
+        hours = max(closes - opens, 0.25)
+        scales = whole.scales.clone()
         # A part of the day has only some of the way from the depot and back.
         alone = (first, last) == (0, len(windows))
         scales[0] = longest if alone else hours

@@ -27,7 +27,8 @@ from .afterstate_calendar import (
     Weights,
 )
 
-_HIDDEN, _MAP_HIDDEN = 96, 16
+_HIDDEN = 96
+_MAP_HIDDEN = 16
 # A visit that is less likely than this leaves no footprint.
 _LEAST_CHANCE = 0.004
 _DAY = torch.arange(DAYS + 1)
@@ -55,8 +56,10 @@ class AfterstateNetwork(Trunk):
         self.coming = nn.Linear(_HIDDEN, (INPUTS + 2) * UNITS + INPUTS)
         self.today = nn.Linear(_HIDDEN, (INPUTS + 2) * UNITS + INPUTS)
         self.overall = nn.Linear(_HIDDEN, 2 * UNITS + 6 + _MAP_HIDDEN)
-        self.pairs, self.anchors = nn.Linear(c.PAIR, _MAP_HIDDEN), nn.Linear(c.ANCHOR, _MAP_HIDDEN)
-        self.cover, self.length = nn.Linear(_MAP_HIDDEN, 1), nn.Linear(_MAP_HIDDEN, 2)
+        self.pairs = nn.Linear(c.PAIR, _MAP_HIDDEN)
+        self.anchors = nn.Linear(c.ANCHOR, _MAP_HIDDEN)
+        self.cover = nn.Linear(_MAP_HIDDEN, 1)
+        self.length = nn.Linear(_MAP_HIDDEN, 2)
         self.near = nn.Parameter(torch.tensor([1.5, 0, 1, 0, 0, 0, 0]))
         # A logistic regression for a patient's chance of staying, and how well it is known.
         self.staying = nn.Buffer(torch.zeros(3, dtype=torch.float64))
@@ -70,7 +73,8 @@ class AfterstateNetwork(Trunk):
 
     def layout(self, instance: Instance) -> Layout:
         """Each footprint is a running product of the chances of staying."""
-        staying, discount = self.chances_of_staying(instance), instance.costs.discount
+        staying = self.chances_of_staying(instance)
+        discount = instance.costs.discount
         visits = staying.shape[1]
         ahead = np.add.outer(np.arange(visits), np.arange(visits))
         factors = np.pad(staying[:, :-1], ((0, 0), (1, visits)))[:, ahead]
@@ -92,7 +96,7 @@ class AfterstateNetwork(Trunk):
 
     def _tables(self, constants: Sequence[c.Constants]) -> _Tables:
         def stacked(name: str) -> Tensor:
-            return pad_sequence([getattr(one, name) for one in constants], batch_first=True)
+            return pad_sequence([getattr(span, name) for span in constants], batch_first=True)
 
         whole = self.whole(stacked("whole"))
         if self.span:
@@ -103,15 +107,16 @@ class AfterstateNetwork(Trunk):
 
         anchors = self.anchors(stacked("anchors")) + for_map[:, None]
         lengths = (softplus(self.length(silu(anchors))) * stacked("radii")[..., None]).mT
-        sizes = [len(one.pairs) for one in constants]
-        pairs = torch.cat([one.pairs for one in constants])
+        sizes = [len(span.pairs) for span in constants]
+        pairs = torch.cat([span.pairs for span in constants])
         hidden = torch.relu(
             self.pairs(pairs) + anchors[:, :PLACES].repeat_interleave(torch.tensor(sizes), dim=0)
         )
         covers = torch.sigmoid(2 * self.cover(hidden)[..., 0] + pairs @ self.near - 1)
-        covers = torch.cat([covers, torch.cat([one.beyond for one in constants])], dim=1)
+        covers = torch.cat([covers, torch.cat([span.beyond for span in constants])], dim=1)
 
-        zero, one = torch.zeros_like(trip), torch.ones_like(trip)
+        zero = torch.zeros_like(trip)
+        one = torch.ones_like(trip)
         travel = torch.stack(
             [one, zero, zero, spacing * (0.2 + others[:, 0]), others[:, 1] / 4, zero], 1
         )
@@ -126,8 +131,8 @@ class AfterstateNetwork(Trunk):
         mixing = torch.stack([torch.stack(row, dim=1) for row in fixed], dim=1)
         mixing = mixing + torch.tensor([-0.5, 1, 0, 0, 0, 0])[:, None] * travel[:, None]
 
-        own = torch.cat([self.today(days[:, :1]), self.coming(days[:, 1:])], dim=1)
-        weights, output, linear = torch.split(own, [(INPUTS + 1) * UNITS, UNITS, INPUTS], dim=2)
+        by_day = torch.cat([self.today(days[:, :1]), self.coming(days[:, 1:])], dim=1)
+        weights, output, linear = torch.split(by_day, [(INPUTS + 1) * UNITS, UNITS, INPUTS], dim=2)
         # Where diversions are dear, some units must weigh a hundred times more than elsewhere.
         gains = (gains.view(-1, 2, UNITS).tanh() * (1 + dear)[:, None, None]).exp()
         output = output * gains[:, _IS_COMING] * _USUAL_WEIGHT
@@ -135,8 +140,9 @@ class AfterstateNetwork(Trunk):
         prices = torch.stack([2 * (others[:, 2] + 0.5), zero, zero, zero, zero, zero], dim=1)
         discounts = stacked("discounts")[..., None]
         linear = (linear * _LINEAR_WEIGHT - prices[:, None] * _IS_COMING[:, None]) * discounts
-        share = torch.stack([one.share for one in constants])[:, None, None]
-        output, linear = output * share, linear * share
+        share = torch.stack([span.share for span in constants])[:, None, None]
+        output = output * share
+        linear = linear * share
         rows = (
             torch.unflatten(weights, 2, (-1, UNITS)),
             output[:, :, None],

@@ -24,9 +24,12 @@ class AfterstatePolicy(Policy):
     def __init__(self, env: Any, tables: tuple[Layout, Weights], beam_width: int) -> None:
         super().__init__(env)
         check_count("beam_width", beam_width, most=1024)
-        (self.layout, self.weights), self.beam_width = tables, beam_width
-        instance, width = self.instance, choices(self.instance) - 1
-        costs, windows = instance.rejection_cost, allowed_windows(instance)
+        self.layout, self.weights = tables
+        self.beam_width = beam_width
+        instance = self.instance
+        width = choices(self.instance) - 1
+        costs = instance.rejection_cost
+        windows = allowed_windows(instance)
         self._offers = Offers(costs, instance.wait_target_days, windows, width)
         # At equal distances, the beam takes the referrals in their order.
         self._distance = np.zeros(instance.area.regions)

@@ -51,10 +51,15 @@ class Plans(NamedTuple):
     @hot
     def added_cost(self, plan: int, span: int, due: int, kind: int, region: int) -> float:
         """Return what a new patient would add to one span of a plan."""
-        layout, weights = layout_at(self.layouts, span), part_of(self.weights, span)
-        footprint, row, change = layout.footprints[kind, 0], self.row, 0.0
+        layout = layout_at(self.layouts, span)
+        weights = part_of(self.weights, span)
+        footprint = layout.footprints[kind, 0]
+        row = self.row
+        change = 0.0
         for n in range(len(footprint)):
-            day, chance, strength = due + n * layout.patterns[kind], footprint[n, CHANCE], c.ZERO
+            day = due + n * layout.patterns[kind]
+            chance = footprint[n, CHANCE]
+            strength = c.ZERO
             if chance == 0:
                 break
             if day >= DAYS:
@@ -70,7 +75,9 @@ class Plans(NamedTuple):
 
     @hot
     def rank_choices(self, beam: Beam, plan: int, n: int, kept: int) -> int:
-        (kind, region, _), offers, spans = beam.rows[n], self.offers, self.layouts.windows
+        kind, region, _ = beam.rows[n]
+        offers = self.offers
+        spans = self.layouts.windows
         total = _total(self.costs[plan], 0, DAYS + 2)
         kept = offer(beam.ranking, kept, total + offers.rejection[kind], plan, 0, 0.0)
         for due in range(offers.days[kind]):
@@ -81,24 +88,29 @@ class Plans(NamedTuple):
                     self.by_window[window] += change
             for window in range(offers.windows.shape[1]):
                 if offers.windows[kind, window]:
-                    score, choice = total + self.by_window[window], window * offers.width + due + 1
+                    score = total + self.by_window[window]
+                    choice = window * offers.width + due + 1
                     kept = offer(beam.ranking, kept, score, plan, choice, 0.0)
         return kept
 
     @hot
     def extend(self, beam: Beam, place: int, plan: int, n: int) -> None:
-        parent, choice = int(beam.ranking[place, PARENT]), int(beam.ranking[place, CHOICE])
-        (kind, region, _), (window, due) = beam.rows[n], divmod(choice - 1, self.offers.width)
+        parent = int(beam.ranking[place, PARENT])
+        choice = int(beam.ranking[place, CHOICE])
+        kind, region, _ = beam.rows[n]
+        window, due = divmod(choice - 1, self.offers.width)
         copy_values(self.sums[parent].reshape(-1), self.sums[plan].reshape(-1))
         copy_values(self.costs[parent].reshape(-1), self.costs[plan].reshape(-1))
         if choice == 0:
             self.costs[plan, 0, DAYS + 1] += self.offers.rejection[kind]
         for span in range(len(self.layouts.windows)):
-            layout, sums = layout_at(self.layouts, span), self.sums[plan, span]
+            layout = layout_at(self.layouts, span)
+            sums = self.sums[plan, span]
             if not c.has_window(layout, window):
                 continue
             c.add_patients(layout, sums, due, kind, region, 0, ONE)
-            footprint, weights = layout.footprints[kind, 0], part_of(self.weights, span)
+            footprint = layout.footprints[kind, 0]
+            weights = part_of(self.weights, span)
             for visit in range(len(footprint)):
                 day = min(due + visit * layout.patterns[kind], DAYS)
                 self.costs[plan, span, day] = day_cost(weights, day, sums[day], self.scratch)
@@ -108,8 +120,10 @@ class Plans(NamedTuple):
 
 def new_plans(layouts: Layout, weights: Weights, offers: Offers, width: int) -> Plans:
     shape = 1 + 2 * width, len(layouts.windows)
-    sums, costs = np.empty((*shape, DAYS + 1, c.SUMS), np.float32), np.zeros((*shape, DAYS + 2))
-    scratch, row = np.empty((3, max(c.ANCHORS, c.UNITS)), np.float32), np.empty(c.SUMS, np.float32)
+    sums = np.empty((*shape, DAYS + 1, c.SUMS), np.float32)
+    costs = np.zeros((*shape, DAYS + 2))
+    scratch = np.empty((3, max(c.ANCHORS, c.UNITS)), np.float32)
+    row = np.empty(c.SUMS, np.float32)
     return Plans(layouts, weights, offers, sums, costs, scratch, row, np.empty(MAX_WINDOWS))
 
 

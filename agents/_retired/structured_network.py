@@ -17,7 +17,8 @@ from hrsp_gym.support.arrays import Array
 
 DAYS = 14
 # Two heads weigh a cell by its hours and by its distance from the depot; the others learn.
-_HEADS, _CHANNELS = 4, 2
+_HEADS = 4
+_CHANNELS = 2
 # Today's cells are also pooled by the maximum of this many projections of their coordinates.
 _PROJECTIONS = 12
 _PLAIN_TODAY = 5
@@ -51,9 +52,12 @@ class DailyCritic(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        seen, about = _HEADS * _CHANNELS, c.CONSTANTS + 2
-        self.work, self.waiting = nn.Linear(seen, 1), nn.Linear(about, 1)
-        self.day, self.today = _mlp(seen, 16, 1), _mlp(seen + about + _PLAIN_TODAY, 16, 1)
+        seen = _HEADS * _CHANNELS
+        about = c.CONSTANTS + 2
+        self.work = nn.Linear(seen, 1)
+        self.waiting = nn.Linear(about, 1)
+        self.day = _mlp(seen, 16, 1)
+        self.today = _mlp(seen + about + _PLAIN_TODAY, 16, 1)
         self.weights = nn.Parameter(torch.linspace(1.5, 0.2, DAYS)[:, None])
         self.level = nn.Parameter(torch.zeros(1))
 
@@ -95,20 +99,21 @@ class Reading:
     """One batch as the network reads it. Referrals are counted through the whole batch."""
 
     def __init__(self, network: StructuredNetwork, lists: Lists, choices: int) -> None:
-        self._net, size = network, len(lists.waiting)
+        self._net = network
+        size = len(lists.waiting)
         self.agency, self.row = np.nonzero(lists.waiting[..., c.COUNT])
-        self._own = own = lists.waiting[self.agency, self.row]
-        self.legal = np.arange(choices) <= own[:, c.DAY, None]
-        booked = np.repeat(own[:, None, _PROFILE], choices - 1, axis=1)
+        self._own = referrals = lists.waiting[self.agency, self.row]
+        self.legal = np.arange(choices) <= referrals[:, c.DAY, None]
+        booked = np.repeat(referrals[:, None, _PROFILE], choices - 1, axis=1)
         booked[..., 0] = np.arange(choices - 1)
         profiles = np.concatenate([lists.cells[:, _PROFILE], booked.reshape(-1, len(_MIXER))])
         _, first, profile = np.unique(profiles @ _MIXER, return_index=True, return_inverse=True)
         self._table = network.footprints(profiles[first])
-        self._if_booked = profile[len(lists.cells) :].reshape(len(own), choices - 1)
+        self._if_booked = profile[len(lists.cells) :].reshape(len(referrals), choices - 1)
         # Tokens: agency by agency, its cells and then its referrals.
         owner = np.concatenate([lists.agency, self.agency])
         order = np.argsort(owner, kind="stable")
-        self._tokens = np.concatenate([lists.cells, own])[order].T.copy()
+        self._tokens = np.concatenate([lists.cells, referrals])[order].T.copy()
         self._profile = np.append(profile[: len(lists.cells)], self._if_booked[:, 0])[order]
         self._token_of = np.flatnonzero(order >= len(lists.cells))
         self._start = owner[order].searchsorted(np.arange(size))
@@ -129,7 +134,8 @@ class Reading:
     def decide(self, referrals: Array, choices: Array) -> None:
         """Let later referrals see these choices."""
         tokens = self._token_of[referrals]
-        self._tokens[c.COUNT, tokens], self._tokens[c.DAY, tokens] = choices > 0, choices - 1
+        self._tokens[c.COUNT, tokens] = choices > 0
+        self._tokens[c.DAY, tokens] = choices - 1
         self._profile[tokens] = self._if_booked[referrals, choices - 1]
 
     def _look(self, agency: Array, seen: Array, places: Array) -> tuple[Tensor, Tensor]:
@@ -171,7 +177,8 @@ class Reading:
         padded = np.zeros((len(agency), cells.max(initial=0) + 1, 3), np.float32)
         padded[..., 2] = places[:, :1]
         padded[slot] = np.column_stack([*points, apart])
-        project, spots = self._net.projection, torch.from_numpy(padded)
+        project = self._net.projection
+        spots = torch.from_numpy(padded)
         reach = 8 * project(spots[..., :2]).max(dim=1).values
         beyond = 2 * torch.relu(8 * project(torch.from_numpy(places[:, 1:])) - reach)
         spare = self._shift[agency] - np.bincount(query, hours, len(agency))
@@ -186,16 +193,16 @@ class Reading:
         net = self._net
         agency = self.agency[referrals]
         row = self.row[referrals]
-        own = self._own[referrals]
-        days, today = self._look(agency, self._cells[agency] + row, own[:, c.DEPOT :])
+        rows = self._own[referrals]
+        days, today = self._look(agency, self._cells[agency] + row, rows[:, c.DEPOT :])
         about = _tensor(
             (self._waiting[agency] - row) / 2 - 1,
-            own[:, c.DAY] / 3 - 1,
-            2 * own[:, c.HOURS] - 1,
-            np.log(own[:, c.PATTERN]),
-            np.log(own[:, c.MEAN] / 8),
-            own[:, c.SPREAD] / own[:, c.MEAN],
-            8 * own[:, c.DEPOT] - 1.5,
+            rows[:, c.DAY] / 3 - 1,
+            2 * rows[:, c.HOURS] - 1,
+            np.log(rows[:, c.PATTERN]),
+            np.log(rows[:, c.MEAN] / 8),
+            rows[:, c.SPREAD] / rows[:, c.MEAN],
+            8 * rows[:, c.DEPOT] - 1.5,
             *self._constants[agency].T,
         )
         context = net.context(torch.cat([about, today], dim=1))

@@ -54,7 +54,8 @@ class StructuredPolicy(MaskableActorCriticPolicy):
         options.pop("use_sde", None)
         if extended:
             use_soap(options)
-        self._hidden, self._extended = hidden, extended
+        self._hidden = hidden
+        self._extended = extended
         self._windows = "windows" in parts or bool(instance and instance.windows)
         super().__init__(observation_space, action_space, lr_schedule, **options)
 
@@ -114,12 +115,12 @@ class StructuredPolicy(MaskableActorCriticPolicy):
     def _listed(self, x: Array, referrals: Array) -> Lists:
         instance = vars(self.observation_space)["instance"]
         rows = referrals[referrals[..., Referral.PRESENT] != 0]
-        own = referral_features(instance)
+        expected = referral_features(instance)
         kind, region = (
             rows[:, c].astype(np.intp).clip(0, n - 1)
-            for c, n in zip((Referral.SERVICE, Referral.REGION), own.shape, strict=False)
+            for c, n in zip((Referral.SERVICE, Referral.REGION), expected.shape, strict=False)
         )
-        if not np.array_equal(rows, own[kind, region]):
+        if not np.array_equal(rows, expected[kind, region]):
             raise InputError(
                 "these observations are normalised, or not of the instance that the policy was "
                 "made for. Use OccupiedCells, or load the state_dict into a new model."

@@ -16,7 +16,8 @@ class WindowReading:
     def __init__(self, network: StructuredNetwork, lists: Lists, choices: int) -> None:
         assert lists.windows is not None
         size, count, _ = lists.windows.shape
-        self._days, self._real = (choices - 1) // count, lists.windows[..., 0] > 0
+        self._days = (choices - 1) // count
+        self._real = lists.windows[..., 0] > 0
         constants = lists.constants.repeat(count, axis=0)
         constants[:, 0] = np.where(self._real, lists.windows[..., 0], 1).ravel()
         each = Lists(
@@ -40,11 +41,13 @@ class WindowReading:
 
     def decide(self, referrals: Array, choices: Array) -> None:
         window, wait = np.divmod(choices[:, None] - 1, self._days)
-        own = (wait + 1) * (window == np.arange(self._places.shape[1]))
-        self._each.decide(self._places[referrals].ravel(), own.ravel())
+        by_window = (wait + 1) * (window == np.arange(self._places.shape[1]))
+        self._each.decide(self._places[referrals].ravel(), by_window.ravel())
 
     def logits(self, referrals: Array) -> Tensor:
         """Each window's bookings count against its own rejection."""
-        own = self._each.logits(self._places[referrals].ravel())
-        booking = (own[:, 1:] - own[:, :1]).view(len(referrals), self.legal.shape[1] - 1)
+        by_window = self._each.logits(self._places[referrals].ravel())
+        booking = (by_window[:, 1:] - by_window[:, :1]).view(
+            len(referrals), self.legal.shape[1] - 1
+        )
         return torch.nn.functional.pad(booking, (1, 0))

@@ -27,7 +27,9 @@ class Learner(ABC):
     optimizer: torch.optim.Optimizer
 
     def __init__(self, settings: TrainSettings, steps: int) -> None:
-        self.settings, self.steps, self.stage = settings, steps, 0
+        self.settings = settings
+        self.steps = steps
+        self.stage = 0
 
     @staticmethod
     @abstractmethod

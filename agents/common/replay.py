@@ -82,7 +82,8 @@ class ReplayLearner(SimulatingLearner):
         return discount, decay + max(_FIRST_DECAY - decay, 0) * left
 
     def _new_cohort(self) -> Cohort:
-        instance, days = self._draw(), self.settings.warm_up_days
+        instance = self._draw()
+        days = self.settings.warm_up_days
         while self._rng.random() > 1 / _longevity(instance):
             instance = self._draw()
         simulator = self._started(instance, self._size)
@@ -93,15 +94,17 @@ class ReplayLearner(SimulatingLearner):
 
     def _update(self) -> None:
         self._updates += 1
-        own = self.replay
-        rate = learning_rate_at(self.settings, self.steps, own.learning_rate)
-        self.optimizer.param_groups[0]["lr"] = rate * min(self._updates / own.warm_up_steps, 1)
-        drawn = [self._memory[i] for i in self._rng.integers(len(self._memory), size=own.drawn)]
-        count = max((self.settings.batch_size or own.batch_size) // (own.drawn * self._size), 1)
+        replay = self.replay
+        rate = learning_rate_at(self.settings, self.steps, replay.learning_rate)
+        self.optimizer.param_groups[0]["lr"] = rate * min(self._updates / replay.warm_up_steps, 1)
+        drawn = [self._memory[i] for i in self._rng.integers(len(self._memory), size=replay.drawn)]
+        count = max(
+            (self.settings.batch_size or replay.batch_size) // (replay.drawn * self._size), 1
+        )
         loss = self._loss(drawn, [torch.randperm(self._days)[:count] for _ in drawn])
         self.optimizer.zero_grad()
         torch.autograd.backward(loss)
-        torch.nn.utils.clip_grad_norm_(self.network.parameters(), own.longest_gradient)
+        torch.nn.utils.clip_grad_norm_(self.network.parameters(), replay.longest_gradient)
         self.optimizer.step()
 
     def train_until(self, steps: int) -> None:

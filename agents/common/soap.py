@@ -6,9 +6,11 @@ from typing import Any
 import torch
 from torch import Tensor
 
-_MOMENTUM, _MEMORY = 0.95, 0.99
+_MOMENTUM = 0.95
+_MEMORY = 0.99
 # Steps between two searches for the axes, after a few early ones.
-_PERIOD, _EARLY = 40, (1, 3, 8, 20)
+_PERIOD = 40
+_EARLY = (1, 3, 8, 20)
 
 
 def _axes(moments: Tensor) -> Tensor:
@@ -36,7 +38,8 @@ class Soap(torch.optim.Optimizer):
             if gradient.ndim == 2:
                 rows, columns = (gradient.new_zeros(size, size) for size in gradient.shape)
                 state |= {"rows": rows, "columns": columns}
-        step, mean = int(state["step"].add_(1)), state["mean"].lerp_(gradient, 1 - _MOMENTUM)
+        step = int(state["step"].add_(1))
+        mean = state["mean"].lerp_(gradient, 1 - _MOMENTUM)
         if gradient.ndim == 2:
             state["rows"].addmm_(gradient, gradient.T, beta=_MEMORY, alpha=1 - _MEMORY)
             state["columns"].addmm_(gradient.T, gradient, beta=_MEMORY, alpha=1 - _MEMORY)
@@ -50,7 +53,7 @@ class Soap(torch.optim.Optimizer):
     def step(self, closure: Any = None) -> Any:
         with torch.no_grad():
             for group in self.param_groups:
-                for weights in (one for one in group["params"] if one.grad is not None):
+                for weights in (tensor for tensor in group["params"] if tensor.grad is not None):
                     direction = self._direction(weights.grad, self.state[weights])
                     if decay := group.get("weight_decay"):
                         weights.mul_(1 - group["lr"] * decay)

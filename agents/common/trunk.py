@@ -18,9 +18,12 @@ class Trunk(nn.Module):
 
     def __init__(self, whole: int, types: int, days: int, hidden: int) -> None:
         super().__init__()
-        self.whole, self.types = nn.Linear(whole, hidden), nn.Linear(types, hidden)
-        self.each_type, self.all_types = nn.Linear(hidden, hidden), nn.Linear(hidden, hidden)
-        self.days, self.context = nn.Linear(days, hidden), nn.Linear(hidden, 2 * hidden)
+        self.whole = nn.Linear(whole, hidden)
+        self.types = nn.Linear(types, hidden)
+        self.each_type = nn.Linear(hidden, hidden)
+        self.all_types = nn.Linear(hidden, hidden)
+        self.days = nn.Linear(days, hidden)
+        self.context = nn.Linear(hidden, 2 * hidden)
         self.each_day = nn.Linear(hidden, hidden)
 
     def encode(

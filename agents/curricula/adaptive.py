@@ -49,8 +49,10 @@ class LevelReplay:
         check_count("capacity", capacity)
         if not temperature > 0:
             raise InputError(f"temperature must be positive, not {temperature!r}")
-        self._replay_chance, self._capacity = replay_chance, capacity
-        self._temperature, self._staleness = temperature, staleness
+        self._replay_chance = replay_chance
+        self._capacity = capacity
+        self._temperature = temperature
+        self._staleness = staleness
         self._scores: dict[Instance, float] = {}
         self._last_draws: dict[Instance, int] = {}
         self._draws = 0
@@ -84,8 +86,8 @@ class LevelReplay:
                 "level replay needs the learner's scores. stable-baselines3's PPO and A2C give "
                 'them; with interface="gymnasium", call envs.report_scores after each rollout.'
             )
-        for level, own in scores.items():
-            self._keep(level, fmean(own))
+        for level, level_scores in scores.items():
+            self._keep(level, fmean(level_scores))
 
     def _keep(self, level: Instance, score: float) -> None:
         if level not in self._scores and len(self._scores) == self._capacity:
@@ -128,14 +130,16 @@ class LearningProgress:
     def __init__(self, smoothing: float = 0.1, stretch: float = 0.1) -> None:
         if not (0 < smoothing < 1 and 0 < stretch < 1):
             raise InputError("smoothing and stretch must lie strictly between 0 and 1")
-        self._smoothing, self._stretch = smoothing, stretch
+        self._smoothing = smoothing
+        self._stretch = stretch
         self._rungs: dict[str, int] = {}
         self._averages: dict[int, tuple[float, float]] = {}
 
     def _chances(self, rungs: int) -> Array:
         if len(self._averages) < rungs:
             return np.full(rungs, 1 / rungs)
-        rates, theta = np.array([self._averages[rung] for rung in range(rungs)]), self._stretch
+        rates = np.array([self._averages[rung] for rung in range(rungs)])
+        theta = self._stretch
         fast, slow = ((1 - theta) * rates / (rates + theta * (1 - 2 * rates))).T
         progress = abs(fast - slow)
         weights = 1 / (1 + np.exp((progress.mean() - progress) / (progress.std() or 1)))
@@ -153,8 +157,9 @@ class LearningProgress:
         rates: dict[str, list[float]] = defaultdict(list)
         for episode in episodes:
             rates[episode.instance.digest].append(success_rate(episode))
-        for digest, own in rates.items():
-            rung, rate = self._rungs[digest], fmean(own)
+        for digest, successes in rates.items():
+            rung = self._rungs[digest]
+            rate = fmean(successes)
             fast, slow = self._averages.get(rung, (rate, rate))
             fast += self._smoothing * (rate - fast)
             self._averages[rung] = fast, slow + self._smoothing * (fast - slow)

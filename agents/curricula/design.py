@@ -49,5 +49,6 @@ class _SampledStage:
         return self.sampler.draw(self.ladder, np.random.default_rng(seed))
 
     def examples(self, count: int) -> list[Instance]:
-        rng, rungs = np.random.default_rng(0), range(len(self.ladder))
+        rng = np.random.default_rng(0)
+        rungs = range(len(self.ladder))
         return [self.ladder.draw(rung, rng) for rung in rungs for _ in range(count // 2)]

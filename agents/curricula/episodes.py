@@ -52,15 +52,18 @@ class EpisodeLog:
     _LONGEST_ROLLOUT = 2**16
 
     def __init__(self, size: int, listener: Callable[[list[Episode]], None]) -> None:
-        self.steps, self._listener = 0, listener
-        self._costs, self._days = np.zeros(size), np.zeros(size, int)
+        self.steps = 0
+        self._listener = listener
+        self._costs = np.zeros(size)
+        self._days = np.zeros(size, int)
         # From which step on each environment was playing which episode.
         self._stretches: list[tuple[int, dict[int, _Tally]]] = [(0, {})]
         self._ended: list[_Tally] = []
         # By step, the environments that only reset in it, if any did.
         self._resetting: dict[int, Array] = {}
         self.total_cost = 0.0
-        self._scored_until, self._awaits_scores = 0, True
+        self._scored_until = 0
+        self._awaits_scores = True
 
     def add(self, costs: Array, days: Array, resetting: Array | None = None) -> None:
         """Count one step of all environments. Those that are `resetting` take no part in it."""
@@ -77,10 +80,12 @@ class EpisodeLog:
         current = self._stretches[-1][1]
         for i in np.flatnonzero(which & (self._days > 0)).tolist():
             tally = current[i]
-            tally.cost, tally.days = float(self._costs[i]), int(self._days[i])
+            tally.cost = float(self._costs[i])
+            tally.days = int(self._days[i])
             tally.last_step = self.steps
             self._ended.append(tally)
-        self._costs[which], self._days[which] = 0, 0
+        self._costs[which] = 0
+        self._days[which] = 0
         self._deliver(self._scored_until if self._awaits_scores else self.steps)
 
     def begin(self, which: Array, instances: Sequence[Instance]) -> None:
@@ -92,7 +97,8 @@ class EpisodeLog:
 
     def score(self, scores: Any) -> None:
         """Take the (steps, environments) scores of the latest steps."""
-        rows, size = np.atleast_2d(np.asarray(scores, float)), len(self._costs)
+        rows = np.atleast_2d(np.asarray(scores, float))
+        size = len(self._costs)
         if rows.shape[1:] != (size,) or len(rows) > self.steps or not np.isfinite(rows).all():
             raise InputError(
                 f"scores must be finite numbers of shape ({size},) or (steps, {size}), for at most "
@@ -113,7 +119,8 @@ class EpisodeLog:
                 tally.scored_steps += int(counts[i])
             if (end := start) <= first:
                 break
-        self._scored_until, self._awaits_scores = self.steps, True
+        self._scored_until = self.steps
+        self._awaits_scores = True
         self._deliver(self.steps)
 
     def flush(self) -> None:

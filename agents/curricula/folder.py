@@ -132,23 +132,23 @@ class StudyFolder:
         return count
 
 
-def _record_path(own: Path) -> Path:
-    return own.with_name(own.name + ".json")
+def _record_path(run_folder: Path) -> Path:
+    return run_folder.with_name(run_folder.name + ".json")
 
 
-def is_finished(own: Path) -> bool:
-    return _record_path(own).exists()
+def is_finished(run_folder: Path) -> bool:
+    return _record_path(run_folder).exists()
 
 
-def keep(own: Path, outcome: Outcome) -> None:
+def keep(run_folder: Path, outcome: Outcome) -> None:
     """The record comes last, since it marks the run as finished."""
     for name, data in outcome.files.items():
-        with atomic(own / name, overwrite=True) as scratch:
+        with atomic(run_folder / name, overwrite=True) as scratch:
             scratch.write_bytes(data)
     if outcome.record:
-        write_document(_record_path(own), "study-run", outcome.record)
+        write_document(_record_path(run_folder), "study-run", outcome.record)
     else:
-        write_text(own / "error.txt", outcome.traceback, overwrite=True)
+        write_text(run_folder / "error.txt", outcome.traceback, overwrite=True)
 
 
 def stored_run(folder: Path) -> dict[str, Any]:

@@ -26,7 +26,8 @@ from .trainee import Played, Trainee, in_lockstep, played_by
 
 _ENV = {"num_envs": 64, "observation": "cells", "start_states": full_calendars, "threads": 1}
 # Under a budget of time, a learner is asked for so many steps of all environments at once.
-_SLICE, _LONGEST_SLICE = 16, 2**16
+_SLICE = 16
+_LONGEST_SLICE = 2**16
 _TRANSLATING = gym.vector.VectorObservationWrapper, gym.vector.VectorActionWrapper
 
 
@@ -78,7 +79,8 @@ class StudyEnvs(HRSPVectorEnv):
         self._log.score(scores)
 
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Observation, dict[str, Any]]:
-        seed, self._first_seed = self._first_seed if seed is None else seed, None
+        seed = self._first_seed if seed is None else seed
+        self._first_seed = None
         return super().reset(seed=seed, options=options)
 
     def _step_agencies(
@@ -130,7 +132,9 @@ class GymnasiumTrainee(Trainee):
         listener: Callable[[list[Episode]], None] | None,
         seconds: Callable[[], float],
     ) -> None:
-        self._design, self._seconds, self._asked = design, seconds, 0
+        self._design = design
+        self._seconds = seconds
+        self._asked = 0
         options = _ENV | design.env
         if "max_episode_steps" not in options or options.get("sequential"):
             options.setdefault("max_days", EPISODE_DAYS)

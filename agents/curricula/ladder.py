@@ -34,7 +34,8 @@ def _rings(regions: int) -> int:
 def _base_case(rings: int, demand: float, windows: int, seed: int) -> Instance:
     """Return the base case with random rates, and `demand` times 8 to 9 hours of them a day."""
     rng = np.random.default_rng([seed, rings])
-    hours, rates = round(demand * rng.uniform(8, 9), 3), int(rng.integers(1000, 2**31))
+    hours = round(demand * rng.uniform(8, 9), 3)
+    rates = int(rng.integers(1000, 2**31))
     spec = circular_spec(daily_hours=hours, rate_seed=rates, rings=rings, diameter=rings / 6)
     spec["windows"] = equal_windows(windows, 8)
     return Instance(**spec)
@@ -131,13 +132,13 @@ class Ladder:
             ('1 nurse', '2 nurses', '4 nurses')
         """
         check_choice("ladder", dimension, DIMENSIONS)
-        own = DIMENSIONS[dimension]
-        numbers = [*(own.sizes if sizes is None else sizes), beyond or own.beyond]
-        *rungs, last = map(own.generator, numbers)
+        growing = DIMENSIONS[dimension]
+        numbers = [*(growing.sizes if sizes is None else sizes), beyond or growing.beyond]
+        *rungs, last = map(growing.generator, numbers)
         if numbers != sorted(set(numbers)):
             raise InputError(f"the sizes of a ladder must rise, and these are {numbers}")
         ladder = cls(rungs, last)
-        ladder.names = tuple(f"{n} {own.unit}{'s' * (n > 1)}" for n in numbers)
+        ladder.names = tuple(f"{n} {growing.unit}{'s' * (n > 1)}" for n in numbers)
         return ladder
 
     def __len__(self) -> int:
@@ -177,7 +178,7 @@ def size_names(tests: list[list[Instance]]) -> tuple[str, ...]:
     has_teams = any(instance.nurses for size in tests for instance in size)
     spans = []
     for size in tests:
-        counts = [len(one.nurses) or 1 if has_teams else one.area.regions for one in size]
+        counts = [len(test.nurses) or 1 if has_teams else test.area.regions for test in size]
         spans.append("-".join(map(str, sorted({min(counts), max(counts)}))) + " nurses" * has_teams)
     return tuple(
         f"{span} ({n})" if spans.count(span) > 1 else span for n, span in enumerate(spans, 1)

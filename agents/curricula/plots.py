@@ -20,7 +20,8 @@ def _draw_size(axes: Any, study: Any, arms: list[str], size: int, unit: str) -> 
     lines = []
     for number, arm in enumerate(arms):
         x = np.mean([run[unit] for run in study.runs[arm]], axis=0) / _UNITS[unit][1]
-        scores, style = study.gaps(arm)[:, :, size].mean(axis=2), line_style(number)
+        scores = study.gaps(arm)[:, :, size].mean(axis=2)
+        style = line_style(number)
         mean, _, low, high = np.array([estimate(column) for column in scores.T]).T
         lines += axes.plot(x, mean, **style)
         axes.fill_between(x, low, high, color=style["color"], alpha=0.12, linewidth=0)
@@ -37,7 +38,8 @@ def plot_study(
 ) -> Any:
     """`titles` are those of the sizes."""
     check_choice("unit", unit, _UNITS)
-    count, label = len(study.sizes), f"saved on {study.reference}, % (95% interval)"
+    count = len(study.sizes)
+    label = f"saved on {study.reference}, % (95% interval)"
     with drawing as paper:
         if len(paper.own) not in (0, 1, count):
             raise InputError(f"a study draws on one axes, or on {count}: one for each size")

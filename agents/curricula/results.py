@@ -119,7 +119,7 @@ class Study(Tabular):
         rows: list[dict[str, Any]] = []
         for i, size in enumerate(map(with_unit, self.sizes)):
             found = [estimate(self.gaps(arm)[:, -1, i].mean(axis=1)) for arm in arms_of(self)]
-            entries = with_best([Entry(one.mean, 1, (one.low, one.high)) for one in found])
+            entries = with_best([Entry(score.mean, 1, (score.low, score.high)) for score in found])
             scores = dict(zip(arms_of(self), entries, strict=True))
             if width == "page":
                 rows.append({"Size": size} | scores)
@@ -244,7 +244,8 @@ def _by_size(study: Study, gaps: Array) -> dict[str, str]:
 
 
 def _summary(study: Study, finals: dict[str, Array]) -> list[dict[str, Any]]:
-    rows, direct = [], finals.get("direct")
+    rows = []
+    direct = finals.get("direct")
     for arm, gaps in finals.items():
         trained = np.sort(gaps[:, :-1].reshape(len(gaps), -1), axis=1)
         row = {"arm": arm, "seeds": len(gaps), **_by_size(study, gaps)}
@@ -261,7 +262,8 @@ def _summary(study: Study, finals: dict[str, Array]) -> list[dict[str, Any]]:
 
 def _until_reached(study: Study, arm: str, score: float) -> dict[str, str]:
     """Return the median over seeds by size. A seed that never gets there counts as the latest."""
-    cells, (steps, seconds) = {}, (study.time_to(arm, score, u).T for u in ("steps", "seconds"))
+    cells = {}
+    steps, seconds = (study.time_to(arm, score, u).T for u in ("steps", "seconds"))
     for size, own_steps, own_seconds in zip(study.sizes, steps, seconds, strict=True):
         when = f"{np.median(own_steps):,.0f}, {np.median(own_seconds):z.0f} s"
         reached = f"({np.isfinite(own_steps).sum()}/{len(own_steps)})"

@@ -66,7 +66,8 @@ def plays_out_of_sight(learner: object) -> bool:
 
 
 def _trainee(design: Design, sampler: Sampler, folder: Path, seconds: _Stopwatch) -> Trainee:
-    curriculum, observe = design.curriculum(sampler), getattr(sampler, "observe", None)
+    curriculum = design.curriculum(sampler)
+    observe = getattr(sampler, "observe", None)
     listener = partial(observe, design.ladder) if observe else None
     if design.interface == "gymnasium":
         return GymnasiumTrainee(design, curriculum, folder, listener, seconds)
@@ -197,10 +198,10 @@ def run(design: Design, arm: Sampler, number: int, folder: Path, is_remote: bool
     """A remote worker may not reach `folder`, so it sends the run's files back."""
     if is_remote:
         with tempfile.TemporaryDirectory(prefix="hrsp-study-") as scratch:
-            own = Path(scratch, folder.name)
-            outcome = run(design, arm, number, own, is_remote=False)
-            paths = (path for path in own.rglob("*") if path.is_file())
-            files = {path.relative_to(own).as_posix(): path.read_bytes() for path in paths}
+            local_folder = Path(scratch, folder.name)
+            outcome = run(design, arm, number, local_folder, is_remote=False)
+            paths = (path for path in local_folder.rglob("*") if path.is_file())
+            files = {path.relative_to(local_folder).as_posix(): path.read_bytes() for path in paths}
         return outcome._replace(files=files)
     # What is there comes from an attempt that did not finish.
     shutil.rmtree(folder, ignore_errors=True)

@@ -41,14 +41,16 @@ class _EpisodeCallback(BaseCallback):
 
     def __init__(self, env: HRSPVecEnv, log: EpisodeLog) -> None:
         super().__init__()
-        self._env, self._log = env, log
+        self._env = env
+        self._log = log
 
     def _on_training_start(self) -> None:
         if not self._log.steps:
             self._log.begin(np.ones(self._env.num_envs, bool), self._env.get_attr("instance"))
 
     def _on_step(self) -> bool:
-        infos, dones = self.locals["infos"], self.locals["dones"]
+        infos = self.locals["infos"]
+        dones = self.locals["dones"]
         costs = np.array([info["cost"] for info in infos])
         self._log.add(costs, np.array([info.get("discount", 0) < 1 for info in infos]))
         if dones.any():
@@ -71,14 +73,18 @@ class SB3Trainee(Trainee):
         folder: Path,
         listener: Callable[[list[Episode]], None] | None,
     ) -> None:
-        learner, options = design.learner, _FACTORY_ENV
+        learner = design.learner
+        options = _FACTORY_ENV
         self._is_recipe = isinstance(learner, TrainSettings)
         if isinstance(learner, TrainSettings):
             settings = recipe_for(learner, design.steps)
             if settings.observation == "flat":
                 settings = replace(settings, observation="plain")
-            learner, options = partial(recipe_model, settings), env_options(settings)
-        self._factory, self._total, self._folder = learner, design.steps, folder
+            learner = partial(recipe_model, settings)
+            options = env_options(settings)
+        self._factory = learner
+        self._total = design.steps
+        self._folder = folder
         if "reward" in design.env:
             options = options | {"shaping": False}
         options = {

@@ -102,9 +102,12 @@ def _references(instance: Instance, design: Design) -> tuple[list[float], int]:
 
 def _failure(failed: Mapping[tuple[str, int], Outcome], folder: Path) -> Exception:
     lines = [
-        f"arm {arm!r}, seed {seed}: {one.error}" for (arm, seed), one in sorted(failed.items())
+        f"arm {arm!r}, seed {seed}: {outcome.error}"
+        for (arm, seed), outcome in sorted(failed.items())
     ]
-    kind = InputError if all(one.is_input_error for one in failed.values()) else RuntimeError
+    kind = (
+        InputError if all(outcome.is_input_error for outcome in failed.values()) else RuntimeError
+    )
     error = kind(
         "\n".join([f"{len(failed)} of the study's runs failed:", *lines])
         + f"\nThe others are kept in {folder}, and resuming the study repeats only these."
@@ -196,7 +199,9 @@ def study_curricula(
         instances = SHIPPED_TESTS if ladder.names else 4
     for name, value in (("steps", steps), ("checkpoints", checkpoints), ("instances", instances)):
         check_count(name, value)
-    out, samplers, tests = Path(folder), _samplers(arms, learner), frozen_tests(ladder, instances)
+    out = Path(folder)
+    samplers = _samplers(arms, learner)
+    tests = frozen_tests(ladder, instances)
     if isinstance(learner, TrainSettings):
         _check_recipe_fits(learner, tests)
     sizes = ladder.names or size_names(tests)

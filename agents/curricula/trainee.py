@@ -104,7 +104,8 @@ class RecipeTrainee(Trainee):
     def __init__(self, design: Design, curriculum: Curriculum, folder: Path) -> None:
         assert isinstance(design.learner, TrainSettings)
         self._settings = recipe_for(design.learner, design.steps)
-        self._curriculum, self._folder = curriculum, folder
+        self._curriculum = curriculum
+        self._folder = folder
 
     def start(self, seed: int) -> None:
         kind = ALGORITHMS[self._settings.algorithm].learner()

@@ -20,9 +20,11 @@ from hrsp_gym.routing import model_of
 from hrsp_gym.support.arrays import Array
 
 DAY_FEATURES = 16
-DAY_FACTS, WHOLE_FACTS, TYPE_FACTS = DAY_FEATURES + 7, SUMMARY_FEATURES + 11, 18
+DAY_FACTS = DAY_FEATURES + 7
+WHOLE_FACTS = SUMMARY_FEATURES + 11
+TYPE_FACTS = 18
 # The column of `whole` that says how dear a diversion is.
-DEAR = SUMMARY_FEATURES + 1
+DIVERSION_PRICE_COLUMN = SUMMARY_FEATURES + 1
 
 
 class Facts(NamedTuple):
@@ -74,8 +76,10 @@ def wave_hours(instance: Instance) -> float:
 
 
 def _days(instance: Instance, shares: Array, count: int) -> Array:
-    day, pattern = np.arange(count)[:, None], instance.care_pattern_days
-    wait, stay = instance.wait_target_days, pattern * instance.mean_visits
+    day = np.arange(count)[:, None]
+    pattern = instance.care_pattern_days
+    wait = instance.wait_target_days
+    stay = pattern * instance.mean_visits
     angle = 2 * np.pi * day / pattern
     by_type = dict(
         bookable=day < wait,
@@ -92,7 +96,8 @@ def _days(instance: Instance, shares: Array, count: int) -> Array:
 
 
 def _whole(instance: Instance, fitting: Array) -> dict[str, float]:
-    q, longest = quantities_of(instance), instance.shift.longest_hours
+    q = quantities_of(instance)
+    longest = instance.shift.longest_hours
     tour, detour = expected_tour(instance, 0.7)
     return dict(
         wave=3 * wave_hours(instance) - 2,
@@ -108,12 +113,12 @@ def _whole(instance: Instance, fitting: Array) -> dict[str, float]:
 
 
 def _types(instance: Instance, fitting: Array) -> dict[str, Array]:
-    pattern, wait, q = (
-        instance.care_pattern_days,
-        instance.wait_target_days,
-        quantities_of(instance),
-    )
-    hours, visits, rates = instance.visit_hours, instance.mean_visits, instance.arrival_rate
+    pattern = instance.care_pattern_days
+    wait = instance.wait_target_days
+    q = quantities_of(instance)
+    hours = instance.visit_hours
+    visits = instance.mean_visits
+    rates = instance.arrival_rate
     own_trip = rates @ instance.round_trip_hours / np.maximum(rates.sum(axis=1), 1e-300)
     return dict(
         share=2 * q.type_shares - 1,
@@ -139,7 +144,8 @@ def _types(instance: Instance, fitting: Array) -> dict[str, Array]:
 
 @lru_cache(maxsize=128)
 def facts_of(instance: Instance) -> Facts:
-    known, shares = descriptions(instance).numpy(), quantities_of(instance).type_shares
+    known = descriptions(instance).numpy()
+    shares = quantities_of(instance).type_shares
     day = np.arange(len(known))
     waves = instance.visit_hours / wave_hours(instance)
     fitting = np.abs(waves - np.rint(waves)) < 1e-6

@@ -73,16 +73,18 @@ class ValueLearner(ReplayLearner):
         discount, decay = self._trace(instance)
         policy = policy_with(instance, tables, BEAM_WIDTH)
         trace = explore(simulator, policy, self._days, EXPLORATION, self._rng)
-        best, chosen = (
-            controlled_best(instance, tables, trace, discount),
-            trace.scores[:, :, 0, CHOSEN],
-        )
+        best = controlled_best(instance, tables, trace, discount)
+        chosen = trace.scores[:, :, 0, CHOSEN]
         targets = lambda_returns(best, chosen, discount, decay) / tables.scales[UNIT]
         inputs = torch.from_numpy(trace.inputs[:-1, :, 0])
         return ReplayEntry(facts_of(instance), inputs, torch.from_numpy(targets).float())
 
     def _loss(self, drawn: list[ReplayEntry], days: list[Tensor]) -> Tensor:
-        inputs = [one.inputs[own].flatten(0, 1) for one, own in zip(drawn, days, strict=True)]
-        targets = torch.stack([one.targets[own] for one, own in zip(drawn, days, strict=True)])
-        values, variances = self.network([one.facts for one in drawn], inputs)
+        inputs = [
+            entry.inputs[chosen].flatten(0, 1) for entry, chosen in zip(drawn, days, strict=True)
+        ]
+        targets = torch.stack(
+            [entry.targets[chosen] for entry, chosen in zip(drawn, days, strict=True)]
+        )
+        values, variances = self.network([entry.facts for entry in drawn], inputs)
         return loss_of(values.view_as(targets) - targets, variances.view_as(targets))

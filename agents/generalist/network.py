@@ -22,10 +22,20 @@ from hrsp_gym.features.workload import scarcity_price
 from hrsp_gym.instances import Instance
 
 from ..common.trunk import Trunk, scaled
-from .inputs import DAY_FACTS, DEAR, TYPE_FACTS, WHOLE_FACTS, Facts, facts_of, stacked, wave_hours
+from .inputs import (
+    DAY_FACTS,
+    DIVERSION_PRICE_COLUMN,
+    TYPE_FACTS,
+    WHOLE_FACTS,
+    Facts,
+    facts_of,
+    stacked,
+    wave_hours,
+)
 
 # With the linear one they are 32, which fill the processor's vectors.
-_UNITS, _HIDDEN = 31, 128
+_UNITS = 31
+_HIDDEN = 128
 
 
 class Layers(NamedTuple):
@@ -45,16 +55,18 @@ class Pooling(torch.autograd.Function):
 
     @staticmethod
     def forward(context: Any, weights: Tensor, pool: Tensor, inputs: Sequence[Tensor]) -> Tensor:
-        hidden = [torch.bmm(own, weights[m, : len(own)]).relu_() for m, own in enumerate(inputs)]
+        hidden = [torch.bmm(rows, weights[m, : len(rows)]).relu_() for m, rows in enumerate(inputs)]
         context.kept = weights, pool, inputs, hidden
-        return torch.stack([(own * pool[m, : len(own)]).sum(dim=0) for m, own in enumerate(hidden)])
+        return torch.stack(
+            [(rows * pool[m, : len(rows)]).sum(dim=0) for m, rows in enumerate(hidden)]
+        )
 
     @staticmethod
     def backward(context: Any, *gradients: Tensor) -> tuple[Tensor, Tensor, None]:
         weights, pool, inputs, hidden = context.kept
         sums = torch.zeros_like(weights)
-        for own, active, above, out in zip(inputs, hidden, gradients[0], sums, strict=True):
-            torch.bmm(own.mT, active.sign().mul_(above), out=out[: len(own)])
+        for rows, active, above, out in zip(inputs, hidden, gradients[0], sums, strict=True):
+            torch.bmm(rows.mT, active.sign().mul_(above), out=out[: len(rows)])
         return sums * pool, (sums * weights).sum(dim=2, keepdim=True), None
 
 
@@ -63,7 +75,9 @@ def margin_hours(instance: Instance) -> float:
 
     The numbers were chosen on selection instances. Up to 15 times a rejection there is no margin.
     """
-    return float(np.clip(0.04 * (float(facts_of(instance).whole[DEAR]) - 2), 0, 0.12))
+    return float(
+        np.clip(0.04 * (float(facts_of(instance).whole[DIVERSION_PRICE_COLUMN]) - 2), 0, 0.12)
+    )
 
 
 def _with_ones(inputs: Tensor) -> Tensor:
@@ -81,7 +95,8 @@ class ValueNetworkV2(Trunk):
     def __init__(self) -> None:
         super().__init__(WHOLE_FACTS, TYPE_FACTS, DAY_FACTS, _HIDDEN)
         self.day_layer = nn.Linear(_HIDDEN, (FINE_INPUTS + 2) * _UNITS)
-        self.gain, self.linear = scaled(nn.Linear(_HIDDEN, _UNITS)), scaled(nn.Linear(_HIDDEN, 1))
+        self.gain = scaled(nn.Linear(_HIDDEN, _UNITS))
+        self.linear = scaled(nn.Linear(_HIDDEN, 1))
         self.head = nn.Parameter(torch.randn(_UNITS, _UNITS) / _UNITS**0.5)
         self.head_ends = nn.Linear(_HIDDEN, 2 * _UNITS)
         self.noise = nn.Sequential(
@@ -98,10 +113,10 @@ class ValueNetworkV2(Trunk):
 
     def layers(self, facts: Facts) -> Layers:
         whole, days = self.encode(self.whole(facts.whole), facts.types, facts.shares, facts.days)
-        own = self.day_layer(days).unflatten(-1, (-1, _UNITS))
-        weights, pool = own.split([FINE_INPUTS + 1, 1], dim=-2)
+        by_day = self.day_layer(days).unflatten(-1, (-1, _UNITS))
+        weights, pool = by_day.split([FINE_INPUTS + 1, 1], dim=-2)
         # Where diversions are dear, some units must weigh a hundred times more than elsewhere.
-        gain = (self.gain(whole).tanh() * (1 + facts.whole[:, DEAR, None])).exp()
+        gain = (self.gain(whole).tanh() * (1 + facts.whole[:, DIVERSION_PRICE_COLUMN, None])).exp()
         return Layers(
             weights,
             pool * (facts.usual[..., None] * gain[:, None])[:, :, None],
@@ -114,12 +129,13 @@ class ValueNetworkV2(Trunk):
 
         Each of the M instances has (B, days, FINE_INPUTS) inputs.
         """
-        together, rows = stacked(facts), list(map(_with_ones, inputs))
+        together = stacked(facts)
+        rows = list(map(_with_ones, inputs))
         layers = self.layers(together)
         pool = Pooling.apply(layers.weights, layers.pool, rows)  # type: ignore[no-untyped-call]
         above = (pool @ self.head.T + layers.ends[:, :1]).relu() * layers.ends[:, 1:]
         free = nn.utils.rnn.pad_sequence(
-            [2 * own[..., SLACK] + own[..., TRAVEL_HOURS] for own in rows], True
+            [2 * day_rows[..., SLACK] + day_rows[..., TRAVEL_HOURS] for day_rows in rows], True
         )
         values = (above + pool).sum(dim=2) + (layers.linear[:, None] @ free)[:, 0]
         state = torch.cat([pool, values[..., None]], dim=2).detach()
@@ -136,7 +152,9 @@ class ValueNetworkV2(Trunk):
         bias = bias - plain[:, :1] * (margin_hours(instance) / 2 if cautious else 0.0)
         days = np.pad(np.hstack([plain, bias, pool, fine]), [(0, 0), (0, 0), (0, 1)])
         # The slack plus the travel, lifted above its hinge.
-        days[:, SLACK, -1], days[:, TRAVEL_HOURS, -1], days[:, BIAS, -1] = 2, 1, 1 - LEAST_SLACK
+        days[:, SLACK, -1] = 2
+        days[:, TRAVEL_HOURS, -1] = 1
+        days[:, BIAS, -1] = 1 - LEAST_SLACK
         days[:, POOL, -1] = linear
         inner = np.pad(self.head.numpy(), (0, 1))
         head = np.vstack([inner, np.pad(ends, [(0, 0), (0, 1)])])

@@ -23,12 +23,16 @@ from .network import AgencyNetwork
 from .prices import hour_price
 
 # So many environments meet the same patients, and so many share an instance.
-GROUP, COHORT = 8, 16
+GROUP = 8
+COHORT = 16
 # A cohort keeps its instance for so many days, and the replay holds so many.
-_LIFETIME_DAYS, _REMEMBERED_DAYS = 160, 64
+_LIFETIME_DAYS = 160
+_REMEMBERED_DAYS = 64
 # Exploration, in shares of a referral's care. Each agency drifts towards accepting more or less, so
 # that the loads of a group differ, and some referrals' gains are blurred.
-_DRIFT, _BLUR, _BLURRED_SHARE = 0.04, 0.045, 0.3
+_DRIFT = 0.04
+_BLUR = 0.045
+_BLURRED_SHARE = 0.3
 # The winner of a referral is credited with her gain, less this share of the runner-up's. At 1 that
 # is what she adds to the team, as in a second-price auction.
 _RUNNER_UP_SHARE = 0.6
@@ -69,7 +73,9 @@ def _credited_gains(day: Day, choices: Choices) -> Tensor:
 
 def _discharge_control_variate(evening: _Decided, morning: Calendars, discount: Tensor) -> Tensor:
     """Return, to first order, what the night's discharges have added to the coming days' price."""
-    before, after, discount = evening.calendars.sums, morning.sums, discount[:, None, None]
+    before = evening.calendars.sums
+    after = morning.sums
+    discount = discount[:, None, None]
     change = after[:, :, :-1] - before[:, :, 1:]
     later = discount ** (DAYS - 1) * after[:, :, -2] + discount * after[:, :, -1]
     change[:, :, -1] = later - before[:, :, -1]
@@ -83,13 +89,16 @@ def _travel_hours(nurses: Nurses, calendars: Calendars, cost: Tensor) -> Tensor:
     A day that costs less than one diversion paid only for travel and overtime. That small part of
     the reward would otherwise be lost in the noise of the large ones.
     """
-    staff, own = nurses.staff, nurses.distinct
-    diversion, overtime, travel = staff.constants[own, c.PRICES].expm1().T
-    hours = staff.services[own, :, ServiceColumn.HOURS]
+    staff = nurses.staff
+    distinct = nurses.distinct
+    diversion, overtime, travel = staff.constants[distinct, c.PRICES].expm1().T
+    hours = staff.services[distinct, :, ServiceColumn.HOURS]
     shortest = torch.where(hours > 0, hours, 24).amin(dim=1)
     # Under windows, a day's length also comes from waiting.
-    known = (cost < 0.999 * diversion * shortest) & (travel > 0) & (staff.windows[own, 0, 0] == 0)
-    spare = staff.nurses[own, NurseColumn.REGULAR] - calendars.sums[:, :, 0, HOURS].sum(dim=1)
+    known = (
+        (cost < 0.999 * diversion * shortest) & (travel > 0) & (staff.windows[distinct, 0, 0] == 0)
+    )
+    spare = staff.nurses[distinct, NurseColumn.REGULAR] - calendars.sums[:, :, 0, HOURS].sum(dim=1)
     driven = torch.minimum(cost / travel, (cost + overtime * spare) / (travel + overtime))
     return torch.where(known, driven.clamp(min=0), -1)
 
@@ -98,9 +107,11 @@ class Arena:
     """`envs` is a vector of whole cohorts, with `nurse_rewards`, whose episodes never end."""
 
     def __init__(self, envs: Any, seed: int) -> None:
-        self._envs, self._seen = envs, envs.reset(seed=seed)[0]
+        self._envs = envs
+        self._seen = envs.reset(seed=seed)[0]
         self.replay: deque[Sample] = deque(maxlen=_REMEMBERED_DAYS)
-        self._ages, self._drift = torch.zeros(envs.num_envs), torch.randn(envs.num_envs)
+        self._ages = torch.zeros(envs.num_envs)
+        self._drift = torch.randn(envs.num_envs)
         # The cohorts' first lives differ in length, so that they end at different times.
         cohorts = np.arange(envs.num_envs) // COHORT
         self._days_left = _LIFETIME_DAYS * (cohorts + 1) // (cohorts[-1] + 1)
@@ -127,16 +138,18 @@ class Arena:
             (slopes,) = torch.autograd.grad(coming.sum(), sums)
         taken = day.for_winners(choices.chosen, day.care)
         value = taken + _credited_gains(day, choices) - today - coming
-        today, coming = today.detach(), coming.detach()
+        today = today.detach()
+        coming = coming.detach()
         return _Decided(day, choices.chosen, calendars, today, coming, slopes, taken, value)
 
     def _step(self, decided: _Decided) -> tuple[Tensor, Tensor]:
         """Return each nurse's cost of the day without her wage, and her wage."""
-        day, (staff, own, places, _) = decided.day, decided.day.nurses
+        day = decided.day
+        staff, distinct, places, _ = decided.day.nurses
         self._seen, *_, info = self._envs.step(day.action(decided.chosen).numpy())
         self._ages += 1
-        price = hour_price(staff.agency)[own]
-        wage = staff.nurses[own, NurseColumn.WAGE] * (decided.calendars.patients > 0) / price
+        price = hour_price(staff.agency)[distinct]
+        wage = staff.nurses[distinct, NurseColumn.WAGE] * (decided.calendars.patients > 0) / price
         reward = torch.from_numpy(info[NURSE_REWARDS]).flatten()[places] / price
         return (decided.taken - reward - wage).float(), wage
 
@@ -144,7 +157,8 @@ class Arena:
     def play(self, network: AgencyNetwork, days: int, decay: float, discount: float | None) -> int:
         """Add so many days to the replay, and return the number of nurses' days."""
         evening = self._decide(network)
-        nurses, found = evening.day.nurses, []
+        nurses = evening.day.nurses
+        found = []
         discounts = nurses.staff.agency[nurses.distinct, AgencyColumn.DISCOUNT]
         gamma = discounts if discount is None else discount
         for _ in range(days):
@@ -168,4 +182,5 @@ class Arena:
         self._days_left -= days
         if (ended := self._days_left <= 0).any():
             self._seen = self._envs.reset(options={"reset_mask": ended})[0]
-            self._days_left[ended], self._ages[torch.from_numpy(ended)] = _LIFETIME_DAYS, 0
+            self._days_left[ended] = _LIFETIME_DAYS
+            self._ages[torch.from_numpy(ended)] = 0

@@ -21,7 +21,10 @@ DAYS = 16
 HOURS, VISITS, DEPOT, SQUARES, EAST, NORTH, VARIANCE, POSSIBLE, SUMS = range(9)
 # How far a day's visits reach is a soft maximum over them, taken in several directions from the
 # depot: sharply and softly along straight lines, and sharply within sectors.
-_LINES, _SECTORS, _SHARP, _SOFT = 8, 16, 16.0, 4.0
+_LINES = 8
+_SECTORS = 16
+_SHARP = 16.0
+_SOFT = 4.0
 PLACES = 2 * _LINES + _SECTORS
 # A visit counts there with this power of its chance, which brings the soft maximum close to the
 # expected maximum.
@@ -70,7 +73,9 @@ class Footprints(nn.Module):
 
     def chances(self, rows: Tensor, due: Tensor, discount: Tensor) -> Tensor:
         """Return (..., DAYS, n) the chances of a visit, if the next is `due` (..., 1, n)."""
-        mean, spread, pattern = rows[c.MEAN].clamp(1), rows[c.SPREAD], rows[c.PATTERN].clamp(1)
+        mean = rows[c.MEAN].clamp(1)
+        spread = rows[c.SPREAD]
+        pattern = rows[c.PATTERN].clamp(1)
         slope = 1.7 / (spread + 0.15)
         # The curve's middle, such that a new patient is expected to need the mean.
         size = (slope * (mean - 0.5)).clamp(1.2)
@@ -89,9 +94,14 @@ class Footprints(nn.Module):
 
     def visit(self, rows: Tensor, radius: Tensor) -> Visit:
         """`radius` (n,) is the mean drive from the nurse's depot."""
-        hours, depot, east, north = rows[c.HOURS], rows[c.DEPOT], rows[c.EAST], rows[c.NORTH]
-        squares, one = east * east + north * north, torch.ones_like(hours)
-        place, length = torch.stack([east, north], dim=1), squares.sqrt()[:, None] + 1e-6
+        hours = rows[c.HOURS]
+        depot = rows[c.DEPOT]
+        east = rows[c.EAST]
+        north = rows[c.NORTH]
+        squares = east * east + north * north
+        one = torch.ones_like(hours)
+        place = torch.stack([east, north], dim=1)
+        length = squares.sqrt()[:, None] + 1e-6
         facing = (place / length @ self.sectors).relu_().square_().square_()
         far = [
             place / radius[:, None] @ self.lines,
@@ -106,7 +116,9 @@ class Footprints(nn.Module):
     ) -> Calendars:
         """`radius` and `discount` have an entry for each nurse."""
         rows, calendars = patients
-        blocks, count, nurses = len(calendars), len(radius), calendars // windows
+        blocks = len(calendars)
+        count = len(radius)
+        nurses = calendars // windows
         block = rows.shape[1] // blocks if blocks else 1
         owners = nurses[:, None].expand(-1, block).flatten()
         chances = self.chances(rows, rows[c.DAY][None], discount[owners])
@@ -116,10 +128,12 @@ class Footprints(nn.Module):
             weights = (weights * rows[c.COUNT]).view(DAYS, blocks, block).transpose(0, 1)
             return weights.contiguous() @ values.view(blocks, block, values.shape[1])
 
-        hours, (variance, possible) = rows[c.HOURS] * rows[c.COUNT], spread_of(chances)
+        hours = rows[c.HOURS] * rows[c.COUNT]
+        variance, possible = spread_of(chances)
         others = torch.stack([variance * (hours * rows[c.HOURS]), possible * hours])
         others = (others.view(-1, block) @ others.new_ones(block)).view(2, DAYS, blocks)
-        sums, places = by_block(chances, visit.sums), by_block(chances**_POWER, visit.places)
+        sums = by_block(chances, visit.sums)
+        places = by_block(chances**_POWER, visit.places)
         sums[..., VARIANCE:] = others.permute(2, 1, 0)
         return Calendars(
             summed(sums, calendars, count * windows).view(count, windows, DAYS, SUMS),

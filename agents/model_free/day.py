@@ -33,11 +33,13 @@ class Day:
     def __init__(
         self, footprints: Footprints, prices: Prices, seen: Seen, masks: Tensor | None = None
     ) -> None:
-        self._prices, self.shape = prices, seen["waiting"].shape[:2]
+        self._prices = prices
+        self.shape = seen["waiting"].shape[:2]
         self.nurses = nurses = lists.list_nurses(seen)
         self.layers = prices.layers(nurses.staff)
         self.offers = offers = lists.list_offers(seen, nurses)
-        self._width, self._windows = offers.takers.shape[1], lists.window_count(seen)
+        self._width = offers.takers.shape[1]
+        self._windows = lists.window_count(seen)
         self.morning = footprints.forward(
             lists.list_patients(seen, nurses),
             self.layers.radius[nurses.distinct],
@@ -46,7 +48,8 @@ class Day:
         )
         self._referral = offers.slots // self._width
         self._distinct = nurses.distinct[offers.nurses]
-        agency, rows = seen["agency"][offers.referrals // self.shape[1]].T, offers.rows
+        agency = seen["agency"][offers.referrals // self.shape[1]].T
+        rows = offers.rows
         self._action_days = agency[AgencyColumn.DAYS].long()
         self.days = MAX_DAYS_AHEAD
         if not lists.has_fixed_sizes():
@@ -81,7 +84,8 @@ class Day:
 
     def _translated(self, chosen: Tensor) -> Tensor:
         """Return (R, ·) choices as those of the environment."""
-        calendar, day = (chosen - 1).clamp(min=0) // self.days, (chosen - 1) % self.days
+        calendar = (chosen - 1).clamp(min=0) // self.days
+        day = (chosen - 1) % self.days
         nurse = self.offers.takers.gather(1, calendar // self._windows)
         calendar = nurse * self._windows + calendar % self._windows
         return (calendar * self._action_days[:, None] + day + 1) * (chosen > 0)
@@ -89,13 +93,12 @@ class Day:
     def chosen_in(self, actions: Tensor) -> Tensor:
         """Return what the environment makes of its actions (B, N), as (R,) choices."""
         action = actions.flatten()[self.offers.referrals].long()
-        calendar, day = (action - 1) // self._action_days, (action - 1) % self._action_days
+        calendar = (action - 1) // self._action_days
+        day = (action - 1) % self._action_days
         day = torch.minimum(day, self.offers.rows[c.DAY].long() - 1).clamp(min=0)
-        nurse, window, referral = (
-            calendar // self._windows,
-            calendar % self._windows,
-            self._referral,
-        )
+        nurse = calendar // self._windows
+        window = calendar % self._windows
+        referral = self._referral
         slot = self.offers.slots % self._width
         is_named = self.offers.takers.flatten()[self.offers.slots] == nurse[referral]
         takes = is_named & self.offers.windows.gather(1, window[referral, None])[:, 0]
@@ -103,19 +106,22 @@ class Day:
         return summed(choice * takes, referral, len(action))
 
     def _masked_by(self, masks: Tensor) -> Tensor:
-        own = masks.reshape(self.shape.numel(), -1)[self.offers.referrals].bool()
-        every = torch.arange(1 + self._width * self._windows * self.days, device=own.device)
-        actions = self._translated(every.expand(len(own), -1))
-        masked = ~own.gather(1, actions.clamp(max=own.shape[1] - 1))
+        referral_masks = masks.reshape(self.shape.numel(), -1)[self.offers.referrals].bool()
+        every = torch.arange(
+            1 + self._width * self._windows * self.days, device=referral_masks.device
+        )
+        actions = self._translated(every.expand(len(referral_masks), -1))
+        masked = ~referral_masks.gather(1, actions.clamp(max=referral_masks.shape[1] - 1))
         # A referral without any choice is rejected. That must cost a plan of the beam nothing.
-        slots = self._legal.new_zeros(len(own) * self._width, self._windows, self.days)
+        slots = self._legal.new_zeros(len(referral_masks) * self._width, self._windows, self.days)
         legal = slots.index_copy(0, self.offers.slots, self._legal).view_as(masked[:, 1:])
         is_bookable = (legal & ~masked[:, 1:]).any(dim=1, keepdim=True)
         return torch.cat([masked[:, :1] & is_bookable, masked[:, 1:]], dim=1)
 
     def later_care(self) -> Tensor:
         """Return (O,) the hours that her later referrals of the day ask of each offer's nurse."""
-        referral, count = self._referral, len(self.nurses.distinct)
+        referral = self._referral
+        count = len(self.nurses.distinct)
         takers = summed(1.0 * self.offers.windows.any(dim=1), referral, len(self.care))
         share = (self.care / takers.clamp(min=1))[referral] * self.offers.windows.any(dim=1)
         place = self.offers.turn_of[referral] * count + self.offers.nurses
@@ -129,7 +135,8 @@ class Day:
 
         `worth` (O,) is what accepting gains before the calendar's price.
         """
-        layers, referral = self.layers.of(self._distinct[offers]), self._referral[offers]
+        layers = self.layers.of(self._distinct[offers])
+        referral = self._referral[offers]
         visits = Visit(*(part[offers] for part in self._visits))
         added = laid(self._usual[referral], visits)
         visit, patient = self._prices.of_a_visit(layers, calendars, added)
@@ -149,14 +156,16 @@ class Day:
     def _parts(self, chosen: Tensor, referrals: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """Return the offer, window and day of these referrals' choices."""
         booked = (chosen - 1).clamp(min=0)
-        calendar, day = booked // self.days, booked % self.days
+        calendar = booked // self.days
+        day = booked % self.days
         offer = self._offer_at[referrals * self._width + calendar // self._windows]
         return offer, calendar % self._windows, day
 
     def _booked(self, chosen: Tensor, first: int = 0) -> tuple[Tensor, Tensor, Calendars]:
         """Return the referrals that are accepted, their nurses, and what each adds."""
         accepted = lists.kept(chosen > 0)
-        chosen, referrals = chosen[accepted], accepted + first
+        chosen = chosen[accepted]
+        referrals = accepted + first
         offer, window, day = self._parts(chosen, referrals)
         windows = one_hot(window, self._windows) * (1.0 * (chosen > 0))[:, None]
         visits = Visit(*(part.index_select(0, offer) for part in self._visits))
@@ -196,20 +205,23 @@ class Day:
 
         The first copy of an agency ends with the plan whose gains add up to the most.
         """
-        count, agency_of = len(self.nurses.distinct), self.offers.referrals // self.shape[1]
+        count = len(self.nurses.distinct)
+        agency_of = self.offers.referrals // self.shape[1]
         # A booking writes a new row, so that a plan is copied without its calendars.
         pool = self.morning.of(pad(torch.arange(count).to(agency_of), (0, len(agency_of))))
         rows = self.nurses.numbers.clone()
         totals = ILLEGAL * (torch.arange(len(rows)).to(worth) % width).sign()
         plans = rows.new_zeros(len(rows), len(self.offers.turns))
         for turn, (referrals, offers) in enumerate(self._turns()):
-            agencies, places = agency_of[referrals], self.nurses.places[self.offers.nurses[offers]]
+            agencies = agency_of[referrals]
+            places = self.nurses.places[self.offers.nurses[offers]]
             gains = self.gains(pool.of(rows.view(-1)[places]), worth, referrals, offers)
             choices = gains.shape[1]
             best, found = (totals[agencies, None] + gains).view(-1, width * choices).topk(width)
             parents = agencies.view(-1, width).gather(1, found // choices).flatten()
             chosen = (found % choices * (best > ILLEGAL / 4)).flatten()
-            totals[agencies], rows[agencies] = best.flatten(), rows[parents]
+            totals[agencies] = best.flatten()
+            rows[agencies] = rows[parents]
             plans[agencies] = plans[parents]
             plans[agencies, turn] = chosen
             accepted, nurses, added = self._booked(chosen, referrals.start)
@@ -222,7 +234,8 @@ class Day:
     def replay(self, worth: Tensor, chosen: Tensor) -> tuple[Choices, Calendars]:
         """Return what `decide` would for these choices, in one pass and with gradients."""
         referrals, nurses, added = self._booked(chosen)
-        offers, count = self.offers, len(self.nurses.distinct)
+        offers = self.offers
+        count = len(self.nurses.distinct)
         # Each offer sees what her nurse was given in earlier turns.
         table = nurses.new_full((count, len(offers.turns)), -1)
         table[nurses, offers.turn_of[referrals]] = torch.arange(len(nurses), device=nurses.device)

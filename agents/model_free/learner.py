@@ -25,18 +25,24 @@ from .network import AgencyNetwork
 from .policy import NetworkPolicy
 
 # For settings that leave these unset.
-_DAYS, _UPDATES, _DECAY, _RATE = 8, 16, 0.6, 6e-3
-_WARM_UP_UPDATES, _LONGEST_GRADIENT = 100, 30.0
+_DAYS = 8
+_UPDATES = 16
+_DECAY = 0.6
+_RATE = 6e-3
+_WARM_UP_UPDATES = 100
+_LONGEST_GRADIENT = 30.0
 # The weights of the errors in today's cost, in the coming days' and in today's travel, and the
 # least variance of each, which keeps the calmest instances from taking all the weight.
-_WEIGHTS, _LEAST_VARIANCES = (0.3, 1.0, 0.3), (3e-3, 3e-3, 3e-4)
+_WEIGHTS = (0.3, 1.0, 0.3)
+_LEAST_VARIANCES = (3e-3, 3e-3, 3e-4)
 # An error that a whole group shares comes mostly from its arrivals, and counts so little.
 _SHARED_WEIGHT = 0.05
 
 
 def _centred(errors: Tensor, sample: Sample, size: int) -> Tensor:
     """Take off each nurse's error its mean over her `size` neighbouring environments."""
-    places, (envs, most) = sample.nurses.places, sample.nurses.numbers.shape
+    places = sample.nurses.places
+    envs, most = sample.nurses.numbers.shape
     same = places // (most * size) * most + places % most
     return errors - summed(errors, same, envs * most // size)[same] / size
 
@@ -72,9 +78,12 @@ def _mixed_arenas(settings: TrainSettings) -> list[tuple[Curriculum, float]]:
     kinds: dict[str, list[Any]] = {}
     for stage in settings.stages:
         kinds.setdefault(problem_of_stage(stage), []).append(stage)
-    weights = [len(own) / (2 if own[0].windows else 1) for own in kinds.values()]
-    curricula = [Curriculum(own, 1 - 1 / len(own)) for own in kinds.values()]
-    return [(one, weight / sum(weights)) for one, weight in zip(curricula, weights, strict=True)]
+    weights = [len(stages) / (2 if stages[0].windows else 1) for stages in kinds.values()]
+    curricula = [Curriculum(stages, 1 - 1 / len(stages)) for stages in kinds.values()]
+    return [
+        (curriculum, weight / sum(weights))
+        for curriculum, weight in zip(curricula, weights, strict=True)
+    ]
 
 
 class AgencyLearner(Learner):
@@ -93,13 +102,14 @@ class AgencyLearner(Learner):
         if settings.start_from and not steps:
             take_over(self.network, settings.start_from)
         self.optimizer = Soap(self.network.parameters())
-        self._rng, self._updates = np.random.default_rng(seed), 0
+        self._rng = np.random.default_rng(seed)
+        self._updates = 0
         if settings.mixed and settings.stages:
             shares = _mixed_arenas(settings)
         else:
             shares = [(curriculum or curriculum_of(settings), 1.0)]
         self._envs = [
-            self._vector(own, share * settings.envs, start_states) for own, share in shares
+            self._vector(stages, share * settings.envs, start_states) for stages, share in shares
         ]
         self._arenas: list[Arena] = []
 

@@ -92,12 +92,13 @@ def list_nurses(seen: Seen) -> Nurses:
     is_new = torch.cat([facts.new_ones(1) > 0, (facts[1:] != facts[:-1]).any(dim=1)])
     is_new = is_new | has_fixed_sizes()
     present = (rows[..., NurseColumn.PRESENT] > 0) | has_fixed_sizes()
-    places, firsts = kept(present), kept(present & is_new[:, None])
+    places = kept(present)
+    firsts = kept(present & is_new[:, None])
     agency = firsts // most
     hours = rows[..., NurseColumn.REGULAR] + rows[..., NurseColumn.OVERTIME]
     team = torch.stack([rows[..., NurseColumn.PRESENT], hours], dim=2).sum(dim=1)
-    own = (part.flatten(0, 1)[firsts] for part in (rows, seen["skills"]))
-    staff = Staff(*own, *(part[agency] for part in (*shared, team)))
+    first_rows = (part.flatten(0, 1)[firsts] for part in (rows, seen["skills"]))
+    staff = Staff(*first_rows, *(part[agency] for part in (*shared, team)))
     # An agency's nurses come first among its rows, so they are numbered in a run.
     counts = present.sum(dim=1) * is_new
     distinct = counts.cumsum(0)[:, None] - present.sum(dim=1, keepdim=True) + present.cumsum(1) - 1
@@ -113,15 +114,17 @@ def _in_blocks(rows: Tensor, calendars: Tensor) -> Patients:
     """Return (n, columns) rows as `Patients`. Those of one calendar should be neighbours."""
     if has_fixed_sizes():
         return Patients(rows.T, calendars)
-    own, runs, counts = torch.unique_consecutive(calendars, return_inverse=True, return_counts=True)
+    block_calendars, runs, counts = torch.unique_consecutive(
+        calendars, return_inverse=True, return_counts=True
+    )
     # Large blocks are quicker to sum, but more of their rows are unused.
-    size = min(4 * (len(rows) // max(len(own), 1) // 8 + 1), 32)
+    size = min(4 * (len(rows) // max(len(block_calendars), 1) // 8 + 1), 32)
     blocks = (counts + size - 1) // size
     shifts = (blocks.cumsum(0) - blocks) * size - (counts.cumsum(0) - counts)
     places = torch.arange(len(rows), device=rows.device) + shifts[runs]
-    own = own.repeat_interleave(blocks)
-    out = rows.new_zeros(len(own) * size, rows.shape[1]).index_copy_(0, places, rows)
-    return Patients(out.T.contiguous(), own)
+    block_calendars = block_calendars.repeat_interleave(blocks)
+    out = rows.new_zeros(len(block_calendars) * size, rows.shape[1]).index_copy_(0, places, rows)
+    return Patients(out.T.contiguous(), block_calendars)
 
 
 def list_patients(seen: Seen, nurses: Nurses) -> Patients:
@@ -134,7 +137,8 @@ def list_patients(seen: Seen, nurses: Nurses) -> Patients:
 
 def list_offers(seen: Seen, nurses: Nurses) -> Offers:
     """Referrals take their turns by the hours of driving for an hour of visits, least first."""
-    waiting, takers = seen["waiting"], seen["takers"]
+    waiting = seen["waiting"]
+    takers = seen["takers"]
     size, most, width = takers.shape[:3]
     may_take = takers[..., TakerColumn.PRESENT] > 0
     nearest = torch.where(may_take, takers[..., TakerColumn.DEPOT], 99).amin(dim=2)
@@ -145,22 +149,26 @@ def list_offers(seen: Seen, nurses: Nurses) -> Offers:
     is_waiting = waiting[..., c.COUNT].flatten()[order.T] > 0
     in_turn = kept(is_waiting)
     referrals = order.T.flatten()[in_turn]
-    rows, takers = (
-        _with_window(waiting.flatten(0, 1)[referrals], 1),
-        takers.flatten(0, 1)[referrals],
-    )
+    rows = _with_window(waiting.flatten(0, 1)[referrals], 1)
+    takers = takers.flatten(0, 1)[referrals]
     may_take = takers[..., TakerColumn.PRESENT] > 0
     if has_fixed_sizes():
-        turns, turn_offers = [size] * int(most), [size * width] * int(most)
+        turns = [size] * int(most)
+        turn_offers = [size * width] * int(most)
     else:
         turns = [count for count in is_waiting.sum(dim=1).tolist() if count]
         ends = may_take.sum(dim=1).cumsum(0)[torch.tensor(turns, dtype=torch.long).cumsum(0) - 1]
         turn_offers = ends.diff(prepend=ends.new_zeros(1)).tolist()
-    slots, numbers = kept(may_take), takers[..., TakerColumn.NURSE].long()
-    referral, own = slots // width, takers.flatten(0, 1)[slots]
+    slots = kept(may_take)
+    numbers = takers[..., TakerColumn.NURSE].long()
+    referral = slots // width
+    taker = takers.flatten(0, 1)[slots]
     nurse = nurses.numbers[referrals[referral] // most, numbers.flatten()[slots]]
-    kind, count = rows[referral], window_count(seen)
-    patients = torch.cat([kind[:, : c.DEPOT], own[:, TakerColumn.DEPOT :], kind[:, c.WINDOW :]], 1)
+    kind = rows[referral]
+    count = window_count(seen)
+    patients = torch.cat(
+        [kind[:, : c.DEPOT], taker[:, TakerColumn.DEPOT :], kind[:, c.WINDOW :]], 1
+    )
     hers = nurses.staff.nurses[nurses.distinct[nurse], NurseColumn.WINDOWS]
     windows = bits(kind[:, c.WINDOW], count) & bits(hers, count) & may_take.flatten()[slots, None]
     return Offers(
@@ -182,16 +190,24 @@ def with_agency_keys(seen: Seen, days: int) -> Seen:
 
     What her other keys do not tell is given a usual value. `days` is the W of the action.
     """
-    constants, waiting = seen["constants"], seen["waiting"]
-    size, windows = len(constants), window_count(seen)
-    longest, overtime, trip = constants[:, 0], constants[:, 1], constants[:, -1]
+    constants = seen["constants"]
+    waiting = seen["waiting"]
+    size = len(constants)
+    windows = window_count(seen)
+    longest = constants[:, 0]
+    overtime = constants[:, 1]
+    trip = constants[:, -1]
     served = (seen["windows"][..., 0] > 0).sum(dim=1) if "windows" in seen else 1
     nurse = constants.new_zeros(size, NurseColumn.SIZE)
-    nurse[:, [NurseColumn.PRESENT, NurseColumn.SHARE]], nurse[:, NurseColumn.REGIONS] = 1, 24
-    nurse[:, NurseColumn.REGULAR], nurse[:, NurseColumn.OVERTIME] = longest - overtime, overtime
-    nurse[:, NurseColumn.DEPOT], nurse[:, NurseColumn.HOP] = trip / 2, trip / 4
+    nurse[:, [NurseColumn.PRESENT, NurseColumn.SHARE]] = 1
+    nurse[:, NurseColumn.REGIONS] = 24
+    nurse[:, NurseColumn.REGULAR] = longest - overtime
+    nurse[:, NurseColumn.OVERTIME] = overtime
+    nurse[:, NurseColumn.DEPOT] = trip / 2
+    nurse[:, NurseColumn.HOP] = trip / 4
     nurse[:, NurseColumn.WINDOWS] = 2**served - 1
-    present, places = waiting[..., :1], waiting[..., c.DEPOT : c.COLUMNS]
+    present = waiting[..., :1]
+    places = waiting[..., c.DEPOT : c.COLUMNS]
     agency = constants.new_zeros(size, AgencyColumn.SIZE) + constants.new_tensor(
         [5, 0.99, windows, days]
     )

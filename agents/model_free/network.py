@@ -88,7 +88,9 @@ class AgencyNetwork(nn.Module):
         super().__init__()
         check_count("hidden", hidden, most=4096)
         check_count("beam_width", beam_width, most=1024)
-        self.footprints, self.prices, self.beam_width = Footprints(), Prices(hidden), beam_width
+        self.footprints = Footprints()
+        self.prices = Prices(hidden)
+        self.beam_width = beam_width
         # A quarter of the logarithm of the logit for an hour gained.
         self.sharpness = nn.Parameter(torch.tensor(0.3))
         # The share of a referral's care that is held back: always, and for later referrals.
@@ -215,7 +217,8 @@ class AgencyNetwork(nn.Module):
         log_probs = self._logits(choices.gains).log_softmax(dim=1)
         referral_log_probs = day.by_row(log_probs.gather(1, choices.chosen[:, None])[:, 0])
 
-        rows, price = seen["nurses"], hour_price(seen["agency"])[:, None]
+        rows = seen["nurses"]
+        price = hour_price(seen["agency"])[:, None]
 
         def by_nurse(values: Tensor) -> Tensor:
             values = summed(values, day.nurses.places, rows.shape[0] * rows.shape[1])

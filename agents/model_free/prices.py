@@ -18,11 +18,16 @@ from . import calendars as k
 from .calendars import DAYS, PLACES, Calendars
 from .lists import Staff, bits
 
-_NURSE, _SERVICE, _DAY, _PAIR = 24, 10, 15, 7
+_NURSE = 24
+_SERVICE = 10
+_DAY = 15
+_PAIR = 7
 # A day's inputs are its hours, visits, depot hours, deviation and possible hours, and three
 # readings of the map. Its first units pass these on as they are, and the others are hinges.
-_INPUTS, _UNITS = 10, 32
-_PAIR_INPUTS, _PAIR_UNITS = 11, 24
+_INPUTS = 10
+_UNITS = 32
+_PAIR_INPUTS = 11
+_PAIR_UNITS = 24
 # So many patients make a nurse count as employed, for today and for two longer terms.
 _EMPLOYED = (0.1, 1.5, 6.0)
 
@@ -55,12 +60,15 @@ def hour_price(agency: Tensor) -> Tensor:
 
 def _nurse_facts(staff: Staff) -> Tensor:
     """Return (D, _NURSE) numbers of the order of 1."""
-    nurse, (shift, _, diversion, overtime, travel, load, trip) = staff.nurses.T, staff.constants.T
+    nurse = staff.nurses.T
+    shift, _, diversion, overtime, travel, load, trip = staff.constants.T
     longest = (nurse[NurseColumn.REGULAR] + nurse[NurseColumn.OVERTIME]).clamp(0.1)
-    demand, radius = (load.exp() - 1) * shift, nurse[NurseColumn.DEPOT] + 0.01
+    demand = (load.exp() - 1) * shift
+    radius = nurse[NurseColumn.DEPOT] + 0.01
     team_load = demand / staff.team[:, 1] + 0.01
     own_load = demand * nurse[NurseColumn.SHARE] / longest + 0.01
-    windows, colleagues = (staff.windows[..., 0] > 0).sum(dim=1), nurse[NurseColumn.COLLEAGUES]
+    windows = (staff.windows[..., 0] > 0).sum(dim=1)
+    colleagues = nurse[NurseColumn.COLLEAGUES]
     wage = nurse[NurseColumn.WAGE] / hour_price(staff.agency) / longest
     facts = [
         longest / 2 - 4,
@@ -147,12 +155,16 @@ class Prices(Trunk):
         self.mixing = scaled(nn.Linear(hidden, _INPUTS * _UNITS), 0.3)
         self.today, self.coming = (scaled(nn.Linear(hidden, 2 * _UNITS), 0.2) for _ in range(2))
         self.readings = scaled(nn.Linear(hidden, PLACES * 4), 0.3)
-        self.pair, self.to_pair = nn.Linear(_PAIR, hidden), nn.Linear(hidden, hidden)
+        self.pair = nn.Linear(_PAIR, hidden)
+        self.to_pair = nn.Linear(hidden, hidden)
         self.pair_mixing = scaled(nn.Linear(hidden, (_PAIR_INPUTS + 2) * _PAIR_UNITS), 0.3)
         self.pair_days = scaled(nn.Linear(hidden, 2 * _PAIR_UNITS), 0.2)
         with torch.no_grad():
             first = self.readings.bias.view(PLACES, 4)
-            first[:8, 0], first[16:, 1], first[8:16, 2], first[16:, 3] = 0.45, 0.25, 1, 0.25
+            first[:8, 0] = 0.45
+            first[16:, 1] = 0.25
+            first[8:16, 2] = 1
+            first[16:, 3] = 0.25
 
     def layers(self, staff: Staff) -> Layers:
         facts, shares, by_day = _service_facts(staff)
@@ -160,9 +172,12 @@ class Prices(Trunk):
         travel, prices, wages, gains, level, noise = self.overall(whole).split(
             [_INPUTS, _INPUTS, len(_EMPLOYED), 2 * _UNITS, 1, 3], dim=1
         )
-        nurse, new = staff.nurses.T, whole.new_tensor
-        regular, radius = nurse[NurseColumn.REGULAR], nurse[NurseColumn.DEPOT] + 0.01
-        longest, dear = regular + nurse[NurseColumn.OVERTIME], staff.constants[:, 2:3]
+        nurse = staff.nurses.T
+        new = whole.new_tensor
+        regular = nurse[NurseColumn.REGULAR]
+        radius = nurse[NurseColumn.DEPOT] + 0.01
+        longest = regular + nurse[NurseColumn.OVERTIME]
+        dear = staff.constants[:, 2:3]
         travel = (
             travel * new([0, 0, 0.2, 0.2, 0, 0, 1, 1, 1, 0])
             + new([0, 0, 0, 0, 0, 0, 1, 1, 0, 0])
@@ -173,7 +188,8 @@ class Prices(Trunk):
         # A hinge reads the hours of visits and travel. Some add deviations or possible hours.
         unit = torch.arange(_UNITS, device=whole.device)
         is_hinge = unit >= _INPUTS
-        possible, deviations = 1.0 * (unit % 6 == 5), (unit % 6 // 2) * (unit % 6 < 5) * 0.7
+        possible = 1.0 * (unit % 6 == 5)
+        deviations = (unit % 6 // 2) * (unit % 6 < 5) * 0.7
         zero = 0 * possible
         load = torch.stack([1 - possible, zero, zero, zero, deviations, possible, *[zero] * 4])
         weights = load + travel[:, :, None] + 0.1 * self.mixing(whole).view(-1, _INPUTS, _UNITS)
@@ -181,11 +197,12 @@ class Prices(Trunk):
         weights = torch.where(is_hinge, weights, passed)
         depth = ((unit - _INPUTS).clamp(min=0) / (_UNITS - _INPUTS)) ** 1.5 * 0.55 - 0.05
         kinks = torch.where(unit % 8 == 2, regular[:, None], longest[:, None]) * (1 - depth)
-        own = torch.cat([self.today(days[:, :1]), self.coming(days[:, 1:])], dim=1)
-        biases = (own[..., :_UNITS] - kinks[:, None]) * is_hinge
+        day_layers = torch.cat([self.today(days[:, :1]), self.coming(days[:, 1:])], dim=1)
+        biases = (day_layers[..., :_UNITS] - kinks[:, None]) * is_hinge
 
         day = torch.arange(DAYS, device=whole.device)[:, None]
-        is_coming, is_last = day > 0, day == DAYS - 1
+        is_coming = day > 0
+        is_last = day == DAYS - 1
         discount = staff.agency[:, AgencyColumn.DISCOUNT, None, None] ** (day * ~is_last)
         usual = torch.where(is_coming, 3 / (5 + day), 1.5) * ~is_last * discount
         # Where diversions are dear, some units must weigh a hundred times more than elsewhere.
@@ -195,11 +212,11 @@ class Prices(Trunk):
             torch.where(is_coming, gains[:, 1:], gains[:, :1]) * (dear[..., None] * steepness).exp()
         )
         # A coming day's price is convex in its load. Today's has steps, which need both signs.
-        hinges = 0.02 + 0.5 * own[..., _UNITS:]
+        hinges = 0.02 + 0.5 * day_layers[..., _UNITS:]
         hinges = torch.where(is_coming, softplus(hinges, beta=20), hinges) * gains * usual
         # One number sets the price of each input on all coming days.
         prices = (prices + 0.3 * (unit[:_INPUTS] == 0))[:, None] * is_coming
-        linear = prices + 0.3 * own[..., _UNITS : _UNITS + _INPUTS]
+        linear = prices + 0.3 * day_layers[..., _UNITS : _UNITS + _INPUTS]
         # Driving starts out at the price of visiting, plus its own.
         driving = linear[..., :1] * ~is_last + staff.constants[:, 4, None, None].expm1()
         linear = (linear + driving * travel[:, None]) * discount
@@ -224,15 +241,18 @@ class Prices(Trunk):
     def _pair_layers(
         self, staff: Staff, whole: Tensor, days: Tensor, usual: Tensor
     ) -> list[Tensor]:
-        count, nurse = staff.windows.shape[1], staff.nurses
+        count = staff.windows.shape[1]
+        nurse = staff.nurses
         if count == 1:
             return [whole[:, :0]] * 3
         longest = (nurse[:, NurseColumn.REGULAR] + nurse[:, NurseColumn.OVERTIME])[:, None]
         served = bits(nurse[:, NurseColumn.WINDOWS], count)
-        opens, closes = staff.windows[..., 1], torch.minimum(staff.windows[..., 2], longest)
+        opens = staff.windows[..., 1]
+        closes = torch.minimum(staff.windows[..., 2], longest)
         first, second = ((closes - opens).clamp(0.25)[:, part] for part in _NEIGHBOURS)
         both = (closes[:, 1:] - opens[:, :-1]).clamp(0.25)
-        is_first, is_last = served.cumsum(1) == 1, served.cumsum(1) == served.sum(1, keepdim=True)
+        is_first = served.cumsum(1) == 1
+        is_last = served.cumsum(1) == served.sum(1, keepdim=True)
         facts = [
             (first / 2).log(),
             (second / 2).log(),
@@ -243,20 +263,22 @@ class Prices(Trunk):
             (longest - closes[:, 1:]).clamp(max=2) - 1,
         ]
         hidden = silu(self.pair(torch.stack(facts, dim=2)) + self.to_pair(whole)[:, None])
-        own = self.pair_mixing(hidden).unflatten(2, (_PAIR_INPUTS + 2, _PAIR_UNITS))
+        pair_layers = self.pair_mixing(hidden).unflatten(2, (_PAIR_INPUTS + 2, _PAIR_UNITS))
         by_day = self.pair_days(days)[:, None]
         # A third of the units begin with the first window's load, a third with the second's.
         unit = torch.arange(_PAIR_UNITS, device=whole.device)
-        a, b, deviations = 1.0 * (unit % 3 != 1), 1.0 * (unit % 3 != 0), 0.7 * (unit // 3 % 2)
+        a = 1.0 * (unit % 3 != 1)
+        b = 1.0 * (unit % 3 != 0)
+        deviations = 0.7 * (unit // 3 % 2)
         signs = [a, b, -0.0 * a, -0.0 * b, a * (1 - b), b * (1 - a), 1.5 * a * b]
         load = torch.stack([*signs, deviations * a, deviations * b, 0 * a, 0 * b])
         hours = torch.stack([first, second, both], dim=2)[..., unit % 3]
         kinks = hours + 0.6 - (unit // 3) / 4 * hours.sqrt()
-        biases = (0.5 * own[:, :, -2] - kinks)[:, :, None] + by_day[..., :_PAIR_UNITS]
-        outputs = 0.05 + 0.5 * (0.3 * own[:, :, -1, None] + by_day[..., _PAIR_UNITS:])
+        biases = (0.5 * pair_layers[:, :, -2] - kinks)[:, :, None] + by_day[..., :_PAIR_UNITS]
+        outputs = 0.05 + 0.5 * (0.3 * pair_layers[:, :, -1, None] + by_day[..., _PAIR_UNITS:])
         is_used = (served[:, :-1] | served[:, 1:]) & (staff.windows[:, 1:, 0] > 0)
         outputs = outputs * usual[:, None] * is_used[..., None, None]
-        return [load + 0.15 * own[:, :, :_PAIR_INPUTS], biases, outputs]
+        return [load + 0.15 * pair_layers[:, :, :_PAIR_INPUTS], biases, outputs]
 
     def _inputs(self, layers: Layers, sums: Tensor, places: Tensor) -> Tensor:
         """Return (n, ·, _INPUTS) from whole days' sums and places."""
@@ -303,7 +325,8 @@ class Prices(Trunk):
         self, layers: Layers, calendars: Calendars, added: Calendars
     ) -> tuple[Tensor, Tensor]:
         """Return (n, S, DAYS) the cost of one more visit, and (n,) that of one more patient."""
-        sums, places = calendars.sums.sum(dim=1), calendars.places
+        sums = calendars.sums.sum(dim=1)
+        places = calendars.places
         hidden = []
         for day in ((sums, places), (sums + added.sums[:, 0], places + added.places)):
             inputs = self._inputs(layers, *day)

@@ -22,7 +22,8 @@ CHECKPOINT = "checkpoint.safetensors"
 def claim(settings: TrainSettings, folder: Path, resume: bool) -> dict[str, Any]:
     """Record the run in a new folder, or check that it is the run that is to be resumed."""
     check_trainable(settings.algorithm, settings.observation)
-    instance, problem = load_instance(settings.instance), problem_of_run(settings)
+    instance = load_instance(settings.instance)
+    problem = problem_of_run(settings)
     if problem not in (problems := ALGORITHMS[settings.algorithm].trains_on):
         raise InputError(f"the algorithm {settings.algorithm!r} is for {in_words(problems)}")
     run = {

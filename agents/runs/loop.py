@@ -12,7 +12,7 @@ from torch.utils.tensorboard import SummaryWriter
 
 from hrsp_gym.support.files import PathLike
 from hrsp_gym.support.progress import progress_bar
-from hrsp_gym.support.seeds import RANDOM_TURN, Purpose, episode_seeds
+from hrsp_gym.support.seeds import GLOBAL_RNG_LOCK, Purpose, episode_seeds
 
 from .checkpoint import (
     Weights,
@@ -202,7 +202,7 @@ class TrainingTask:
 
         But a task may also run again after it has finished, if its worker dies later.
         """
-        with RANDOM_TURN:
+        with GLOBAL_RNG_LOCK:
             if self.is_new and not self._has_finished():
                 discard_progress(self.folder)
             return train(self.settings, self.folder, resume=True)

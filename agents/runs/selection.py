@@ -38,7 +38,8 @@ def stage_gap(
     instances: int = 4,
 ) -> float:
     """The mean gap to the ALP, in percent, over a stage's held-out instances."""
-    protocol, gaps = Protocol(episodes=episodes), []
+    protocol = Protocol(episodes=episodes)
+    gaps = []
     for instance in held_out(curriculum, stage, purpose, instances):
         start, outcome = reference(instance, purpose, protocol)
         costs = outcome.values

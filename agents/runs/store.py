@@ -89,9 +89,11 @@ def load_agent(name_or_path: PathLike, env: Any, **options: Any) -> Policy:
 
     from .threads import one_thread
 
-    row, setting = STORED_ALGORITHMS[settings.algorithm], setting_of(env).plain()
+    row = STORED_ALGORITHMS[settings.algorithm]
+    setting = setting_of(env).plain()
     check_options(options, {"beam_width"} & set(row.options))
-    problems, advice = _problems(agent_folder(name_or_path)), "the agent 'model-free' serves all"
+    problems = _problems(agent_folder(name_or_path))
+    advice = "the agent 'model-free' serves all"
     check_problem(str(name_or_path), problems, setting.instance, advice)
     if (uses := uses_of(settings)) in ("features", "model"):
         note_use("model" if uses == "model" else "features")
@@ -112,7 +114,8 @@ def load_agent(name_or_path: PathLike, env: Any, **options: Any) -> Policy:
 def agent_maker(name_or_path: PathLike) -> tuple[Any, tuple[str, ...], Path]:
     """Return the fields of a `Maker`, for the resolver of names."""
     folder = agent_folder(name_or_path).resolve()
-    settings, problems = read_settings(folder)[0], _problems(folder)
+    settings = read_settings(folder)[0]
+    problems = _problems(folder)
     if STORED_ALGORITHMS[settings.algorithm].uses is None and len(problems) > 1:
         # The inputs of a stable-baselines3 network differ between one nurse and a team. The
         # instance's file may be gone, and then only the weights can tell.

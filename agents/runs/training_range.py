@@ -40,7 +40,7 @@ def _measures(instance: Instance) -> dict[str, Any]:
 def range_of(instances: Iterable[Instance]) -> Range:
     """Return the least and the greatest value of each quantity."""
     measures = list(map(_measures, instances))
-    values = {name: np.hstack([one[name] for one in measures]) for name in measures[0]}
+    values = {name: np.hstack([measured[name] for measured in measures]) for name in measures[0]}
     return {name: [float(f"{x:.3g}") for x in (v.min(), v.max())] for name, v in values.items()}
 
 

@@ -9,7 +9,9 @@ from hrsp_gym.support.files import PathLike, atomic, read_bytes, read_document, 
 
 from .settings import TrainSettings, stored_settings
 
-AGENT, WEIGHTS, LOGS = "agent.json", "weights.safetensors", "tensorboard"
+AGENT = "agent.json"
+WEIGHTS = "weights.safetensors"
+LOGS = "tensorboard"
 AGENT_NAMES = ("model-free", "generalist-v2", "team")
 SHIPPED = Path(__file__).parents[1] / "shipped"
 

@@ -46,8 +46,12 @@ class _Teacher:
     def __init__(
         self, teacher: Any, setting: Setting, rows: int, smoothing: float, seed: int
     ) -> None:
-        self._rng, self._rows, self._smoothing = np.random.default_rng(seed), rows, smoothing
-        self._teacher, self._setting, self._seed = teacher, setting, seed
+        self._rng = np.random.default_rng(seed)
+        self._rows = rows
+        self._smoothing = smoothing
+        self._teacher = teacher
+        self._setting = setting
+        self._seed = seed
         self._policies = lru_cache(maxsize=64)(self._make)
 
     def _make(self, instance: Instance) -> tuple[Policy, Policy]:
@@ -99,10 +103,12 @@ def _simulated_batches(stack: Stack, teacher: _Teacher) -> Iterator[_Demonstrati
 
 def _live_batches(model: Any, teacher: _Teacher, seed: int) -> Iterator[_Demonstration]:
     """The teacher drives the model's own environment, whose statistics learn as in training."""
-    env, rng = model.get_env(), np.random.default_rng(seed)
+    env = model.get_env()
+    rng = np.random.default_rng(seed)
     env.seed(teacher.episode_seeds(1)[0])
     # stable-baselines3 resets the environment at the next `learn` if it has no last observation.
-    seen, model._last_obs = env.reset(), None  # noqa: SLF001
+    seen = env.reset()
+    model._last_obs = None  # noqa: SLF001
     while True:
         steps: list[Any] = []
         while len(steps) * env.num_envs < _BATCHES_A_ROUND * _AGENCIES:
@@ -162,7 +168,8 @@ def imitate(
     check_count("steps", steps)
     if not 0 <= smoothing <= 1:
         raise InputError(f"smoothing must lie from 0 to 1, not {smoothing!r}")
-    network, env = getattr(model, "policy", None), own_env(model)
+    network = getattr(model, "policy", None)
+    env = own_env(model)
     if (
         env is None
         or network is None

@@ -129,7 +129,8 @@ def recipe_model(
     settings: TrainSettings, env: HRSPVecEnv, seed: int, imitating: bool = True
 ) -> Any:
     """An untrained model, or one that has imitated. Its schedules span all of `settings.steps`."""
-    algorithm, instance = _CLASSES[settings.algorithm], env.get_attr("instance")[0]
+    algorithm = _CLASSES[settings.algorithm]
+    instance = env.get_attr("instance")[0]
     network = _network_class(settings)
     rate = _Rate(settings, inspect.signature(algorithm).parameters["learning_rate"].default)
     rate.model = model = algorithm(
@@ -167,7 +168,8 @@ class SB3Learner(Learner):
         self._env = HRSPVecEnv(**env_options(settings), **staged)
         self._model = model = recipe_model(settings, self._env, seed, imitating=steps == 0)
         model.num_timesteps = steps
-        self.network, self.optimizer = model.policy, model.policy.optimizer
+        self.network = model.policy
+        self.optimizer = model.policy.optimizer
 
     @staticmethod
     def new_network(settings: TrainSettings, env: Any = None) -> Any:

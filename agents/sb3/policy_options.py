@@ -52,7 +52,8 @@ def use_soap(options: dict[str, Any]) -> None:
 
 def make_optimizer(policy: Any, rate: float) -> torch.optim.Optimizer:
     """Return the optimizer that the policy's `optimizer_class` and `optimizer_kwargs` ask for."""
-    kind, options = policy.optimizer_class, policy.optimizer_kwargs
+    kind = policy.optimizer_class
+    options = policy.optimizer_kwargs
     try:
         inspect.signature(kind).bind_partial(**options)
     except TypeError as error:

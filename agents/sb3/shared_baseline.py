@@ -70,9 +70,9 @@ class SharedBaselineBuffer(RolloutBuffer):
             raise InputError(
                 "the episodes of a group did not begin together, as a wrapper may cause"
             )
-        own = self.advantages.reshape(shape)
-        others = (own.sum(axis=2, keepdims=True) - own) / (self._size - 1)
-        self.advantages = (own - others).reshape(self.buffer_size, -1)
+        by_group = self.advantages.reshape(shape)
+        others = (by_group.sum(axis=2, keepdims=True) - by_group) / (self._size - 1)
+        self.advantages = (by_group - others).reshape(self.buffer_size, -1)
 
 
 # These two also serve algorithms without masks.

@@ -25,11 +25,13 @@ def resampled_scores(costs: Array, reference: Array) -> Array:
     They are the same for the reference and for every policy, which keeps comparisons paired. One
     fewer is drawn than there are, or few episodes would give too little variance.
     """
-    (instances, episodes), rng = reference.shape, np.random.default_rng(0)
+    instances, episodes = reference.shape
+    rng = np.random.default_rng(0)
     chances = np.full(episodes, 1 / episodes)
     counts = rng.multinomial(max(episodes - 1, 1), chances, (_RESAMPLES, instances))
-    own, base = np.einsum("rie,sie->rsi", counts, costs), (counts * reference).sum(axis=2)
-    return np.asarray(100 * (1 - own / base[:, None]))
+    totals = np.einsum("rie,sie->rsi", counts, costs)
+    base = (counts * reference).sum(axis=2)
+    return np.asarray(100 * (1 - totals / base[:, None]))
 
 
 def interquartile_mean(scores: Array) -> Array:
@@ -62,7 +64,7 @@ def _seed_margin(statistic: Callable[[Array], Array], scores: Array) -> Array:
     if seeds == 1:
         return np.zeros_like(statistic(scores))
     left_out = np.array([statistic(np.delete(scores, seed, axis=0)) for seed in range(seeds)])
-    alone = np.array([statistic(own[None]) for own in scores])
+    alone = np.array([statistic(seed_scores[None]) for seed_scores in scores])
     # With few seeds, either estimate of the variance is often far too small.
     variance = np.maximum((seeds - 1) * left_out.var(axis=0), alone.var(axis=0, ddof=1) / seeds)
     return np.asarray(stdtrit(seeds - 1, 0.975) * np.sqrt(variance))
@@ -79,8 +81,11 @@ def _populations(costs: Array, reference: Array, stream: int) -> tuple[Array, Ar
 
     They are draws from the posterior of normal seeds under the reference prior.
     """
-    scores, resampled = scores_of(costs, reference), resampled_scores(costs, reference)
-    means, seeds, rng = resampled.mean(axis=1), len(scores), np.random.default_rng([1, stream])
+    scores = scores_of(costs, reference)
+    resampled = resampled_scores(costs, reference)
+    means = resampled.mean(axis=1)
+    seeds = len(scores)
+    rng = np.random.default_rng([1, stream])
     if seeds == 1:
         return means, np.zeros_like(means)
     widening = (seeds - 1) / rng.chisquare(seeds - 1, (_RESAMPLES, 1))
@@ -102,21 +107,24 @@ def _widened(interval: Array, shares: Array) -> Array:
 
     So a share's interval also covers that of `shares`, which come from `_populations`.
     """
-    (value, low, high), (least, most) = interval, _ends(shares)
+    value, low, high = interval
+    least, most = _ends(shares)
     return np.array([value, np.minimum(low, least), np.maximum(high, most)]).clip(0, 1)
 
 
 def score_interval(costs: Array, reference: Array) -> Array:
     """(3,) the interquartile mean, and the ends of its interval."""
-    scores, resampled = scores_of(costs, reference), resampled_scores(costs, reference)
+    scores = scores_of(costs, reference)
+    resampled = resampled_scores(costs, reference)
     margin = _seed_margin(interquartile_mean, scores)
     return _interval(interquartile_mean(scores), interquartile_mean(resampled), margin)
 
 
 def profile_interval(costs: Array, reference: Array, thresholds: Array) -> Array:
     """(3, thresholds) the `profile`, and the ends of its intervals."""
-    scores, resampled = scores_of(costs, reference), resampled_scores(costs, reference)
-    margin = _seed_margin(lambda own: profile(own, thresholds), scores)
+    scores = scores_of(costs, reference)
+    resampled = resampled_scores(costs, reference)
+    margin = _seed_margin(lambda sample: profile(sample, thresholds), scores)
     found = _interval(profile(scores, thresholds), profile(resampled, thresholds), margin)
     means, variances = (part[..., None] for part in _populations(costs, reference, 0))
     # A score that equals the threshold is not above it.
@@ -125,11 +133,12 @@ def profile_interval(costs: Array, reference: Array, thresholds: Array) -> Array
 
 def improvement_interval(costs: Array, others: Array, reference: Array) -> Array:
     """(3,) the `chance_of_improvement`, and the ends of its interval."""
-    first, second = scores_of(costs, reference), scores_of(others, reference)
-    resampled = (resampled_scores(own, reference) for own in (costs, others))
+    first = scores_of(costs, reference)
+    second = scores_of(others, reference)
+    resampled = (resampled_scores(policy_costs, reference) for policy_costs in (costs, others))
     margin = np.hypot(
-        _seed_margin(lambda own: chance_of_improvement(own, second), first),
-        _seed_margin(lambda own: chance_of_improvement(first, own), second),
+        _seed_margin(lambda sample: chance_of_improvement(sample, second), first),
+        _seed_margin(lambda sample: chance_of_improvement(first, sample), second),
     )
     found = _interval(
         chance_of_improvement(first, second), chance_of_improvement(*resampled), margin

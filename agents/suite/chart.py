@@ -13,9 +13,9 @@ Panels = dict[str, tuple[Any, dict[str, str]]]
 _SCORE = "interquartile mean, with its 95% interval"
 
 
-def _draw_score(axes: Any, row: float, own: Any, style: dict[str, Any]) -> None:
-    axes.plot([own.score_low, own.score_high], [row, row], color=style["color"])
-    axes.plot(own.score, row, color=style["color"], marker=style["marker"])
+def _draw_score(axes: Any, row: float, standing: Any, style: dict[str, Any]) -> None:
+    axes.plot([standing.score_low, standing.score_high], [row, row], color=style["color"])
+    axes.plot(standing.score, row, color=style["color"], marker=style["marker"])
 
 
 def _ranking(paper: Sheet, panels: Panels, styles: dict[str, Any]) -> None:
@@ -28,9 +28,9 @@ def _ranking(paper: Sheet, panels: Panels, styles: dict[str, Any]) -> None:
     places = lines.cumsum() - lines / 2
     axes = paper.own[0] if paper.own else paper.grid(0.6 + 0.125 * lines.sum())[0, 0]
     axes.set_yticks(places, [label for label, _, _ in rows])
-    for place, tick, (_, name, own) in zip(places, axes.get_yticklabels(), rows, strict=True):
-        if own:
-            _draw_score(axes, place, own, styles[name])
+    for place, tick, (_, name, standing) in zip(places, axes.get_yticklabels(), rows, strict=True):
+        if standing:
+            _draw_score(axes, place, standing, styles[name])
         else:
             tick.set_fontweight("bold")
     axes.tick_params(axis="y", length=0)
@@ -41,11 +41,14 @@ def _ranking(paper: Sheet, panels: Panels, styles: dict[str, Any]) -> None:
 def _with_profiles(paper: Sheet, panels: Panels, styles: dict[str, Any]) -> None:
     """Draw a row for each panel. Its left side names the lines of its right side."""
     names = [[folded(label, 28) for label in labels.values()] for _, labels in panels.values()]
-    heights = [max(0.17 * len(own) * max(n.count("\n") + 1 for n in own), 0.6) for own in names]
+    heights = [
+        max(0.17 * len(division) * max(n.count("\n") + 1 for n in division), 0.6)
+        for division in names
+    ]
     grid = paper.grid(
         0.3 + sum(heights) + 0.5 * len(heights), len(panels), 2, height_ratios=heights
     )
-    for (title, (track, labels)), own, (scores, profiles) in zip(
+    for (title, (track, labels)), division_names, (scores, profiles) in zip(
         panels.items(), names, grid, strict=True
     ):
         # A few hopeless scores would squeeze all others together.
@@ -56,8 +59,8 @@ def _with_profiles(paper: Sheet, panels: Panels, styles: dict[str, Any]) -> None
             shares, *band = track.profile(name, levels)
             profiles.plot(levels, shares, markevery=20, **style)
             profiles.fill_between(levels, *band, color=style["color"], alpha=0.15, linewidth=0)
-        scores.set_yticks(range(len(own)), own)
-        scores.set_ylim(len(own) - 0.5, -0.5)
+        scores.set_yticks(range(len(division_names)), division_names)
+        scores.set_ylim(len(division_names) - 0.5, -0.5)
         scores.set_title(folded(title, 60), loc="left")
         profiles.set_ylabel("share above")
         for axes in (scores, profiles):

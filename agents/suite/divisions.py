@@ -13,7 +13,8 @@ Division = tuple[Uses, Seen]
 DIVISIONS: tuple[Division, ...] = tuple(product(get_args(Uses), get_args(Seen)))
 DECLARED = tuple(division for division in DIVISIONS if "undeclared" not in division)
 # For training or tuning on one test instance, with one seed.
-BUDGET_DAYS, BUDGET_SECONDS = 2_000_000, 1800
+BUDGET_DAYS = 2_000_000
+BUDGET_SECONDS = 1800
 # The fingerprints of `structured-v2`, `windows` and `windows-generalist` as they ship, and of the
 # three seeds in our leaderboards. Files before format 4 list them under `observation`.
 _MISLABELLED = (
@@ -54,13 +55,13 @@ def by_division(track: Any) -> dict[Division, list[str]]:
     return {division: names for division, names in groups.items() if names}
 
 
-def label_of(name: str, own: Any) -> str:
+def label_of(name: str, standing: Any) -> str:
     """A policy's name, and what must be known to read its `Standing`."""
     marks = {
-        "division by its own word": own.own_word,
-        "stochastic": not own.deterministic,
-        "over budget": own.over_budget,
-        "may have trained": own.may_have_trained,
+        "division by its own word": standing.own_word,
+        "stochastic": not standing.deterministic,
+        "over budget": standing.over_budget,
+        "may have trained": standing.may_have_trained,
     }
     found = ", ".join(mark for mark, holds in marks.items() if holds)
     return f"{name} ({found})" if found else name
@@ -75,8 +76,8 @@ def effort(count: int | None, unit: str, seconds: float | None) -> str:
     return ", ".join(parts)
 
 
-def score_of(own: Any) -> Entry:
-    return Entry(own.score, 1, (own.score_low, own.score_high))
+def score_of(standing: Any) -> Entry:
+    return Entry(standing.score, 1, (standing.score_low, standing.score_high))
 
 
 def worst_of(track: Any, name: str) -> Entry:
@@ -105,17 +106,19 @@ def ranked_scores(track: Any) -> dict[str, Entry]:
 def policy_rows(track: Any, against: str | None) -> list[dict[str, Any]]:
     rows = []
     for name, score in ranked_scores(track).items():
-        own = track.policies[name]
+        standing = track.policies[name]
         row = {
-            "policy": label_of(name, own),
-            "uses": own.uses,
-            "seen": own.seen,
+            "policy": label_of(name, standing),
+            "uses": standing.uses,
+            "seen": standing.seen,
             "score (95% interval)": score,
-            "mean": Entry(own.mean),
+            "mean": Entry(standing.mean),
             "worst": worst_of(track, name),
-            "seeds": len(own.costs),
-            "training": effort(own.training_steps, "steps", own.training_seconds),
-            "on each test": effort(own.per_instance_days, "days", own.per_instance_seconds),
+            "seeds": len(standing.costs),
+            "training": effort(standing.training_steps, "steps", standing.training_seconds),
+            "on each test": effort(
+                standing.per_instance_days, "days", standing.per_instance_seconds
+            ),
         }
         if against in track.policies and name != against:
             chance, low, high = track.improvement(name, against)

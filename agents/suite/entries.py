@@ -25,7 +25,7 @@ from hrsp_gym.observations.learner_views import FeatureView
 from hrsp_gym.process.setting import Setting
 from hrsp_gym.support.files import read_document
 from hrsp_gym.support.meter import metered
-from hrsp_gym.support.seeds import RANDOM_TURN, seeded_globals
+from hrsp_gym.support.seeds import GLOBAL_RNG_LOCK, seeded_globals
 from hrsp_gym.support.validation import NonNegative, Seed, validated
 
 from ..runs.registry import Uses
@@ -88,7 +88,7 @@ class Entrant:
         """`seed` is that of a trainer."""
         if self.takes == "scorer":
             return [self._loop(instance, episodes)]
-        with RANDOM_TURN if seed is None else seeded_globals(seed), metered() as meter:
+        with GLOBAL_RNG_LOCK if seed is None else seeded_globals(seed), metered() as meter:
             made = self.function(instance if seed is None else Trainer(instance, seed))
         models = made if isinstance(made, list | tuple) else [made]
         if not models or any(model is None for model in models):
@@ -122,13 +122,14 @@ def _by_name(name: Any, instance: Instance) -> Any:
 def _run(folder: Path) -> tuple[Provenance, tuple[str, ...]]:
     """And the `trained_on` of its `Entrant`."""
     with read_document(folder / AGENT, "agent") as body:
-        settings, checksum = stored_settings(body["settings"]), str(body["weights_sha256"])
+        settings = stored_settings(body["settings"])
+        checksum = str(body["weights_sha256"])
         cost = {"training_steps": int(body["steps"]), "training_seconds": float(body["seconds"])}
         trained_on: tuple[str, ...] = () if settings.stages else (str(body["instance_digest"]),)
     facts: dict[str, Any] = {"fingerprint": checksum, "uses": uses_of(settings)}
     if settings.start_from in AGENT_NAMES:
         earlier, instances = _run(agent_folder(settings.start_from))
-        cost = {part: own + getattr(earlier, part) for part, own in cost.items()}
+        cost = {part: amount + getattr(earlier, part) for part, amount in cost.items()}
         trained_on += instances
     elif settings.start_from == "generalist":
         cost = {part: amount + _GENERALIST_COST[part] for part, amount in cost.items()}
@@ -148,7 +149,9 @@ def _declared_division(model: Any) -> dict[str, Any]:
     found = {name: getattr(model, name, None) for name in ("uses", "seen")}
     allowed = {"uses": get_args(Uses), "seen": get_args(Seen)}
     return {
-        name: own for name, own in found.items() if isinstance(own, str) and own in allowed[name]
+        name: value
+        for name, value in found.items()
+        if isinstance(value, str) and value in allowed[name]
     }
 
 
@@ -163,7 +166,8 @@ def _factory(function: Any, address: Any = None) -> Entrant:
             f"{name_of(function)} must be a function from an instance to a policy. "
             "For a function f of the observation, pass lambda instance: f"
         )
-    declared, takes = _declared(function), next(iter(signature.parameters))
+    declared = _declared(function)
+    takes = next(iter(signature.parameters))
     if not isinstance(declared.get("seen", ""), str):
         # A function may keep something else under that name.
         del declared["seen"]
@@ -184,7 +188,7 @@ def _factory(function: Any, address: Any = None) -> Entrant:
 
 def _sources(given: Any) -> list[Entrant]:
     if isinstance(given, list | tuple):
-        return [source for one in given for source in _sources(one)]
+        return [source for part in given for source in _sources(part)]
     if isinstance(given, NAME_TYPES):
         named = given in BASELINES or given in AGENT_NAMES
         if not named and (seeds := sorted(Path(given).glob("seed-*"))):
@@ -204,7 +208,8 @@ def _sources(given: Any) -> list[Entrant]:
         return [Entrant(make, own, given, maker.problems)]
     if inspect.isclass(given) or not (hasattr(given, "predict") or is_a(given, "torch.Module")):
         return [_factory(given)]
-    steps, division = getattr(given, "num_timesteps", None), _declared_division(given)
+    steps = getattr(given, "num_timesteps", None)
+    division = _declared_division(given)
     provenance = Provenance(fingerprint=secrets.token_hex(), training_steps=steps, **division)
     return [Entrant(lambda _: given, provenance, id(given))]
 
@@ -213,7 +218,8 @@ class Entry:
     """One name in the table, with a source for each training seed, or one that trains `seeds`."""
 
     def __init__(self, name: str, given: Any, seeds: int = 1) -> None:
-        self.name, self._sources = name, _sources(given)
+        self.name = name
+        self._sources = _sources(given)
         self.baseline = given if isinstance(given, str) and given in BASELINES else None
         takes = {source.takes for source in self._sources}
         self.is_loop = "scorer" in takes
@@ -225,17 +231,17 @@ class Entry:
         provenance = [source.provenance for source in self._sources]
         if not provenance:
             raise InputError(f"{name} lists no policy")
-        if len({one.uses for one in provenance}) > 1:
+        if len({origin.uses for origin in provenance}) > 1:
             raise InputError(
                 f"the seeds of {name} are not of one method: they use different inputs"
             )
-        seen = {one.seen for one in provenance}
+        seen = {origin.seen for origin in provenance}
         identities = [source.identity for source in self._sources]
-        if any(identities.count(one) > 1 for one in identities):
+        if any(identities.count(identity) > 1 for identity in identities):
             raise InputError(f"{name} lists the same policy twice, which is no second seed")
-        steps: list[Any] = [one.training_steps for one in provenance]
-        seconds: list[Any] = [one.training_seconds for one in provenance]
-        fingerprints = repr([one.fingerprint for one in provenance] + self.training_seeds)
+        steps: list[Any] = [origin.training_steps for origin in provenance]
+        seconds: list[Any] = [origin.training_seconds for origin in provenance]
+        fingerprints = repr([origin.fingerprint for origin in provenance] + self.training_seeds)
         self.provenance = Provenance(
             fingerprint=hashlib.sha256(fingerprints.encode()).hexdigest()[:20],
             uses=provenance[0].uses,

@@ -19,19 +19,22 @@ def paper_rows(result: Any, is_wide: bool) -> list[dict[str, Any]]:
     """A track or a division is named only in its first row, and in a column in a row of its own."""
     rows: list[dict[str, Any]] = []
     for label, track in result.tracks.items():
-        scores, title = ranked_scores(track), f"{label} (quick)" if result.quick else label
+        scores = ranked_scores(track)
+        title = f"{label} (quick)" if result.quick else label
         for division, names in by_division(track).items():
             group = f"{title}: {', '.join(division)}"
             for name in names:
-                own = track.policies[name]
+                standing = track.policies[name]
                 row = {
-                    "Policy": label_of(name, own),
+                    "Policy": label_of(name, standing),
                     "Score (95% CI)": scores[name],
-                    "Mean": Entry(own.mean),
+                    "Mean": Entry(standing.mean),
                     "Worst instance": worst_of(track, name),
                 }
                 if is_wide:
-                    rows.append({"Track and division": group} | row | {"Seeds": len(own.costs)})
+                    rows.append(
+                        {"Track and division": group} | row | {"Seeds": len(standing.costs)}
+                    )
                 else:
                     rows += [{"Policy": Heading(group)}, row] if group else [row]
                 group = ""
@@ -42,21 +45,21 @@ def episode_rows(result: Any) -> list[dict[str, Any]]:
     return [
         {"policy": name, "instance": instance, "seed": seed, "episode": episode, "cost": cost}
         | {"reference": track.references[i], "reference_cost": track.reference_costs[i][episode]}
-        | {"track": label, "uses": own.uses, "seen": own.seen}
+        | {"track": label, "uses": standing.uses, "seen": standing.seen}
         for label, track in result.tracks.items()
-        for name, own in track.policies.items()
-        for seed, costs in enumerate(own.costs)
+        for name, standing in track.policies.items()
+        for seed, costs in enumerate(standing.costs)
         for i, instance in enumerate(track.instances)
         for episode, cost in enumerate(costs[i])
     ]
 
 
 def methods_of(result: Any) -> str:
-    tracks = ", ".join(f"{name} ({len(own.instances)})" for name, own in result.tracks.items())
+    tracks = ", ".join(f"{name} ({len(track.instances)})" for name, track in result.tracks.items())
     seeds = {
-        name: len(own.costs)
+        name: len(standing.costs)
         for track in result.tracks.values()
-        for name, own in track.policies.items()
+        for name, standing in track.policies.items()
     }
     trained = ", ".join(f"{count} for {name}" for name, count in seeds.items() if count > 1)
     protocol = Protocol()

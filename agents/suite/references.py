@@ -67,8 +67,8 @@ def blank_result(track: Track, version: int, episodes: int) -> TrackResult:
     best = references(track, version)
     return TrackResult(
         instances=tuple(track.tests),
-        references=tuple(one["policy"] for one in best),
-        reference_costs=tuple(tuple(one["costs"][:episodes]) for one in best),
+        references=tuple(baseline["policy"] for baseline in best),
+        reference_costs=tuple(tuple(baseline["costs"][:episodes]) for baseline in best),
         policies={},
     )
 
@@ -92,5 +92,5 @@ def read_tuning(path: Path) -> dict[str, dict[str, Any]]:
 
 def tuning_cost(policy: str, track: Track) -> tuple[int, float] | None:
     """The days and seconds that `retuning.measure_tuning` found, for a tuned candidate."""
-    own = read_tuning(FOLDER / "v2" / TUNING).get(track.name, {}).get(policy)
-    return (own["days"], own["seconds"]) if own else None
+    measured = read_tuning(FOLDER / "v2" / TUNING).get(track.name, {}).get(policy)
+    return (measured["days"], measured["seconds"]) if measured else None

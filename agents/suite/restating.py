@@ -29,7 +29,8 @@ def _difference(stored: TrackResult, frozen: TrackResult) -> str | None:
 
 def checked_tracks(result: SuiteResult) -> dict[str, TrackResult]:
     """Return its tracks, once its episodes, instances and references prove to be the suite's."""
-    version, tracks = result.suite_version, tracks_of(result.suite_version)
+    version = result.suite_version
+    tracks = tracks_of(result.suite_version)
     episodes = QUICK_EPISODES if result.quick else EPISODES
     if result.episodes != episodes:
         raise InputError(
@@ -74,7 +75,10 @@ def as_quick(result: SuiteResult) -> SuiteResult:
     tracks = {}
     for name, track in result.tracks.items():
         blank = replace(track, reference_costs=first(track.reference_costs), policies={})
-        policies = {n: replace(own, costs=first(own.costs)) for n, own in track.policies.items()}
+        policies = {
+            n: replace(standing, costs=first(standing.costs))
+            for n, standing in track.policies.items()
+        }
         tracks[name] = rescored(blank, policies)
     return replace(result, episodes=QUICK_EPISODES, quick=True, tracks=tracks)
 
@@ -102,7 +106,7 @@ def restate(result: SuiteResult, version: int = LATEST) -> SuiteResult:
     if version < result.suite_version:
         raise InputError(f"a result of suite {result.suite_version} has no form in suite {version}")
     found = {
-        name: rescored(blank_result(tracks[name], version, result.episodes), own.policies)
-        for name, own in checked_tracks(result).items()
+        name: rescored(blank_result(tracks[name], version, result.episodes), stored.policies)
+        for name, stored in checked_tracks(result).items()
     }
     return replace(result, suite_version=version, tracks=found)

@@ -111,7 +111,7 @@ class TrackResult:
     policies: dict[str, Standing]
 
     def __post_init__(self) -> None:
-        shapes = {np.shape(own.costs)[1:] for own in self.policies.values()}
+        shapes = {np.shape(standing.costs)[1:] for standing in self.policies.values()}
         if shapes - {(len(self.instances), np.shape(self.reference_costs)[1])}:
             raise ValueError("costs are missing for some instances or episodes")
 
@@ -170,9 +170,9 @@ class TrackResult:
 def rescored(track: TrackResult, standings: dict[str, Standing]) -> TrackResult:
     """With these policies, whose scores are worked out from their costs and its references."""
     policies = {}
-    for name, own in standings.items():
-        fields = vars(own).keys() - {"score", "score_low", "score_high", "mean", "worst"}
-        facts = {field: getattr(own, field) for field in fields}
+    for name, stored in standings.items():
+        fields = vars(stored).keys() - {"score", "score_low", "score_high", "mean", "worst"}
+        facts = {field: getattr(stored, field) for field in fields}
         policies[name] = standing(reference=track.reference_costs, **facts)
     return dataclasses.replace(track, policies=policies)
 
@@ -180,7 +180,7 @@ def rescored(track: TrackResult, standings: dict[str, Standing]) -> TrackResult:
 def _with_more_seeds(first: Standing, second: Standing) -> Standing | None:
     """The one that has all seeds of the other, if either does."""
     fewer, more = sorted(
-        (first, second), key=lambda own: (len(own.costs), own.seen != "undeclared")
+        (first, second), key=lambda standing: (len(standing.costs), standing.seen != "undeclared")
     )
     return more if set(fewer.costs) <= set(more.costs) else None
 
@@ -371,9 +371,10 @@ def beside_ours(result: SuiteResult, ours: SuiteResult) -> SuiteResult:
     twice."""
     tracks = dict(ours.tracks)
     for label in tracks.keys() & result.tracks.keys():
-        theirs, policies = result.tracks[label].policies, {}
-        for name, own in tracks[label].policies.items():
-            clash = name in theirs and not _with_more_seeds(own, theirs[name])
-            policies[f"{name} (ours)" if clash else name] = own
+        theirs = result.tracks[label].policies
+        policies = {}
+        for name, standing in tracks[label].policies.items():
+            clash = name in theirs and not _with_more_seeds(standing, theirs[name])
+            policies[f"{name} (ours)" if clash else name] = standing
         tracks[label] = dataclasses.replace(tracks[label], policies=policies)
     return dataclasses.replace(ours, tracks=tracks).merged(result)

@@ -48,10 +48,14 @@ def shipped_instances(policy: str) -> list[Instance]:
     named = {name: load_instance(name) for name in instance_names()}
     if policy == "alp-load":
         few = ("tiny", *SUITES[LATEST]["paper"].named)
-        named = {n: one for n, one in named.items() if n in few or problem_of(one) != "single"}
+        named = {
+            n: instance
+            for n, instance in named.items()
+            if n in few or problem_of(instance) != "single"
+        }
     found = [*named.values(), *(_drawn() if policy != "alp-paper" else ())]
     found += shipped_tests() if policy == "alp-load" else []
-    return [one for one in found if problem_of(one) in BASELINES[policy]]
+    return [instance for instance in found if problem_of(instance) in BASELINES[policy]]
 
 
 @rough_routes()
@@ -64,10 +68,10 @@ def tune_afresh(policy: str, instance: Instance) -> dict[str, Entry]:
         return {instance.digest: TUNERS[policy](instance, quick)}
     entries: dict[str, Entry] = {}
 
-    def tuner(own: Instance) -> Any:
-        if own.digest not in entries:
-            entries[own.digest] = alp_entry(own)
-        return alp_from(Setting(own), entries[own.digest])
+    def tuner(instance: Instance) -> Any:
+        if instance.digest not in entries:
+            entries[instance.digest] = alp_entry(instance)
+        return alp_from(Setting(instance), entries[instance.digest])
 
     # The suite's teams meet only the default update, and so does a team with windows.
     for update in UPDATES[: 1 if instance.windows or instance in _drawn() else None]:
@@ -97,9 +101,10 @@ def measure_tuning(track: Track, folder: Path, runner: Runner) -> None:
     """Tune each candidate afresh on the test of median size. What `folder` holds is kept."""
     path = folder / TUNING
     found = read_tuning(path) if path.exists() else {}
-    tests = sorted(track.tests.values(), key=lambda one: math.prod(x_shape(one)))
-    middle, own = tests[len(tests) // 2], found.setdefault(track.name, {})
-    todo = [name for name in candidates(middle) if name not in ("myopic", *own)]
+    tests = sorted(track.tests.values(), key=lambda test: math.prod(x_shape(test)))
+    middle = tests[len(tests) // 2]
+    measured = found.setdefault(track.name, {})
+    todo = [name for name in candidates(middle) if name not in ("myopic", *measured)]
     for i, cost in runner.finished(_timed, [(name, middle) for name in todo], "tuning"):
-        own[todo[i]] = cost
+        measured[todo[i]] = cost
         write_document(path, "suite-tuning", {"tracks": found}, overwrite=True)

@@ -30,11 +30,13 @@ def _plan(
         for track in tracks
     }
     for entry in entries:
-        if not any(entry in own for own in players.values()):
+        if not any(entry in playing for playing in players.values()):
             kinds = in_words(entry.problems)
             raise InputError(f"{entry.name} is for {kinds}, and plays none of {', '.join(players)}")
     return {
-        track.name: [tasks_of(one, track, episodes, deterministic) for one in players[track.name]]
+        track.name: [
+            tasks_of(entry, track, episodes, deterministic) for entry in players[track.name]
+        ]
         for track in tracks
     }
 
@@ -51,11 +53,11 @@ def _unfinished(plan: _Plan, earlier: SuiteResult, done: dict[str, Any], runner:
         track = earlier.tracks.get(label)
         for tasks in entries:
             first = tasks[0]
-            if track and (own := track.policies.get(first.entry.name)):
-                same = own.fingerprint == first.entry.provenance.fingerprint
-                if not same or own.deterministic != first.deterministic:
+            if track and (standing := track.policies.get(first.entry.name)):
+                same = standing.fingerprint == first.entry.provenance.fingerprint
+                if not same or standing.deterministic != first.deterministic:
                     raise _other_policy(first, "this may be another policy of that name")
-                stored.append((first, stored_costs(first, own, track.instances)))
+                stored.append((first, stored_costs(first, standing, track.instances)))
             else:
                 rest.setdefault(label, []).append(tasks)
                 finished = [(task, done[task.key]["costs"]) for task in tasks if task.key in done]
@@ -138,7 +140,8 @@ def run_suite(
         True
     """
     runner = Runner(workers, scheduler, progress)
-    episodes, done = suite.QUICK_EPISODES if quick else suite.EPISODES, {}
+    episodes = suite.QUICK_EPISODES if quick else suite.EPISODES
+    done = {}
     check_count("seeds", seeds)
     chosen = {track.name: track for track in suite.chosen_tracks(tracks, version)}
     blank = {name: blank_result(track, version, episodes) for name, track in chosen.items()}
@@ -149,7 +152,8 @@ def run_suite(
         "quick": quick,
         "versions": versions(),
     }
-    result, partial = SuiteResult(**head, tracks={}), Path(f"{out}.partial") if out else None
+    result = SuiteResult(**head, tracks={})
+    partial = Path(f"{out}.partial") if out else None
     if resume and not out:
         raise InputError("resume needs out, the file of the run")
     check_new(out, resume)
@@ -172,8 +176,10 @@ def run_suite(
     found = {}
     for name, entries in plan.items():
         reference = blank[name].reference_costs
-        own = {t[0].entry.name: standing_of(chosen[name], t, done, reference) for t in entries}
-        found[name] = dataclasses.replace(blank[name], policies=own)
+        standings = {
+            t[0].entry.name: standing_of(chosen[name], t, done, reference) for t in entries
+        }
+        found[name] = dataclasses.replace(blank[name], policies=standings)
     result = result.merged(SuiteResult(**head, tracks=found))
     if out and partial:
         result.save(out, overwrite=resume)

@@ -17,7 +17,8 @@ from .results import Standing, standing
 
 # A zero-shot factory may take so many seconds on most instances, and so many on one, where it may
 # import a library and compile.
-_USUAL_SECONDS, _MOST_SECONDS = 5, 120
+_USUAL_SECONDS = 5
+_MOST_SECONDS = 120
 Record = dict[str, Any]
 
 
@@ -32,7 +33,8 @@ class Task(NamedTuple):
 
     @property
     def key(self) -> str:
-        entry, test = self.entry, f"{self.instance.digest} {self.episodes}"
+        entry = self.entry
+        test = f"{self.instance.digest} {self.episodes}"
         mode = "" if self.deterministic else " stochastic"
         seed = "" if self.seed is None else f" seed {self.seed}"
         return f"{entry.name} {entry.provenance.fingerprint} {test}{mode}{seed}"
@@ -69,9 +71,9 @@ def tasks_of(entry: Entry, track: suite.Track, episodes: int, deterministic: boo
     ]
 
 
-def stored_costs(task: Task, own: Standing, instances: tuple[str, ...]) -> list[Any]:
+def stored_costs(task: Task, standing: Standing, instances: tuple[str, ...]) -> list[Any]:
     """Those of a `Standing` that the task's record should equal."""
-    seeds = own.costs if task.seed is None else own.costs[task.seed : task.seed + 1]
+    seeds = standing.costs if task.seed is None else standing.costs[task.seed : task.seed + 1]
     return [seed[instances.index(task.name)] for seed in seeds]
 
 
@@ -81,8 +83,9 @@ def same_costs(found: Any, stored: Any) -> bool:
 
 def division_of(entry: Entry, track: suite.Track, records: list[Record]) -> dict[str, Any]:
     """Return the fields of its `Standing` that say what it has used and seen, and at what cost."""
-    days, seconds = np.array([one for r in records for one in r.get("making", [(0, 0)])]).T
-    seen, is_counted = entry.seen_on(track, days.any()), days.any() or entry.training_seeds
+    days, seconds = np.array([effort for r in records for effort in r.get("making", [(0, 0)])]).T
+    seen = entry.seen_on(track, days.any())
+    is_counted = days.any() or entry.training_seeds
     # Progress from before format 4 does not record what was used.
     used = {use for record in records for use in record.get("uses", ["instance"])}
     uses = entry.provenance.uses if entry.is_named else widest(entry.provenance.uses, used)
@@ -104,29 +107,29 @@ def division_of(entry: Entry, track: suite.Track, records: list[Record]) -> dict
     return facts
 
 
-def _warn(entry: Entry, track: str, own: Standing) -> None:
+def _warn(entry: Entry, track: str, standing: Standing) -> None:
     causes = []
-    if own.uses != entry.provenance.uses:
+    if standing.uses != entry.provenance.uses:
         given = {
             "features": "the compact features or shaped rewards",
             "model": "a baseline, an agent or a simulator that has the model",
         }
         causes.append(
-            f'declares "{entry.provenance.uses}", but used {given[own.uses]}, so it ranks under '
-            f'"{own.uses}"'
+            f'declares "{entry.provenance.uses}", but used {given[standing.uses]}, so it ranks '
+            f'under "{standing.uses}"'
         )
-    if own.may_have_trained:
+    if standing.may_have_trained:
         causes.append(
-            f"claims zero-shot, but took {own.per_instance_days or 0:,} days and "
-            f"{own.per_instance_seconds or 0:.0f} s on an instance before it played. If it learns "
+            f"claims zero-shot, but took {standing.per_instance_days or 0:,} days and "
+            f"{standing.per_instance_seconds or 0:.0f} s on an instance before it played. If it learns "
             'or tunes there, it is "per-instance"'
         )
-    if own.over_budget and not entry.baseline:
+    if standing.over_budget and not entry.baseline:
         causes.append(
             f"passed the budget of {BUDGET_DAYS:,} days and {BUDGET_SECONDS} s for an instance and "
             "seed"
         )
-    if entry.training_seeds and not own.per_instance_days:
+    if entry.training_seeds and not standing.per_instance_days:
         causes.append(
             "trained on no day that could be counted. In other processes, use trainer.make"
         )
@@ -137,18 +140,19 @@ def _warn(entry: Entry, track: str, own: Standing) -> None:
 def standing_of(
     track: suite.Track, tasks: list[Task], done: dict[str, Record], reference: Any
 ) -> Standing:
-    entry, records = tasks[0].entry, [done[task.key] for task in tasks]
+    entry = tasks[0].entry
+    records = [done[task.key] for task in tasks]
     costs: dict[str, list[Any]] = {name: [] for name in track.tests}
     for task, record in zip(tasks, records, strict=True):
         costs[task.name] += record["costs"]
     if len(set(map(len, costs.values()))) > 1:
         raise InputError(f"{entry.name} must give as many policies for every instance")
-    own = standing(
+    scored = standing(
         np.swapaxes(list(costs.values()), 0, 1).tolist(),
         reference,
         seconds_per_decision=np.mean([record["seconds"] for record in records]),
         deterministic=tasks[0].deterministic,
         **vars(entry.provenance) | division_of(entry, track, records),
     )
-    _warn(entry, track.name, own)
-    return own
+    _warn(entry, track.name, scored)
+    return scored

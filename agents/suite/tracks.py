@@ -14,7 +14,9 @@ from hrsp_gym.policy import Policy
 from hrsp_gym.support.meter import counting_on
 from hrsp_gym.support.seeds import Purpose, episode_seeds
 
-LATEST, EPISODES, QUICK_EPISODES = 2, 25, 5
+LATEST = 2
+EPISODES = 25
+QUICK_EPISODES = 5
 # A version's folder, v1 or v2, has the files that it adds or replaces.
 FOLDER = Path(__file__).parent
 
@@ -40,8 +42,8 @@ class Track:
     named: tuple[str, ...] = ()
 
     def __call__(self, seed: int) -> Instance:
-        (own,) = episode_seeds(Purpose.TRAINING, seed, 1)
-        return self.generators[own % len(self.generators)](own)
+        (training_seed,) = episode_seeds(Purpose.TRAINING, seed, 1)
+        return self.generators[training_seed % len(self.generators)](training_seed)
 
     @cached_property
     def tests(self) -> dict[str, Instance]:

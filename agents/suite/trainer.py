@@ -33,10 +33,12 @@ class Trainer:
         24
     """
 
-    budget_days, budget_seconds = BUDGET_DAYS, BUDGET_SECONDS
+    budget_days = BUDGET_DAYS
+    budget_seconds = BUDGET_SECONDS
 
     def __init__(self, instance: InstanceLike = "base", seed: int = 0) -> None:
-        self._instance, self.seed = load_instance(instance), seed
+        self._instance = load_instance(instance)
+        self.seed = seed
         self._meter = METER.get()
 
     @property

@@ -25,38 +25,41 @@ NETWORK_POINTS = 0.5
 
 
 def _sample(
-    name: str, given: Any, track: suite.Track, own: Standing, episodes: int, size: int
+    name: str, given: Any, track: suite.Track, standing: Standing, episodes: int, size: int
 ) -> list[Task]:
     """Draw replays that cover every training seed. Nobody can know beforehand which they are."""
-    tasks = tasks_of(Entry(name, given, len(own.costs)), track, episodes, own.deterministic)
+    tasks = tasks_of(
+        Entry(name, given, len(standing.costs)), track, episodes, standing.deterministic
+    )
     random.SystemRandom().shuffle(tasks)
     one_of_each = list({task.seed: task for task in tasks}.values())
     others = [task for task in tasks if task not in one_of_each]
     return [*one_of_each, *others][: max(size, len(one_of_each))]
 
 
-def _has_our_seeds(name: str, own: Standing, track: str, result: SuiteResult) -> bool:
+def _has_our_seeds(name: str, standing: Standing, track: str, result: SuiteResult) -> bool:
     """Whether the seeds after the first have the costs of our own stored result."""
     ours = our_results(suite.LATEST)
     policies = (as_quick(ours) if result.quick else ours).tracks[track].policies
-    return name in policies and own.costs[1:] == policies[name].costs[1 : len(own.costs)]
+    return name in policies and standing.costs[1:] == policies[name].costs[1 : len(standing.costs)]
 
 
-def _faults(task: Task, record: Record, track: suite.Track, own: Standing) -> list[str]:
+def _faults(task: Task, record: Record, track: suite.Track, standing: Standing) -> list[str]:
     """Where what the result says of the entry is not what the replay shows."""
-    entry, faults = task.entry, []
+    entry = task.entry
+    faults = []
     found = division_of(entry, track, [record])
-    if own.uses not in ("undeclared", found["uses"]):
+    if standing.uses not in ("undeclared", found["uses"]):
         faults.append(f"it uses: {found['uses']}")
-    elif own.uses != "undeclared" and found["own_word"] and not own.own_word:
+    elif standing.uses != "undeclared" and found["own_word"] and not standing.own_word:
         faults.append("its division is its own word")
-    if own.seen == "undeclared":
+    if standing.seen == "undeclared":
         return faults
     # A run may simulate only some of a track's instances.
-    if found["seen"] != own.seen and not (entry.is_run and own.seen == "per-instance"):
+    if found["seen"] != standing.seen and not (entry.is_run and standing.seen == "per-instance"):
         faults.append(f"it has seen: {found['seen']}")
     days = found.get("per_instance_days") or 0
-    if not entry.is_run and days > _DAYS_MARGIN * (own.per_instance_days or 0):
+    if not entry.is_run and days > _DAYS_MARGIN * (standing.per_instance_days or 0):
         faults.append(f"it simulates {days:,} days")
     return faults
 
@@ -64,15 +67,19 @@ def _faults(task: Task, record: Record, track: suite.Track, own: Standing) -> li
 def _row(
     task: Task, record: Record, track: suite.Track, whole: SuiteResult, tolerance: float
 ) -> dict[str, Any]:
-    result, name = whole.tracks[track.name], task.entry.name
-    own, found = result.policies[name], record["costs"]
-    stored, faults = stored_costs(task, own, result.instances), _faults(task, record, track, own)
+    result = whole.tracks[track.name]
+    name = task.entry.name
+    standing = result.policies[name]
+    found = record["costs"]
+    stored = stored_costs(task, standing, result.instances)
+    faults = _faults(task, record, track, standing)
     reference = np.mean(result.reference_costs[result.instances.index(task.name)])
-    apart, seeds = None, f"{len(found)} of {len(own.costs)}"
+    apart = None
+    seeds = f"{len(found)} of {len(standing.costs)}"
     if task.seed is not None:
         seeds = f"seed {task.seed}"
     # Only the first seed of an agent ships.
-    if len(found) == 1 < len(stored) and _has_our_seeds(name, own, track.name, whole):
+    if len(found) == 1 < len(stored) and _has_our_seeds(name, standing, track.name, whole):
         stored = stored[:1]
     if len(found) != len(stored):
         faults.append(f"only {len(found)} of its {len(stored)} seeds can be replayed")
@@ -98,8 +105,9 @@ def verify(
     Only `policies` are run, or else the baselines and shipped agents: never what a file names.
     """
     check_count("sample", size)
-    tracks, ours = suite.tracks_of(result.suite_version), (*BASELINES, *AGENT_NAMES)
-    names = [name for own in checked_tracks(result).values() for name in own.policies]
+    tracks = suite.tracks_of(result.suite_version)
+    ours = (*BASELINES, *AGENT_NAMES)
+    names = [name for track in checked_tracks(result).values() for name in track.policies]
     check_options(policies, names, "policy of the result")
     if not policies and (unknown := [name for name in names if name not in ours]):
         raise InputError(f"say how to make {unknown[0]}, as in --policies NAME=module:function")
@@ -107,9 +115,9 @@ def verify(
     plan = [
         (tracks[label], task)
         for label, track in result.tracks.items()
-        for name, own in track.policies.items()
+        for name, standing in track.policies.items()
         if name in given
-        for task in _sample(name, given[name], tracks[label], own, result.episodes, size)
+        for task in _sample(name, given[name], tracks[label], standing, result.episodes, size)
     ]
     if not plan:
         raise InputError("the result has no policy")
@@ -122,7 +130,8 @@ def verify(
 
 def limits_of(result: SuiteResult, rows: list[dict[str, Any]]) -> list[str]:
     """Return sentences that say what these replays leave unchecked."""
-    notes, replayed = [], {row["policy"] for row in rows}
+    notes = []
+    replayed = {row["policy"] for row in rows}
     names = {name for track in result.tracks.values() for name in track.policies}
     if left := sorted(names - replayed):
         notes.append(f"Not checked: {', '.join(map(repr, left))}")

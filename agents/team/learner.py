@@ -95,12 +95,12 @@ class TeamLearner(SimulatingLearner):
         )
 
     def _rollout(self, cohort: _TeamCohort) -> _Batch:
-        simulator, lineup = cohort.simulator, cohort.lineup
-        policy, days = (
-            self.network.bidding(lineup.team, lineup, 1),
-            self.settings.rollout_steps or 32,
-        )
-        gains, warmed_up = [], simulator.days[0] >= days
+        simulator = cohort.simulator
+        lineup = cohort.lineup
+        policy = self.network.bidding(lineup.team, lineup, 1)
+        days = self.settings.rollout_steps or 32
+        gains = []
+        warmed_up = simulator.days[0] >= days
 
         def watch(observations: Observation, found: Found) -> None:
             gains.append(
@@ -169,7 +169,8 @@ def _gains(lineup: Lineup, observations: Observation, actions: Array, today: Arr
 
     `today` is her shaped cost at her own price.
     """
-    team, (size, nurses) = lineup.team, today.shape
+    team = lineup.team
+    size, nurses = today.shape
     kind, region = spaces.cells_of(observations["referrals"])
     nurse, day = spaces.bookings(team, kind, region, actions)
     taken = (day > 0).ravel()

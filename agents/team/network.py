@@ -50,16 +50,16 @@ class TeamNetwork(ValueNetwork):
 
     def lineup(self, team: Instance, roster: Roster) -> Lineup:
         shares = shares_of(team, roster or everyone(team))
-        own = [own_problem(team, shares, m, _SPILL) for m in everyone(team)]
-        prices = list(map(self.price, own))
-        forecast = stacked_forecasts(tuple(own))
+        problems = [own_problem(team, shares, m, _SPILL) for m in everyone(team)]
+        prices = list(map(self.price, problems))
+        forecast = stacked_forecasts(tuple(problems))
         return Lineup(
             team,
             np.isin(everyone(team), roster),
-            torch.stack([descriptions(one, forecast.inflow.shape[1]) for one in own]),
+            torch.stack([descriptions(problem, forecast.inflow.shape[1]) for problem in problems]),
             places_of(team, shares),
             forecast,
-            np.array(list(map(scales_of, own, prices))),
+            np.array(list(map(scales_of, problems, prices))),
             neighbours(team, shares) * np.isin(everyone(team), roster),
         )
 

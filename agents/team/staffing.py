@@ -23,10 +23,11 @@ _SECOND_CHANCES = 4
 
 def places_of(team: Instance, shares: Shares) -> Tensor:
     """(M, PLACE_FEATURES) each nurse's shift, her share of the demand, and her colleagues'."""
-    shifts = [own.shift for own in own_instances(team)]
-    hours, cell = team.visit_hours[shares.kind], shares.kind * team.area.regions + shares.region
-    own = shares.load[shares.nurse]
-    others = (np.bincount(cell, own)[cell] - own) / shares.rivals.clip(1)
+    shifts = [nurse_instance.shift for nurse_instance in own_instances(team)]
+    hours = team.visit_hours[shares.kind]
+    cell = shares.kind * team.area.regions + shares.region
+    nurse_load = shares.load[shares.nurse]
+    others = (np.bincount(cell, nurse_load)[cell] - nurse_load) / shares.rivals.clip(1)
     prices = quantities_of(team).relative_prices
     by_type = [
         np.log(team.care_pattern_days) - 1,
@@ -56,7 +57,12 @@ def places_of(team: Instance, shares: Shares) -> Tensor:
 
 def full_gains(team: Instance) -> Array:
     """(M,) the unit of the network's output: the price of a longest shift."""
-    return np.array([hour_price(team) * own.shift.longest_hours for own in own_instances(team)])
+    return np.array(
+        [
+            hour_price(team) * nurse_instance.shift.longest_hours
+            for nurse_instance in own_instances(team)
+        ]
+    )
 
 
 class StaffingNetwork(nn.Module):

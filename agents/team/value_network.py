@@ -63,8 +63,8 @@ class ValueNetwork(nn.Module):
 
     def layers(self, facts: Tensor, described: Tensor) -> tuple[Tensor, Tensor]:
         """The `days` and `head` of `Tables`, perhaps after an axis of nurses."""
-        own = self.day_layer(described).unflatten(-1, (-1, self.units))
-        inputs, bias, pool = own.split([_FIRST_INPUTS, 1, 1], dim=-2)
+        by_day = self.day_layer(described).unflatten(-1, (-1, self.units))
+        inputs, bias, pool = by_day.split([_FIRST_INPUTS, 1, 1], dim=-2)
         unseen = self.unseen(described)[..., None, :]
         # Where diversions are dear, some units must weigh a hundred times more than elsewhere.
         pool = pool * (facts[..., -1:] * self.gain(described).tanh()).exp()[..., None, :]
@@ -83,7 +83,8 @@ class ValueNetwork(nn.Module):
 
 def pooled(weights: Tensor, days: Tensor, head: Tensor, inputs: Tensor) -> Tensor:
     """(M, B) what `lookahead` computes from (B, M, days, ·) inputs, with their `weights`."""
-    bias, inputs = days[:, :, BIAS, None].flatten(0, 1), inputs.flatten(1, 2).transpose(0, 1)
+    bias = days[:, :, BIAS, None].flatten(0, 1)
+    inputs = inputs.flatten(1, 2).transpose(0, 1)
     hidden = torch.baddbmm(bias, inputs, weights.flatten(0, 1)).relu_()
     pool = (torch.unflatten(hidden, 0, days.shape[:2]) * days[:, :, POOL, None]).sum(dim=1)
     above = torch.baddbmm(head[:, -2, None], pool, head[:, :-2].mT).relu()

@@ -41,7 +41,8 @@ def _names_in(code: types.CodeType) -> Iterator[str]:
 
 def _globals_of(function: types.FunctionType) -> dict[str, Any]:
     """The global variables that a user's function reads."""
-    names, scope = _names_in(function.__code__) if _is_users(function) else (), function.__globals__
+    names = _names_in(function.__code__) if _is_users(function) else ()
+    scope = function.__globals__
     return {n: scope[n] for n in names if n in scope and not inspect.ismodule(scope[n])}
 
 
@@ -67,7 +68,9 @@ def _parts(value: Any) -> Iterable[Any]:
 
 def _functions_in(state: dict[str, Any], memo: dict[int, Any]) -> list[types.FunctionType]:
     """Those that refer to anything outside themselves."""
-    found, seen, todo = [], set(memo), list(state.values())
+    found = []
+    seen = set(memo)
+    todo = list(state.values())
     while todo:
         if id(value := todo.pop()) not in seen:
             seen.add(id(value))
@@ -120,7 +123,8 @@ class Blueprint:
     def __init__(
         self, wrapper: Any, slots: dict[int, Placeholder], skipped: Iterable[str] = ()
     ) -> None:
-        self.kind, self.slot = type(wrapper), slots[id(wrapper)]
+        self.kind = type(wrapper)
+        self.slot = slots[id(wrapper)]
         left_out = {*_NOT_STATE, *skipped}
         state = {name: value for name, value in vars(wrapper).items() if name not in left_out}
         if isinstance(wrapper, gym.Wrapper):

@@ -49,7 +49,8 @@ def spaces_instance(model: Any) -> Instance | None:
 def guessed_setting(model: Any, setting: Setting) -> Setting:
     """The kind of plain environment that a model's own spaces point to."""
     instance: Instance = setting.instance
-    actions, seen = getattr(model, "action_space", None), getattr(model, "observation_space", None)
+    actions = getattr(model, "action_space", None)
+    seen = getattr(model, "observation_space", None)
     masks = "observation" if MASK in getattr(seen, "spaces", ()) else None
     if not isinstance(actions, gym.Space):
         return setting._replace(masks=masks)
@@ -89,7 +90,8 @@ def _was_normalised(model: Any) -> bool | None:
     """
     if (live := getattr(model, "_vec_normalize_env", None)) is not None:
         return bool(live.norm_obs)
-    last, original = getattr(model, "_last_obs", None), getattr(model, "_last_original_obs", None)
+    last = getattr(model, "_last_obs", None)
+    original = getattr(model, "_last_original_obs", None)
     if original is None:
         return False
     if last is None:
@@ -126,7 +128,8 @@ def doubt_bare_network(model: Any, stack: Stack | None = None) -> None:
 
 
 def _check_statistics(model: Any, stack: Stack) -> None:
-    name, counts = name_of(model), _observed(stack)
+    name = name_of(model)
+    counts = _observed(stack)
     cure = "pass wrappers.adapt(model, VecNormalize.load(path, venv))"
     if not counts and (normalised := _was_normalised(model)) is not False:
         if normalised:
@@ -139,7 +142,8 @@ def _check_statistics(model: Any, stack: Stack) -> None:
             "normalised",
             f"If they were, {cure}. Loaded without an environment, it can be checked.",
         )
-    steps, starts = getattr(model, "num_timesteps", None), getattr(model, "_last_episode_starts", 0)
+    steps = getattr(model, "num_timesteps", None)
+    starts = getattr(model, "_last_episode_starts", 0)
     for layer in stack.unknown:
         count = counts.get(kind := layer.kind.__name__, np.inf)
         # A reset alone shows one observation of each environment.
@@ -168,7 +172,8 @@ def check_fit(model: Any, stack: Stack) -> None:
     """Refuse wrappers that cannot be those of the model's training."""
     name = name_of(model)
     for what in ("observation_space", "action_space"):
-        own, given = getattr(model, what, None), getattr(stack, what)
+        own = getattr(model, what, None)
+        given = getattr(stack, what)
         if isinstance(own, gym.Space) and not _alike(own, given):
             raise InputError(
                 f"{name} has the {what} {own!s:.200}, and would get {given!s:.200}. It was made "

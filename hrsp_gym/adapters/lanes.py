@@ -20,7 +20,9 @@ class _Lanes:
     """A vector whose every lane shows one environment, since vector wrappers fix their size."""
 
     def __init__(self, env: gym.Env[Any, Any], count: int) -> None:
-        self._env, self.num_envs, self._dtypes = env, count, _dtypes(env.observation_space)
+        self._env = env
+        self.num_envs = count
+        self._dtypes = _dtypes(env.observation_space)
 
     def _spread(self, observation: Any) -> Any:
         cast = mapped(lambda dtype, part: np.asarray(part, dtype), self._dtypes, observation)
@@ -54,7 +56,8 @@ class GymnasiumLanes(_Lanes, gym.vector.VectorEnv[Any, Any, Any]):
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         observation, reward, _, _, info = self._env.step(row(actions, 0))
-        rewards, never = np.full(self.num_envs, reward, float), np.zeros(self.num_envs, bool)
+        rewards = np.full(self.num_envs, reward, float)
+        never = np.zeros(self.num_envs, bool)
         return self._spread(observation), rewards, never, never.copy(), self._infos(info)
 
     def action_masks(self) -> Array:
@@ -66,7 +69,8 @@ class SB3Lanes(_Lanes):
 
     def __init__(self, env: gym.Env[Any, Any], count: int) -> None:
         super().__init__(env, count)
-        self.observation_space, self.action_space = env.observation_space, env.action_space
+        self.observation_space = env.observation_space
+        self.action_space = env.action_space
         self.unwrapped = self
 
     def reset(self) -> Any:

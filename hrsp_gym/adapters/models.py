@@ -66,7 +66,8 @@ def _keywords(function: Callable[..., Any], name: str, any_keyword: bool) -> set
     try:
         first, *others = inspect.signature(function).parameters.values()
     except (TypeError, ValueError):
-        first, others = None, []
+        first = None
+        others = []
     if first is None or first.kind is first.VAR_POSITIONAL:
         doubt(
             f"the signature of {name} cannot be read, so it may miss its action_masks, its state "
@@ -108,7 +109,9 @@ class ModelCaller:
     ) -> None:
         self._device = device
         model = _unwrapped(model)
-        self.model, self._space, self._masked = model, action_space, masked
+        self.model = model
+        self._space = action_space
+        self._masked = masked
         self._predicts = callable(getattr(model, "predict", None))
         if isinstance(model, type) or not (self._predicts or callable(model)):
             raise InputError(
@@ -238,7 +241,8 @@ class ModelCaller:
             yield
             return
         torch = sys.modules.get("torch") if deterministic else None
-        generator, arrays = torch.get_rng_state() if torch else None, _arrays_of(self._owner)
+        generator = torch.get_rng_state() if torch else None
+        arrays = _arrays_of(self._owner)
         yield
         if torch and not torch.equal(generator, torch.get_rng_state()):
             self._doubt(
@@ -260,7 +264,8 @@ class ModelCaller:
     def _run(self, seen: Any, keywords: dict[str, Any]) -> Any:
         model = self.model
         if self._module:
-            torch, weight = sys.modules["torch"], next(model.parameters(), None)
+            torch = sys.modules["torch"]
+            weight = next(model.parameters(), None)
             like = (
                 {"dtype": torch.float32}
                 if weight is None
@@ -292,7 +297,8 @@ class ModelCaller:
         if is_a(answer, "torch.Distribution"):
             answer = getattr(answer, "logits", answer.mode if deterministic else answer.sample())
         values = np.asarray(answer.detach().cpu() if is_a(answer, "torch.Tensor") else answer)
-        shape, sizes = self._space.shape or (), factor_sizes(self._space)
+        shape = self._space.shape or ()
+        sizes = factor_sizes(self._space)
         scores = values.dtype.kind == "f" and len(sizes) > 0
         fits = [(sizes.sum(),), (len(sizes), sizes.max())] if scores else [shape]
         batch = values.shape[:1] == (count,) and values.shape[1:] in fits and not strict

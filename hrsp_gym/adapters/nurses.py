@@ -64,7 +64,8 @@ class NursePolicies(Adapter):
             self._models.append(
                 model if isinstance(model, Policy) else ModelCaller(model, bids, batched, masked)
             )
-        self._deterministic, self._memories = True, list[list[Memory]]()
+        self._deterministic = True
+        self._memories = list[list[Memory]]()
 
     def takes_batches(self) -> bool:
         return all(isinstance(model, Policy) or model.takes_batches for model in self._models)
@@ -97,7 +98,8 @@ class NursePolicies(Adapter):
         return own_bids(self.instance, nurse, decide, observations)
 
     def decide(self, observations: Observation) -> Array:
-        size, bids = len(observations["y"]), []
+        size = len(observations["y"])
+        bids = []
         if not self._memories or len(self._memories[0]) != size:
             self._memories = [[Memory() for _ in range(size)] for _ in self._models]
         masks = bid_masks(self.instance, observations["referrals"])

@@ -36,7 +36,8 @@ class _Episodes:
     """What an adapted policy remembers of a batch of episodes. It is `predict`'s `state`."""
 
     def __init__(self, size: int, trained: int | None) -> None:
-        self.memories, self.trained = [Memory() for _ in range(size)], trained
+        self.memories = [Memory() for _ in range(size)]
+        self.trained = trained
         self.replicas: dict[int, Replica] = {}
         self.stack: Stack | None = None
 
@@ -77,7 +78,9 @@ class AdaptedPolicy(Adapter):
             # Such a network holds an instance's constants, and its weights fit any other.
             model = network.on_instance(self.instance)
             stack = read_stack(Setting(self.instance))
-        self._target, self.stack, self._env = target, stack, env
+        self._target = target
+        self.stack = stack
+        self._env = env
         self._model = ModelCaller(model, stack.action_space, batched, masked, stack.device)
         own = stack.setting._replace(instance=self.instance)
         if stack.view:
@@ -90,7 +93,8 @@ class AdaptedPolicy(Adapter):
         if stack.unknown:
             try_out(stack, target)
         self.view = stack.view or View(own)
-        self._deterministic, self._rng = True, np.random.default_rng(0)
+        self._deterministic = True
+        self._rng = np.random.default_rng(0)
         self._episodes: _Episodes | None = None
         # Whether `instance` is the model's own, and not one draw of many.
         self.instance_known = not stack.varied
@@ -122,7 +126,8 @@ class AdaptedPolicy(Adapter):
 
     def seed(self, seed: int) -> None:
         """Begin new episodes, with these random numbers."""
-        self._episodes, self._rng = None, np.random.default_rng(seed)
+        self._episodes = None
+        self._rng = np.random.default_rng(seed)
         with doubts_kept_in(self.doubts):
             self._model.seed(seed)
 
@@ -153,7 +158,8 @@ class AdaptedPolicy(Adapter):
         return actions, None if state is _OMITTED else state
 
     def decide(self, observations: Observation) -> Array:
-        size, trained = len(observations["y"]), getattr(self.model, "num_timesteps", None)
+        size = len(observations["y"])
+        trained = getattr(self.model, "num_timesteps", None)
         episodes = self._episodes
         if not episodes or (len(episodes.memories), episodes.trained) != (size, trained):
             episodes = self._episodes = _Episodes(size, trained)
@@ -194,7 +200,8 @@ class AdaptedPolicy(Adapter):
         return actions
 
     def _ask(self, view: View, batch: Observation, memories: list[Memory]) -> Array:
-        seen, instance = view.observe(self.instance, batch), self.instance
+        seen = view.observe(self.instance, batch)
+        instance = self.instance
         actions = self._model.ask(
             seen, lambda: view.masks(instance, batch), memories, self._deterministic
         )
@@ -204,7 +211,8 @@ class AdaptedPolicy(Adapter):
         """Our own views keep no state and take batches, so they need no replica."""
         if not view.sequential:
             return self._ask(view, batch, memories)
-        actions, agency = self._blank_actions(batch), np.arange(len(memories))
+        actions = self._blank_actions(batch)
+        agency = np.arange(len(memories))
         for n in range(1 if self._sequential else actions.shape[1]):
             actions[agency, n] = choice = self._ask(view, batch, [memories[i] for i in agency])[
                 :, 0
@@ -212,16 +220,19 @@ class AdaptedPolicy(Adapter):
             waiting = np.flatnonzero(batch["referrals"][:, 1:2, Referral.PRESENT])
             if len(waiting) == 0:
                 break
-            agency, batch = agency[waiting], {name: value[waiting] for name, value in batch.items()}
+            agency = agency[waiting]
+            batch = {name: value[waiting] for name, value in batch.items()}
             self._book_first(batch, choice[waiting])
         return actions
 
     def _book_first(self, batch: Observation, choice: Array) -> None:
         """Turn the batch into what HRSPSequential-v0 shows next on the same day."""
-        rows, each = batch["referrals"], np.arange(len(choice))
+        rows = batch["referrals"]
+        each = np.arange(len(choice))
         kind, region = cells_of(rows[:, 0])
         calendar, day = bookings(self.instance, kind, region, choice)
-        x, cells = batch["x"], own_cells(self.instance)[kind, region, calendar]
+        x = batch["x"]
+        cells = own_cells(self.instance)[kind, region, calendar]
         x.reshape(len(x), -1, *x.shape[-4:])[each, calendar, day - 1, *cells.T, 0] += day > 0
         batch["y"][each, kind, region] -= 1
         batch["referrals"] = np.concatenate([rows[:, 1:], 0 * rows[:, :1]], axis=1)
@@ -250,7 +261,8 @@ def as_policy(model: Any, setting: Setting) -> Policy:
     else:
         doubt_bare_network(model)
         made_for = setting._replace(instance=spaces_instance(model) or setting.instance)
-        env, stack = None, read_stack(guessed_setting(model, made_for))
+        env = None
+        stack = read_stack(guessed_setting(model, made_for))
     check_fit(model, stack)
     if setting.sequential and not stack.setting.sequential:
         raise InputError(

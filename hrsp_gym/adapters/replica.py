@@ -28,7 +28,8 @@ from .lanes import GymnasiumLanes, SB3Lanes
 from .stack import Stack, bare_env
 from .trees import leaves, repeated, row
 
-_TRIAL_EPISODES, _TRIAL_STEPS = 3, 3
+_TRIAL_EPISODES = 3
+_TRIAL_STEPS = 3
 # Random actions reject, divert and work overtime within so many steps.
 _REWARD_TRIAL_STEPS = 100
 
@@ -57,7 +58,8 @@ class _Relay:
     """
 
     def __init__(self, collects: bool, pauses: bool) -> None:
-        self.collects, self.pauses = collects, pauses
+        self.collects = collects
+        self.pauses = pauses
         self.choices: list[Array] = []
         self.days = 0
         self.asked_to_switch = False
@@ -81,7 +83,8 @@ def _stand_in_class(ours: type, subclass: type | None) -> type:
             relay.days = self.days_elapsed
             relay.reward = reward
             if relay.pauses and (not relay.collects or info["discount"] < 1):
-                choices, relay.choices = relay.choices, []
+                choices = relay.choices
+                relay.choices = []
                 self.show(_pause(PlainAction(np.concatenate(choices))))
                 observation, info = self.present(info)
             return observation, reward, False, False, info
@@ -94,7 +97,8 @@ class _WatchBounds(gym.ObservationWrapper[Any, Any, Any]):
 
     def __init__(self, env: gym.Env[Any, Any], names: str) -> None:
         super().__init__(env)
-        self._names, self._was_inside = names, False
+        self._names = names
+        self._was_inside = False
 
     def reset(self, **arguments: Any) -> Any:
         observation, info = self.env.reset(**arguments)
@@ -167,9 +171,11 @@ class _Copy(WrapperCopies):
         self.relay = _Relay(own.sequential and not setting.sequential, pauses)
         core: Any = bare_env(own, stack.env_view)
         subclass: Any = stack.subclass.kind if stack.subclass else None
-        self.core, self._ours = core, core.__class__
+        self.core = core
+        self._ours = core.__class__
         core.__class__ = _stand_in_class(self._ours, subclass)
-        self.core.replica_relay, self.core.spec = self.relay, stack.spec
+        self.core.replica_relay = self.relay
+        self.core.spec = stack.spec
         if stack.subclass:
             stack.subclass.fill(self.core, {id(stack.base): self.core})
         super().__init__(stack, self.core)
@@ -191,7 +197,8 @@ def try_out(stack: Stack, setting: Setting) -> None:
 
     Each scored episode gets a fresh copy, which is right only if neither is so.
     """
-    trial, space = _Copy(stack, setting, pauses=False), copy.deepcopy(stack.action_space)
+    trial = _Copy(stack, setting, pauses=False)
+    space = copy.deepcopy(stack.action_space)
     episodes = []
 
     def play() -> None:
@@ -277,9 +284,11 @@ class Replica:
     """One episode behind a copy of the wrappers. `send` answers the last of its `message`s."""
 
     def __init__(self, stack: Stack, setting: Setting, first: Observation, seed: int) -> None:
-        self._coroutine, self._thread = greenlet(_live), threading.get_ident()
+        self._coroutine = greenlet(_live)
+        self._thread = threading.get_ident()
         self._coroutine.gr_context = contextvars.copy_context()
-        self._modes, self._names = _torch_modes(), ", ".join(stack.kinds)
+        self._modes = _torch_modes()
+        self._names = ", ".join(stack.kinds)
         self._wrappers = _Copy(stack, setting, pauses=True)
         self.send(self._wrappers, seed, first)
 
@@ -288,9 +297,11 @@ class Replica:
         self._coroutine.parent = getcurrent()
         if self._modes is None:
             return resume()
-        torch, (inference, gradients) = sys.modules["torch"], self._modes
+        torch = sys.modules["torch"]
+        inference, gradients = self._modes
         with torch.inference_mode(inference), torch.set_grad_enabled(gradients):
-            result, self._modes = resume(), _torch_modes()
+            result = resume()
+            self._modes = _torch_modes()
         return result
 
     def send(self, *answer: Any) -> None:

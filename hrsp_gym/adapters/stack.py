@@ -117,7 +117,8 @@ def _without_tensors(chain: list[Any]) -> tuple[list[Any], Any]:
 
 def _blueprints(chain: list[Any], inner: Placeholder) -> tuple[list[Blueprint], list[Blueprint]]:
     """The wrappers that are not passive, and those of them that are unknown."""
-    slots, kept = {id(chain[0]): inner}, []
+    slots = {id(chain[0]): inner}
+    kept = []
     for wrapper in chain[1:]:
         if not is_exactly(wrapper, *_PASSIVE):
             kept.append(wrapper)
@@ -161,7 +162,8 @@ def _single(env: Any) -> Stack:
     chain, stack.device = _without_tensors(chain)
     stack.layers, stack.unknown = _blueprints(chain, stack.base)
     if subclass := _subclass(core, stack.base):
-        stack.subclass, stack.unknown = subclass, [subclass, *stack.unknown]
+        stack.subclass = subclass
+        stack.unknown = [subclass, *stack.unknown]
     if stack.unknown and core.spec:
         limits = (vars(w)["_max_episode_steps"] for w in chain if is_a(w, "gymnasium.TimeLimit"))
         stack.spec = dataclasses.replace(
@@ -238,7 +240,9 @@ def read_stack(env: Any) -> Stack:
         stack.varied |= other.setting.instance != stack.setting.instance
     chain, stack.device = _without_tensors(chain)
     stack.vector_layers, unknown = _blueprints(chain, stack.vector)
-    stack.unknown, stack.num_envs, stack.sb3 = stack.unknown + unknown, env.num_envs, sb3
+    stack.unknown = stack.unknown + unknown
+    stack.num_envs = env.num_envs
+    stack.sb3 = sb3
     stack.observation_space = env.observation_space if sb3 else env.single_observation_space
     stack.action_space = env.action_space if sb3 else env.single_action_space
     return stack

@@ -193,7 +193,8 @@ class VariantPlayer(Player):
     def play(self, envs: Sequence[Env], seed: int, days: int, deterministic: bool) -> float:
         tops = [WrapperCopies(self._stack, env, self._shared) for env in envs]
         seen = [top.begin() for top in tops]
-        memories, seconds = [Memory() for _ in envs], 0.0
+        memories = [Memory() for _ in envs]
+        seconds = 0.0
         with seeded_globals(seed):
             self._model.seed(seed)
             for _ in range(days):

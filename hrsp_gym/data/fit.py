@@ -93,7 +93,8 @@ def fitted_to(
 ) -> Instance:
     estimators = {"explicit": kaplan_meier, "poisson": censored_poisson}
     check_choice("distribution", distribution, estimators)
-    counts, services = np.zeros(instance.arrival_rate.shape), list(instance.services)
+    counts = np.zeros(instance.arrival_rate.shape)
+    services = list(instance.services)
     np.add.at(counts, (entries.kind, entries.region), 1)
     for k in np.unique(entries.kind):
         seen = (entries.kind == k) & (entries.visits > 0)

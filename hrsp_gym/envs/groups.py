@@ -39,7 +39,8 @@ def shared_seeds(seeds: Sequence[int | None], group_size: int, unseeded: Any) ->
 class _Grouped(gym.vector.VectorEnv[Any, Any, Any]):
     """Sharing the seeds here also reaches wrappers that draw, such as `CurriculumWrapper`."""
 
-    group_size, _seeded = 1, False
+    group_size = 1
+    _seeded = False
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
         count = self.num_envs

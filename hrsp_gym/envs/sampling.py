@@ -33,7 +33,8 @@ def sample_action(env: Any, rng: np.random.Generator | None = None) -> Any:
     Raises:
         InputError: If the environment has no masks that fit its action space.
     """
-    masks, space = _masks(env), getattr(env, "single_action_space", env.action_space)
+    masks = _masks(env)
+    space = getattr(env, "single_action_space", env.action_space)
     sizes = factor_sizes(space)
     if masks.shape[-1] != sizes.sum():
         raise InputError(f"the masks do not fit {space}; a wrapper has changed the actions")

@@ -89,8 +89,10 @@ def play(
     simulator = start.fork(diversion_of(policy), logged=tally is not None)
     if simulator.size > 1 and isinstance(policy, Adapter) and not policy.takes_batches():
         # One episode after another, since such a model may remember the last observation.
-        own = [None if weights is None else weights[:, [i]] for i in range(simulator.size)]
-        parts = zip(simulator.split(), own, strict=True)
+        weights_by_episode = [
+            None if weights is None else weights[:, [i]] for i in range(simulator.size)
+        ]
+        parts = zip(simulator.split(), weights_by_episode, strict=True)
         played = [play(s, policy, days, watch, w, deterministic, shaped, tally) for s, w in parts]
         ends, outcomes = zip(*played, strict=True)
         simulator.join(ends)
@@ -101,7 +103,9 @@ def play(
     # A user's policy may keep its observation, or change it. An adapter hands over copies itself.
     shares = _is_baseline(policy) or isinstance(policy, Adapter)
     discounted, total = np.zeros((2, len(COST_PARTS), simulator.size))
-    seconds, observations, inexact = 0.0, simulator.observe(), np.zeros(simulator.size, int)
+    seconds = 0.0
+    observations = simulator.observe()
+    inexact = np.zeros(simulator.size, int)
     # Compiling stays out of the time per decision. A user's policy is asked once a day.
     if isinstance(policy, Adapter):
         policy.warm_up(observations)

@@ -61,7 +61,8 @@ class Fairness:
 
 
 def _distances(instance: Instance) -> Array:
-    depots, travel = [nurse.depot for nurse in instance.nurses] or [0], instance.travel_hours
+    depots = [nurse.depot for nurse in instance.nurses] or [0]
+    travel = instance.travel_hours
     return np.asarray(((travel[depots, 1:] + travel[1:, depots].T) / 2).min(axis=0).round(6))
 
 
@@ -92,7 +93,8 @@ class Tally:
         self._decisions = np.zeros((3, *instance.arrival_rate.shape), np.int64)
         calendars, _, types, regions, _ = calendars_shape(instance)
         self._visits = np.zeros((calendars, types, regions, 2), np.int64)
-        self._by_episode, self._first = np.zeros((len(COUNTS), 0), np.int64), 0
+        self._by_episode = np.zeros((len(COUNTS), 0), np.int64)
+        self._first = 0
 
     def begin(self, episodes: int) -> None:
         """The days that follow are those of so many further episodes."""
@@ -109,8 +111,8 @@ class Tally:
     def add_visits(self, log: Array) -> None:
         """From a simulator's log of one day."""
         self._visits += log.reshape(-1, *self._visits.shape).sum(axis=0)
-        own = self._by_episode[-2:, self._first :]
-        own += np.einsum("icv->vi", log.reshape(own.shape[1], -1, 2))
+        visit_counts = self._by_episode[-2:, self._first :]
+        visit_counts += np.einsum("icv->vi", log.reshape(visit_counts.shape[1], -1, 2))
 
     def _add_up(self) -> None:
         rows, actions, episode = map(np.concatenate, zip(*self._days, strict=True))
@@ -137,8 +139,8 @@ class Tally:
         if self._days:
             self._add_up()
         cells = own_cells(self._instance)
-        own = self._visits[np.arange(len(self._visits)), cells[..., 0], cells[..., 1]]
-        visits = (own * (cells[..., :1] >= 0)).sum(axis=2)
+        visit_counts = self._visits[np.arange(len(self._visits)), cells[..., 0], cells[..., 1]]
+        visits = (visit_counts * (cells[..., :1] >= 0)).sum(axis=2)
         return np.concatenate([self._decisions, visits.transpose(2, 0, 1)])
 
 
@@ -167,10 +169,11 @@ def _disparity(shares: Iterable[float]) -> float:
 
 def fairness_of(instance: Instance, counts: Array) -> Fairness:
     """From the `counts` of a `Tally`."""
-    hours, bands = _distances(instance), distance_bands(instance)
+    hours = _distances(instance)
+    bands = distance_bands(instance)
     spans = [
-        "-".join(dict.fromkeys(f"{end:.2f}" for end in (own.min(), own.max()))) + " h"
-        for own in (hours[bands == n] for n in range(bands.max() + 1))
+        "-".join(dict.fromkeys(f"{end:.2f}" for end in (band.min(), band.max()))) + " h"
+        for band in (hours[bands == n] for n in range(bands.max() + 1))
     ]
     names = [service.name or f"type {k + 1}" for k, service in enumerate(instance.services)]
     by_distance = _groups(counts, groups_of(instance, "distance"), spans)

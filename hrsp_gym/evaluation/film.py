@@ -23,7 +23,8 @@ def frames(
     check_count("seed", seed, least=0)
     envs = [bare_env(Setting(instance, diversion_of(policy))) for policy in policies.values()]
     acts = [actor(p, env.simulator) for p, env in zip(policies.values(), envs, strict=True)]
-    observations, totals = [env.reset(seed=seed)[0] for env in envs], [0.0] * len(envs)
+    observations = [env.reset(seed=seed)[0] for env in envs]
+    totals = [0.0] * len(envs)
     for day in progress_bar("drawing", range(-skip, days)):
         scenes = []
         for i, (name, env, act) in enumerate(zip(policies, envs, acts, strict=True)):

@@ -25,10 +25,12 @@ def _remove(folder: Path, owner: int) -> None:
 
 class Ledger:
     def __init__(self, episodes: int) -> None:
-        self._folder, self._episodes = Path(tempfile.mkdtemp(prefix="hrsp-scorer-")), episodes
+        self._folder = Path(tempfile.mkdtemp(prefix="hrsp-scorer-"))
+        self._episodes = episodes
         weakref.finalize(self, _remove, self._folder, os.getpid())
         # What this process has seen so far. The folder may know more.
-        self._not_begun, self._ended = dict.fromkeys(range(episodes)), 0
+        self._not_begun = dict.fromkeys(range(episodes))
+        self._ended = 0
         # Once all have ended, a pickle holds their records, since it may outlive the folder.
         self._records: list[dict[str, Any]] = []
         self._marks: set[str] = set()

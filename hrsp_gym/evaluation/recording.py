@@ -29,7 +29,8 @@ from .variants import Recorded, VariantCost, state_bytes
 
 _MOST_LISTED = 10
 # What may happen after the last scored episode has ended: a reset, and a whole further episode.
-LATE_RESET, LATE_EPISODE = "late-reset", "late-episode"
+LATE_RESET = "late-reset"
+LATE_EPISODE = "late-episode"
 
 
 class Recording:
@@ -38,7 +39,10 @@ class Recording:
     def __init__(
         self, instance: Instance, protocol: Protocol, warm_up: Policy, wrap: Wrap | None
     ) -> None:
-        self.instance, self.protocol, self.warm_up, self.wrap = instance, protocol, warm_up, wrap
+        self.instance = instance
+        self.protocol = protocol
+        self.warm_up = warm_up
+        self.wrap = wrap
         self._seeds = episode_seeds(Purpose.EVALUATION, protocol.seed, protocol.episodes)
         self.ledger = Ledger(protocol.episodes)
         # When one of this process's environments last returned to the user's loop.
@@ -95,8 +99,8 @@ class Recording:
                 faults.setdefault(record["fault"], []).append(str(episode))
         if faults:
             listed = (
-                f"episode {textwrap.shorten(', '.join(own), 50)} of {count} was {fault}"
-                for fault, own in list(faults.items())[:_MOST_LISTED]
+                f"episode {textwrap.shorten(', '.join(numbers), 50)} of {count} was {fault}"
+                for fault, numbers in list(faults.items())[:_MOST_LISTED]
             )
             raise InputError(
                 f"there is no score: {'; '.join(listed)}. Play each episode until it is "
@@ -120,12 +124,14 @@ class RecordEpisodes(gym.Wrapper[Any, Any, Any, Any]):
 
     def __init__(self, env: gym.Env[Any, Any], recording: Recording) -> None:
         super().__init__(env)
-        self._recording, self._ledger = recording, recording.ledger
+        self._recording = recording
+        self._ledger = recording.ledger
         # The episode that is on offer or under way. None if this one is not scored.
         self._episode: int | None = None
         self._begun = False
         # The process that made it, or that last reset it.
-        self._process, self._was_reset = os.getpid(), False
+        self._process = os.getpid()
+        self._was_reset = False
         self._is_copy = self._is_late = False
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -135,7 +141,10 @@ class RecordEpisodes(gym.Wrapper[Any, Any, Any, Any]):
             self._become_copy()
 
     def _become_copy(self) -> None:
-        self._episode, self._begun, self._is_copy, self._is_late = None, False, True, False
+        self._episode = None
+        self._begun = False
+        self._is_copy = True
+        self._is_late = False
 
     def _notice_fork(self) -> None:
         """A process that is forked in the middle of an episode has made a copy too."""
@@ -154,7 +163,8 @@ class RecordEpisodes(gym.Wrapper[Any, Any, Any, Any]):
     def _end(self, **record: Any) -> None:
         if self._episode is not None and (self._begun or self._ledger.begin(self._episode)):
             self._ledger.end(self._episode, record)
-        self._episode, self._begun = None, False
+        self._episode = None
+        self._begun = False
 
     def _give_up(self) -> None:
         if self._begun:
@@ -167,7 +177,8 @@ class RecordEpisodes(gym.Wrapper[Any, Any, Any, Any]):
     ) -> tuple[Any, dict[str, Any]]:
         self._notice_fork()
         self._give_up()
-        self._process, self._was_reset = os.getpid(), True
+        self._process = os.getpid()
+        self._was_reset = True
         if self._is_copy:
             warnings.warn(
                 "this is a copy of a Scorer's environment, so its episodes are not scored. For "
@@ -179,7 +190,8 @@ class RecordEpisodes(gym.Wrapper[Any, Any, Any, Any]):
         self._is_late = not self._is_copy and self._ledger.done
         if self._is_late:
             self._ledger.mark(LATE_RESET)
-        options, instance = dict(options or {}), self._recording.instance
+        options = dict(options or {})
+        instance = self._recording.instance
         if "state" in options or load_instance(options.pop("instance", instance)) != instance:
             self._end(fault="reset with an option that changes the problem")
             raise InputError(
@@ -196,7 +208,8 @@ class RecordEpisodes(gym.Wrapper[Any, Any, Any, Any]):
             self._core.simulator.redraw_future(episode_key(self.np_random))
         self._core.begin_episode()
         self._actions: list[Array] = []
-        self._left, self._seconds = self._state(), 0.0
+        self._left = self._state()
+        self._seconds = 0.0
         first = self._core.present()
         self._recording.returned = time.perf_counter()
         return first
@@ -218,7 +231,8 @@ class RecordEpisodes(gym.Wrapper[Any, Any, Any, Any]):
         if not self._begun:
             self._episode = None
             return result
-        self._left, self._seconds = self._state(), self._seconds + waited
+        self._left = self._state()
+        self._seconds = self._seconds + waited
         if self._core.days_elapsed > len(self._actions):
             self._actions.append(self._core.last_action())
         if len(self._actions) == self._recording.protocol.days and not self._recording.wrap:
@@ -250,7 +264,8 @@ class RecordEpisodes(gym.Wrapper[Any, Any, Any, Any]):
         return observation, reward, terminated, truncated, info
 
     def _finish(self, **more: Any) -> None:
-        instance, tally = self._recording.instance, Tally(self._recording.instance)
+        instance = self._recording.instance
+        tally = Tally(self._recording.instance)
         policy = Recorded(
             Setting(instance, self._core.setting.diversion), np.array(self._actions)[:, None]
         )

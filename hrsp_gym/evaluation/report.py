@@ -103,7 +103,7 @@ class Report(Tabular):
             {"policy": name, "instance": self.instance, "seed": self.protocol.seed, "episode": n}
             | {"cost": cost, "reference": self.reference, "reference_cost": theirs[n]}
             | {"variant": self.variant}
-            | {measure: own[n] for measure, own in result.episodes.items()}
+            | {measure: by_episode[n] for measure, by_episode in result.episodes.items()}
             for name, result in self.policies.items()
             for n, cost in enumerate(result.values)
         ]

@@ -70,10 +70,13 @@ def _fairness_table(scores: dict[str, Score], wide: bool) -> str:
         | {
             # Two bands may have one label once they are rounded.
             f"{n + 1}: {group.label}": _group_cell(group)
-            for groups in (own.by_distance, own.by_service if len(own.by_service) > 1 else ())
+            for groups in (
+                fairness.by_distance,
+                fairness.by_service if len(fairness.by_service) > 1 else (),
+            )
             for n, group in enumerate(groups)
         }
-        for name, own in known.items()
+        for name, fairness in known.items()
     ]
     title = "\n\nReferrals accepted, visits diverted and days of wait, by hours away and by type.\n"
     return title + format_table(rows, wide=wide) if rows else ""
@@ -81,16 +84,24 @@ def _fairness_table(scores: dict[str, Score], wide: bool) -> str:
 
 def _differences_table(report: Any, wide: bool) -> str:
     rows: dict[str, dict[str, Any]] = {}
-    found, reference = report.differences(), report.reference
+    found = report.differences()
+    reference = report.reference
     # Most agencies pay no wages, and most reports are of the plain problem.
-    unused = {"employment_cost", "variant_cost"} - {one["measure"] for one in found if one["value"]}
-    for one in sorted(found, key=lambda one: one["policy"] != reference):
-        heading, decimals = _MEASURES[one["measure"]]
-        if one["measure"] not in unused:
-            mean, half = one["difference"], one["high"] - one["difference"]
+    unused = {"employment_cost", "variant_cost"} - {
+        difference["measure"] for difference in found if difference["value"]
+    }
+    for difference in sorted(found, key=lambda difference: difference["policy"] != reference):
+        heading, decimals = _MEASURES[difference["measure"]]
+        if difference["measure"] not in unused:
+            mean = difference["difference"]
+            half = difference["high"] - difference["difference"]
             change = f"{mean:+z.{decimals}f} ± {half:.{decimals}f}"
-            cell = Entry(one["value"], decimals) if one["policy"] == reference else change
-            rows.setdefault(heading, {"": heading})[one["policy"]] = (
+            cell = (
+                Entry(difference["value"], decimals)
+                if difference["policy"] == reference
+                else change
+            )
+            rows.setdefault(heading, {"": heading})[difference["policy"]] = (
                 "undefined" if "nan" in str(cell) else cell
             )
     if len(report.policies) < 2 or len(rows) < 2:
@@ -170,16 +181,16 @@ def paper_rows(report: Any, with_service: bool) -> list[dict[str, Any]]:
     scores = report.policies.values()
     savings = [
         Entry(
-            one.saving_percent,
+            result.saving_percent,
             1,
-            None if name == report.reference else (one.saving_low, one.saving_high),
+            None if name == report.reference else (result.saving_low, result.saving_high),
         )
-        for name, one in report.policies.items()
+        for name, result in report.policies.items()
     ]
     columns: dict[str, Any] = {
         "Policy": report.policies,
         "Variant's cost" if report.variant else "Cost": with_best(
-            [Entry(one.value) for one in scores], lowest=True
+            [Entry(score.value) for score in scores], lowest=True
         ),
         "Saving, % (95% CI)": with_best(savings),
     }
@@ -189,9 +200,9 @@ def paper_rows(report: Any, with_service: bool) -> list[dict[str, Any]]:
         "diverted_percent": "Diverted, %",
         "overtime_hours": "Overtime, h",
     }
-    for one in report.differences() if with_service else ():
-        if (measure := one["measure"]) in service:
-            entry = Entry(one["value"], _MEASURES[measure][1])
+    for difference in report.differences() if with_service else ():
+        if (measure := difference["measure"]) in service:
+            entry = Entry(difference["value"], _MEASURES[measure][1])
             columns.setdefault(service[measure], []).append(entry)
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
@@ -218,7 +229,8 @@ def report_methods(report: Any) -> str:
         f" The problem was changed by the wrappers {report.variant}, after the warm-up, and a "
         "day's cost is minus its reward. The baselines were tuned for the unchanged problem"
         + "".join(
-            f"; {name} was then tuned on the variant ({one})" for name, one in report.tuned.items()
+            f"; {name} was then tuned on the variant ({setting})"
+            for name, setting in report.tuned.items()
         )
         + "."
     )

@@ -130,19 +130,19 @@ def score(
         overtime_hours=hours[2],
         travel_hours=hours[3],
         tour_hours=hours[4],
-        **{name: own.mean() for name, own in costs.items()},
+        **{name: by_episode.mean() for name, by_episode in costs.items()},
         seconds_per_decision=outcome.seconds / (len(values) * days),
         values=tuple(values.tolist()),
         fairness=fairness,
         inexact_days=int(outcome.inexact_days.sum()),
         routing_gap=outcome.discounted[GAP].mean(),
-        episodes={name: tuple(own.tolist()) for name, own in episodes.items()},
+        episodes={name: tuple(by_episode.tolist()) for name, by_episode in episodes.items()},
     )
 
 
 def _measures(result: Score) -> dict[str, tuple[Array, Array]]:
     """Return each measure's numerators and denominators, by episode."""
-    each = {name: np.array(own) for name, own in result.episodes.items()}
+    each = {name: np.array(by_episode) for name, by_episode in result.episodes.items()}
     ones = np.ones(len(result.values))
     found = {"cost": (np.array(result.values), ones)}
     if not each:

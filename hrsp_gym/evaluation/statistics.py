@@ -33,7 +33,8 @@ def estimate(samples: Array) -> Estimate:
     """The mean, its standard error, and Student's 95% interval."""
     from scipy.special import stdtrit
 
-    mean, se = float(np.mean(samples)), float(np.std(samples, ddof=1) / np.sqrt(len(samples)))
+    mean = float(np.mean(samples))
+    se = float(np.std(samples, ddof=1) / np.sqrt(len(samples)))
     half = float(stdtrit(len(samples) - 1, 0.975)) * se
     return Estimate(mean, se, mean - half, mean + half)
 
@@ -46,13 +47,13 @@ def paired_gap(values: Array, reference: Array) -> Estimate:
     return estimate(100 * (reference - values) / reference) if (reference > 0).all() else UNDEFINED
 
 
-def paired_ratios(own: tuple[Array, Array], reference: tuple[Array, Array]) -> Estimate:
+def paired_ratios(policy: tuple[Array, Array], reference: tuple[Array, Array]) -> Estimate:
     """Return the difference of two ratios of means, with the delta method's interval.
 
     Each is given as its numerators and its denominators, with one entry for each episode.
     """
     linearised = []
-    for part, whole in (own, reference):
+    for part, whole in (policy, reference):
         if not whole.any():
             return UNDEFINED
         ratio = part.mean() / whole.mean()

@@ -44,10 +44,14 @@ class VariantCost(gym.Wrapper[Any, Any, Any, Any]):
         self, env: gym.Env[Any, Any], days: int, on_day: Callable[[float], None] | None = None
     ) -> None:
         super().__init__(env)
-        self.cost, self._day, self._days, self._on_day = 0.0, 0, days, on_day
+        self.cost = 0.0
+        self._day = 0
+        self._days = days
+        self._on_day = on_day
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
-        self.cost, self._day = 0.0, 0
+        self.cost = 0.0
+        self._day = 0
         return self.env.reset(seed=seed, options=options)
 
     def step(self, action: Any) -> Step:
@@ -75,7 +79,9 @@ class _FromStart(gym.Wrapper[Any, Any, Any, Any]):
 
     def __init__(self, env: gym.Env[Any, Any], start: Simulator, seed: int) -> None:
         super().__init__(env)
-        self._start, self._seed, self._left = start, seed, b""
+        self._start = start
+        self._seed = seed
+        self._left = b""
         self.actions: list[Array] = []
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
@@ -87,7 +93,8 @@ class _FromStart(gym.Wrapper[Any, Any, Any, Any]):
         core.simulator.join([self._start])
         core.simulator.hides_future = True
         core.begin_episode()
-        self.actions, self._left = [], state_bytes(core.simulator)
+        self.actions = []
+        self._left = state_bytes(core.simulator)
         return core.present()
 
     def step(self, action: Any) -> Step:
@@ -125,7 +132,10 @@ def play_variant(
             ]
         )
     with seeded_globals(start.fingerprint):
-        insides = [_FromStart(player.new_env(days), *one) for one in zip(parts, seeds, strict=True)]
+        insides = [
+            _FromStart(player.new_env(days), *start_and_seed)
+            for start_and_seed in zip(parts, seeds, strict=True)
+        ]
         envs = [VariantCost(variant(inside), days) for inside in insides]
         seconds = player.play(envs, start.fingerprint, days, deterministic)
     actions = np.stack([inside.actions for inside in insides], axis=1)

@@ -50,10 +50,13 @@ def choice_features(agency: Instance) -> int:
 @lru_cache(maxsize=128)
 def _constants(agency: Instance) -> tuple[_Constants, Array]:
     """Return them, and the mean of the nurses' summaries."""
-    own, price, facts = own_problems(agency), hour_price(agency), np.zeros((1, 0))
+    own = own_problems(agency)
+    price = hour_price(agency)
+    facts = np.zeros((1, 0))
     if agency.nurses:
         shifts = np.array([one.shift.longest_hours for one in own])
-        load, wages = shares_of(agency, everyone(agency)).load, staff_of(agency).wages
+        load = shares_of(agency, everyone(agency)).load
+        wages = staff_of(agency).wages
         columns = 2 * load - 2, (shifts - 9) / 2, 4 * (wages / (price * shifts))
         facts = np.column_stack(columns).clip(-10, 10)
     summary = np.mean([summary_of(one) for one in own], axis=0)
@@ -72,10 +75,14 @@ def _cost_today(w: Record, model: Model, nurse: Any, choice: Choice) -> float:
 @inner
 def _describe(model: Model, known: _Constants, m: int, choice: Choice, out: Array) -> None:
     """Write the columns that need no look at the coming days."""
-    (kind, region, _, day), rules = choice, model.rules[0]
+    kind, region, _, day = choice
+    rules = model.rules[0]
     hours = rules.visit_hours[kind]
     clear(out)
-    out[0], out[1], out[2], out[3] = 1.0, day == 0, day == 1, day / 5
+    out[0] = 1.0
+    out[1] = day == 0
+    out[2] = day == 1
+    out[3] = day / 5
     out[4] = known.booking_cost[m, kind, day] / (known.price * hours)
     out[8] = (model.travel[0, region + 1] + model.travel[region + 1, 0]) / hours
     out[9] = hours * rules.mean_visits[kind] / 4
@@ -86,15 +93,19 @@ def _write_nurse(
     w: Record, staff: Staff, known: _Constants, nurse: Any, out: _Written, i: int, m: int
 ) -> None:
     """Write nurse m's choices for the referrals in `out.rows`, once she is laid out."""
-    model, one, rows = model_at(staff, m), out.one, out.rows
-    rules, before = model.rules[0], _cost_today(w, model, nurse, Choice(0, 0, 0, 0))
+    model = model_at(staff, m)
+    one = out.one
+    rows = out.rows
+    rules = model.rules[0]
+    before = _cost_today(w, model, nurse, Choice(0, 0, 0, 0))
     spare = rules.longest - w.total_hours - w.travel
     for n in range(len(rows)):
         kind, region = staff.local[rows[n, 0], rows[n, 1], m]
         if kind < 0:
             continue
         nurse.consider_region(model, region)
-        takes, rows[n, 2] = staff.cells[rows[n, 0], rows[n, 1], m * staff.windows :], rows[n, 2] + 1
+        takes = staff.cells[rows[n, 0], rows[n, 1], m * staff.windows :]
+        rows[n, 2] = rows[n, 2] + 1
         for day in range(rules.wait_target[kind] + 1):
             for window in range(staff.windows if day else 1):
                 if w.status != OK or (day and takes[window, 0] < 0):
@@ -119,9 +130,11 @@ def _write(
     space: Array, staff: Staff, known: _Constants, nurse: Any, x: Array, y: Array, out: _Written
 ) -> int:
     """The days are the mean over the nurses who cover the referrals that are shown."""
-    w, rows = space[0], out.rows
+    w = space[0]
+    rows = out.rows
     for i in range(len(x)):
-        count, asked = min(list_referrals(y[i], rows), out.choices.shape[1]), 0
+        count = min(list_referrals(y[i], rows), out.choices.shape[1])
+        asked = 0
         shown = _Written(out.days, out.choices, out.windows, out.width, rows[:count], out.one)
         for m in range(len(staff.rules)):
             wanted = count == 0 and m == 0
@@ -139,7 +152,8 @@ def _write(
 
 
 def _describer(agency: Instance, x: Array) -> DayFeatures | WindowFeatures:
-    forecasts, listed = stacked_forecasts(own_problems(agency)), np.empty(1, np.int64)
+    forecasts = stacked_forecasts(own_problems(agency))
+    listed = np.empty(1, np.int64)
     days = forecasts.inflow.shape[1]
     if not agency.windows:
         outlook = np.empty((days, STATS + forecasts.prices.shape[1]), np.float32)
@@ -156,7 +170,8 @@ def write_features(
     agency: Instance, x: Array, y: Array, days: Array, choices: Array, room: tuple[int, int]
 ) -> Array:
     """Fill `days` and `choices`, whose spaces have `room` for S and W. Return the summary."""
-    (known, summary), x = _constants(agency), by_calendar(x, agency)
+    known, summary = _constants(agency)
+    x = by_calendar(x, agency)
     one = np.empty(choices.shape[-1] - NURSE_FEATURES * bool(agency.nurses), np.float32)
     out = _Written(days, choices, *room, np.empty((agency.max_referrals, 3), np.int64), one)
     check(_write(workspace(), staff_of(agency), known, _describer(agency, x), x, y, out))

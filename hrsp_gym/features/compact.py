@@ -22,7 +22,9 @@ from .outlook import (
 DAYS_SHOWN = 16
 DAY_FEATURES = 4
 # Columns of a choice: 10 single ones, 2 risks for each of 5 spans of days, the slack of 8 days.
-_RISKS, _SLACKS, CHOICE_FEATURES = 10, 20, 28
+_RISKS = 10
+_SLACKS = 20
+CHOICE_FEATURES = 28
 LIMIT = 10.0
 
 
@@ -53,9 +55,11 @@ def _describe(
 ) -> None:
     """Add what booking the first visit `wait` days from now does to the coming days."""
     rules = model.rules[0]
-    hours, mean = rules.visit_hours[kind], rules.mean_visits[kind]
+    hours = rules.visit_hours[kind]
+    mean = rules.mean_visits[kind]
     for visit in range(model.survival.shape[1]):
-        chance, ahead = model.survival[kind, visit], wait + visit * rules.care_pattern[kind]
+        chance = model.survival[kind, visit]
+        ahead = wait + visit * rules.care_pattern[kind]
         if chance < UNLIKELY or ahead >= len(outlook) - 1:
             break
         row = outlook[ahead]
@@ -80,7 +84,8 @@ def blend_day(
     rules: Record, out: Array, weight: float, load: float, variance: float, travel: float
 ) -> None:
     """Move a day's features towards these by `weight`, which 1 replaces."""
-    slack, spread = rules.longest - load - travel, math.sqrt(max(variance, 0.0))
+    slack = rules.longest - load - travel
+    spread = math.sqrt(max(variance, 0.0))
     for f, value in enumerate((load / rules.longest, slack / 2, spread, travel)):
         out[f] += weight * (clip(value) - out[f])
 
@@ -100,7 +105,9 @@ class DayFeatures(NamedTuple):
         self.listed[0] = build(model, part_of(self.forecasts, m), x[0], self.outlook, self.today)
         for day in range(DAYS_SHOWN):
             row = self.outlook[day]
-            load, variance, travel = row[LOAD] * 1.0, row[VARIANCE] * 1.0, row[TRAVEL] * 1.0
+            load = row[LOAD] * 1.0
+            variance = row[VARIANCE] * 1.0
+            travel = row[TRAVEL] * 1.0
             blend_day(model.rules[0], days[day], weight, load, variance, travel)
 
     @hot

@@ -19,7 +19,8 @@ SUMMARY_FEATURES = 20
 
 def expected_tour(instance: Instance, fill: float) -> tuple[float, float]:
     """A day's travel, and the detour for one more visit, if visits take this share of the shift."""
-    (members, prices), q = travel_zones(instance), quantities_of(instance)
+    members, prices = travel_zones(instance)
+    q = quantities_of(instance)
     visits = fill * instance.shift.longest_hours / (q.type_shares @ instance.visit_hours)
     reach = np.clip(q.region_shares @ members, 0, 1)
     missed = (1 - reach) ** visits
@@ -43,7 +44,8 @@ def inflow_of(instance: Instance, days: int = 0) -> Array:
 @lru_cache(maxsize=128)
 def forecast_of(instance: Instance) -> Forecast:
     members, prices = travel_zones(instance)
-    trips, costs = instance.round_trip_hours.copy(), booking_costs(instance).copy()
+    trips = instance.round_trip_hours.copy()
+    costs = booking_costs(instance).copy()
     return Forecast(members, prices, trips, inflow_of(instance), costs)
 
 
@@ -63,9 +65,13 @@ def stacked_forecasts(own: tuple[Instance, ...]) -> Forecast:
 @lru_cache(maxsize=128)
 def summary_of(instance: Instance) -> Array:
     """(SUMMARY_FEATURES,) load, prices, and demand-weighted facts about types and distances."""
-    longest, hours = instance.shift.longest_hours, instance.visit_hours
-    q, mean, kept = quantities_of(instance), instance.mean_visits, kept_share(instance)
-    share, (diversion, overtime, travel) = q.type_shares, q.relative_prices
+    longest = instance.shift.longest_hours
+    hours = instance.visit_hours
+    q = quantities_of(instance)
+    mean = instance.mean_visits
+    kept = kept_share(instance)
+    share = q.type_shares
+    diversion, overtime, travel = q.relative_prices
     values = dict(
         load=4 * np.log(q.load),
         diversion_price=np.log(np.clip(diversion, 0.5, 250)) - 1,

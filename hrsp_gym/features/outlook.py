@@ -67,8 +67,11 @@ def add_patients(
     count: int,
 ) -> None:
     """Work past the last day counts, discounted, towards the last day's load."""
-    rules, members, last = model.rules[0], forecast.members[region], len(outlook) - 1
-    hours, unseen = rules.visit_hours[kind], done == 0 and due > 0
+    rules = model.rules[0]
+    members = forecast.members[region]
+    last = len(outlook) - 1
+    hours = rules.visit_hours[kind]
+    unseen = done == 0 and due > 0
     for visit in range(done, model.survival.shape[1]):
         chance = model.survival[kind, visit] / model.survival[kind, done]
         if not chance >= UNLIKELY:
@@ -77,7 +80,8 @@ def add_patients(
         if ahead >= last:
             outlook[last, LOAD] += count * chance * hours * beyond_weight(rules, ahead - last)
             continue
-        row, empty = outlook[ahead], outlook[ahead, STATS:]
+        row = outlook[ahead]
+        empty = outlook[ahead, STATS:]
         anyone = np.float32(chance if count == 1 else 1 - _power(1 - chance, count))
         row[LOAD] += count * chance * hours
         row[VARIANCE] += count * chance * (1 - chance) * hours * hours
@@ -101,7 +105,8 @@ def build(model: Model, forecast: Forecast, x: Array, outlook: Array, today: Arr
         for kind in range(x.shape[1]):
             depth = x.shape[3] if due < model.rules[0].care_pattern[kind] else 1
             for region in range(x.shape[2]):
-                cohorts, total = x[due, kind, region], 0
+                cohorts = x[due, kind, region]
+                total = 0
                 for done in range(depth):
                     total += cohorts[done]
                 if total <= 0:
@@ -112,7 +117,9 @@ def build(model: Model, forecast: Forecast, x: Array, outlook: Array, today: Arr
                             model, forecast, outlook, due, kind, region, done, int(cohorts[done])
                         )
                 if due == 0:
-                    today[listed, 0], today[listed, 1], today[listed, 2] = kind, region, total
+                    today[listed, 0] = kind
+                    today[listed, 1] = region
+                    today[listed, 2] = total
                     listed += 1
     return listed
 

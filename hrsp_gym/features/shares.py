@@ -71,7 +71,8 @@ def shares_of(team: Instance, roster: Roster) -> Shares:
     shifts = np.array([t.instance.shift.longest_hours for t in territories(team)])
     cell = kind * team.area.regions + region
     asked = team.arrival_rate[kind, region] * (team.mean_visits * team.visit_hours)[kind]
-    near, appeal = 1 / (1 + trip / team.visit_hours[kind]) ** 3, np.ones(len(shifts))
+    near = 1 / (1 + trip / team.visit_hours[kind]) ** 3
+    appeal = np.ones(len(shifts))
     for _ in range(_ROUNDS):
         pull = near * appeal[nurse]
         share = pull / np.bincount(cell, pull)[cell]
@@ -84,7 +85,8 @@ def shares_of(team: Instance, roster: Roster) -> Shares:
 
 def own_problem(team: Instance, shares: Shares, nurse: int, spill: float = 0.0) -> Instance:
     """Her territory at her share of the demand, plus `spill` of that where others cover it too."""
-    territory, hers = territories(team)[nurse], shares.nurse == nurse
+    territory = territories(team)[nurse]
+    hers = shares.nurse == nurse
     cells = shares.kind[hers], shares.region[hers]
     rates = np.zeros(territory.instance.arrival_rate.shape)
     share = np.minimum(shares.share[hers] * (1 + spill * (shares.rivals[hers] > 0)), 1)
@@ -104,16 +106,19 @@ def own_problems(agency: Instance) -> tuple[Instance, ...]:
 
 def neighbours(team: Instance, shares: Shares) -> Array:
     """(M, M) the part of a nurse's demand that each other could take, split evenly among them."""
-    size, cells = len(shares.load), (shares.kind, shares.region, shares.nurse)
+    size = len(shares.load)
+    cells = (shares.kind, shares.region, shares.nurse)
     hours, covers = np.zeros((2, *team.arrival_rate.shape, size))
-    hours[cells], covers[cells] = shares.hours / shares.rivals.clip(1), 1
+    hours[cells] = shares.hours / shares.rivals.clip(1)
+    covers[cells] = 1
     weights = hours.reshape(-1, size).T @ covers.reshape(-1, size) * (1 - np.eye(size))
     return np.asarray(weights / np.bincount(shares.nurse, shares.hours, size).clip(1e-12)[:, None])
 
 
 def trimmed(roster: Roster, paid: Iterable[int], cost: Callable[[Roster], float]) -> Roster:
     """Let go of the `paid` nurse whose leaving saves most, or swap one back, while that saves."""
-    least, candidates = cost(roster), set(paid)
+    least = cost(roster)
+    candidates = set(paid)
     while True:
         fewer = [tuple(m for m in roster if m != gone) for gone in roster if gone in candidates]
         costs = list(map(cost, fewer))
@@ -124,4 +129,5 @@ def trimmed(roster: Roster, paid: Iterable[int], cost: Callable[[Roster], float]
             costs = list(map(cost, fewer))
         if not fewer or min(costs) >= least:
             return roster
-        least, roster = min(costs), fewer[int(np.argmin(costs))]
+        least = min(costs)
+        roster = fewer[int(np.argmin(costs))]

@@ -23,7 +23,8 @@ _fitted: dict[bytes, tuple[Array, Array]] = {}
 def _candidates(travel: Array) -> Array:
     """(zones, L) balls around landmarks, sectors beyond them, their sides, and outer rings."""
     both = (travel + travel.T).round(9)
-    depot, between = both[0, 1:], both[1:, 1:]
+    depot = both[0, 1:]
+    between = both[1:, 1:]
     marks = [int(depot.argmax())]
     while len(marks) < min(_LANDMARKS, len(depot)):
         marks.append(int(np.minimum(between[marks].min(axis=0), depot).argmax()))
@@ -39,7 +40,9 @@ def _candidates(travel: Array) -> Array:
 def _fit(instance: Instance, scale: float) -> tuple[Array, Array]:
     from scipy.optimize import nnls
 
-    travel, rng, model = instance.travel_hours / scale, np.random.default_rng(0), model_of(instance)
+    travel = instance.travel_hours / scale
+    rng = np.random.default_rng(0)
+    model = model_of(instance)
     regions = instance.area.regions
     # Sets of up to 15 regions, many of them drawn towards the depot as good policies' are.
     pull = np.exp(-rng.uniform(0, 3, (_SAMPLES, 1)) * travel[0, 1:])
@@ -63,7 +66,9 @@ def _fit(instance: Instance, scale: float) -> tuple[Array, Array]:
             0
         ]
         best = np.argsort(snapped(-prices * (entered.std(axis=0) + 1e-3)), kind="stable")[:_ZONES]
-        zones, entered, prices = zones[best], entered[:, best], prices[best]
+        zones = zones[best]
+        entered = entered[:, best]
+        prices = prices[best]
     return np.ascontiguousarray(zones.T, np.float32), prices
 
 

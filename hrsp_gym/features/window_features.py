@@ -13,7 +13,8 @@ from .compact import DAYS_SHOWN, Choice, blend_day, chance_of_overflow
 
 # Columns of a choice: 10 as without windows; then for its window, the three around it and the whole
 # day: the slack on the first day, and the risks of overflow on near and on far days.
-_SPANS, WINDOW_FEATURES = 10, 19
+_SPANS = 10
+WINDOW_FEATURES = 19
 _NEAR_DAYS = 3
 
 
@@ -57,15 +58,20 @@ class WindowFeatures(NamedTuple):
     def describe_choice(
         self, model: Model, m: int, choice: Choice, spare: float, out: Array
     ) -> None:
-        kind, region, window, wait = choice.kind, choice.region, choice.window, choice.day - 1
+        kind = choice.kind
+        region = choice.region
+        window = choice.window
+        wait = choice.day - 1
         if wait < 0:
             return
         o.write_patient(model, self.patients, self.listed[0], window, wait, kind, region, 0)
         copy_values(self.outlooks[0].reshape(-1), self.outlooks[1].reshape(-1))
         o.add_patient(model, self.patients, self.listed[0], self.outlooks[1])
         o.write_travel(self.outlooks[1], self.travel[1, 0], self.travel[1, 1])
-        chances, hours = self.patients.chances[self.listed[0]], model.rules[0].visit_hours[kind]
-        end, visits = self.hours.shape[1] - 1, 0.0
+        chances = self.patients.chances[self.listed[0]]
+        hours = model.rules[0].visit_hours[kind]
+        end = self.hours.shape[1] - 1
+        visits = 0.0
         for day in range(len(chances) - 1):
             visits += chances[day]
         for day in range(wait, len(chances) - 1):
@@ -75,9 +81,11 @@ class WindowFeatures(NamedTuple):
             out[6] += 4 * detour / hours * (day == wait)
             out[7] += 4 * detour / hours / visits
             for span, reach in enumerate((0, 1, end)):
-                first, last = max(window - reach, 0), min(window + reach, end)
+                first = max(window - reach, 0)
+                last = min(window + reach, end)
                 load, variance, travel = self.sums(1, first, last, day)
-                slack, column = -load - travel, _SPANS + 3 * span
+                slack = -load - travel
+                column = _SPANS + 3 * span
                 for other in range(first, last + 1):
                     slack += self.hours[m, other]
                 risk = chance_of_overflow(slack, math.sqrt(variance + 0.1 * hours * hours))

@@ -26,10 +26,12 @@ SUMS = 6
 LOAD, VARIANCE, VISITS, PAIRS, LINKS, DEPOT = range(SUMS)
 # Columns of a patient: of a cell of `x`, or a referral once she is booked.
 WINDOW, KIND, PLACE, TODAY = range(4)
-_ONE, _TWO = np.float32(1), np.float32(2)
+_ONE = np.float32(1)
+_TWO = np.float32(2)
 # A shortest path through n points is about 1.45 (n - 1) / √n of their mean distance, and it begins
 # and ends at points that are nearer than the mean to where it comes from and goes to.
-_PATH, _NEAREST = np.float32(2.9), np.float32(0.65)
+_PATH = np.float32(2.9)
+_NEAREST = np.float32(0.65)
 
 
 class Patients(NamedTuple):
@@ -74,8 +76,13 @@ def write_patient(
     region: int,
     done: int,
 ) -> None:
-    rules, row, chances = model.rules[0], patients.rows[n], patients.chances[n]
-    row[WINDOW], row[KIND], row[PLACE], row[TODAY] = window, kind, region + 1, due == 0
+    rules = model.rules[0]
+    row = patients.rows[n]
+    chances = patients.chances[n]
+    row[WINDOW] = window
+    row[KIND] = kind
+    row[PLACE] = region + 1
+    row[TODAY] = due == 0
     last = len(chances) - 1
     clear(chances)
     for visit in range(done, model.survival.shape[1]):
@@ -93,7 +100,8 @@ def write_pull(model: Model, patients: Patients, count: int, region: int) -> Non
     """For each window and day, the expected hours from a region to the first patients' visits."""
     clear(patients.pull.reshape(-1))
     for n in range(count):
-        place, pull = patients.rows[n, PLACE], patients.pull[patients.rows[n, WINDOW]]
+        place = patients.rows[n, PLACE]
+        pull = patients.pull[patients.rows[n, WINDOW]]
         hours = np.float32(model.travel[place, region + 1] + model.travel[region + 1, place]) / _TWO
         for day in range(len(pull)):
             pull[day] += hours * patients.chances[n, day]
@@ -102,7 +110,9 @@ def write_pull(model: Model, patients: Patients, count: int, region: int) -> Non
 @inner
 def add_patient(model: Model, patients: Patients, n: int, outlook: Array) -> None:
     """`patients.pull` must be that of her region."""
-    window, place, chances = patients.rows[n, WINDOW], patients.rows[n, PLACE], patients.chances[n]
+    window = patients.rows[n, WINDOW]
+    place = patients.rows[n, PLACE]
+    chances = patients.chances[n]
     hours = np.float32(model.rules[0].visit_hours[patients.rows[n, KIND]])
     depot = np.float32(model.travel[0, place] + model.travel[place, 0]) / _TWO
     for day in range(len(chances)):
@@ -122,7 +132,8 @@ def add_patient(model: Model, patients: Patients, n: int, outlook: Array) -> Non
 def build(model: Model, patients: Patients, x: Array, outlook: Array) -> int:
     """List the patients of `x` and fill the outlook; return how many they are."""
     clear(outlook.reshape(-1))
-    count, flat = 0, x.reshape(-1)
+    count = 0
+    flat = x.reshape(-1)
     for cell in range(len(flat)):
         for _ in range(flat[cell]):
             rest, done = divmod(cell, x.shape[4])
@@ -140,13 +151,18 @@ def build(model: Model, patients: Patients, x: Array, outlook: Array) -> int:
 def write_travel(outlook: Array, within: Array, between: Array) -> None:
     """(S, days) hours of travel within each window, and to it. The last also has the way home."""
     # One long loop is vectorised, and one for each window would be too short for that.
-    visits, pairs = outlook[VISITS].reshape(-1), outlook[PAIRS].reshape(-1)
-    links, depot = outlook[LINKS].reshape(-1), outlook[DEPOT].reshape(-1)
-    inside, to, days = within.reshape(-1), between.reshape(-1), within.shape[1]
+    visits = outlook[VISITS].reshape(-1)
+    pairs = outlook[PAIRS].reshape(-1)
+    links = outlook[LINKS].reshape(-1)
+    depot = outlook[DEPOT].reshape(-1)
+    inside = within.reshape(-1)
+    to = between.reshape(-1)
+    days = within.shape[1]
     for n in range(len(visits)):
         few = max(visits[n], _TWO)
         inside[n] = _PATH * pairs[n] / (few * math.sqrt(few))
-    later, later_links = to[days:], links[days:]
+    later = to[days:]
+    later_links = links[days:]
     for n in range(len(later)):
         later[n] = later_links[n] / max(visits[n], _ONE)
     for day in range(days):

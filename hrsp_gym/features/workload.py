@@ -27,7 +27,8 @@ def continuation(instance: Instance) -> Array:
 def remaining_visits(instance: Instance) -> Array:
     """(T, K, J) the paper's δ: a patient's expected discounted number of visits to come."""
     days, types, _, visits = instance.state_shape
-    discount, going_on = instance.costs.discount, continuation(instance)
+    discount = instance.costs.discount
+    going_on = continuation(instance)
     today = np.zeros((types, visits + 1))
     between = powers(discount, instance.care_pattern_days)
     for done in reversed(range(visits)):

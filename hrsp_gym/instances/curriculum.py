@@ -35,7 +35,8 @@ class Curriculum:
         if not 0 <= revisit < 1:
             raise InputError(f"revisit must be at least 0 and below 1, not {revisit!r}")
         self.stages = [stage if callable(stage) else load_instance(stage) for stage in stages]
-        self.revisit, self.room_for = revisit, [load_instance(one) for one in room_for]
+        self.revisit = revisit
+        self.room_for = [load_instance(one) for one in room_for]
 
 
 def examples(curriculum: Curriculum, stage: int, count: int) -> list[Instance]:

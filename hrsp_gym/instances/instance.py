@@ -283,7 +283,8 @@ class Instance:
     @cached_property
     def arrival_rate(self) -> Array:
         """(K, L) mean referrals a day."""
-        demand, shape = self.demand, self.state_shape[1:3]
+        demand = self.demand
+        shape = self.state_shape[1:3]
         if demand.rates == "random":
             rates = np.random.default_rng(demand.seed).random(shape)
         else:
@@ -364,7 +365,8 @@ def has_digest(instance: Instance, digest: str) -> bool:
 def _in_reach(team: Instance, nurse: Nurse) -> Array:
     types = np.arange(1, len(team.services) + 1)
     eligible = np.isin(types, nurse.services or types)
-    there, back = team.travel_hours[nurse.depot, 1:], team.travel_hours[1:, nurse.depot]
+    there = team.travel_hours[nurse.depot, 1:]
+    back = team.travel_hours[1:, nurse.depot]
     spare = (nurse.shift or team.shift).regular_hours - team.visit_hours[eligible].max()
     reach = math.inf if nurse.reach_hours is None else nurse.reach_hours
     return np.outer(eligible, (there + back <= spare + 1e-9) & (there <= reach + 1e-9))
@@ -373,7 +375,8 @@ def _in_reach(team: Instance, nurse: Nurse) -> Array:
 def window_fits(team: Instance, nurse: Nurse) -> Array:
     """Return (K, S) whether the nurse could make a visit of each type in each window."""
     places = 1 + np.flatnonzero(_in_reach(team, nurse).any(axis=0))
-    there, back = team.travel_hours[nurse.depot, places], team.travel_hours[places, nurse.depot]
+    there = team.travel_hours[nurse.depot, places]
+    back = team.travel_hours[places, nurse.depot]
     longest = (nurse.shift or team.shift).longest_hours
     return fitting(team.windows, team.visit_hours, there, back, longest)
 

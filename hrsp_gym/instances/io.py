@@ -92,7 +92,8 @@ def label_of(source: InstanceLike) -> str:
 
 def _read_linked_files(fields: dict[str, Any], folder: Path, version: int) -> None:
     """Replace `area.file` and `demand.file` by what those files hold."""
-    area, demand = fields.get("area"), fields.get("demand")
+    area = fields.get("area")
+    demand = fields.get("demand")
     if isinstance(area, dict) and "file" in area:
         path = folder / str(area.pop("file"))
         try:

@@ -153,7 +153,8 @@ def _teams() -> dict[str, dict[str, Any]]:
     pair["nurses"] = [{"name": "west", "depot": 5}, {"name": "east", "depot": 12}]
     eight = circular_spec([_BASE, (3, 6, 0.75, 3), (2, 10, 1.0, 2)], daily_hours=46, rate_seed=8)
     eight["area"] = {"shape": "rectangular", "rows": 8, "columns": 8, "diameter_hours": 1.6}
-    short, long = {"regular_hours": 4}, {"regular_hours": 8, "overtime_hours": 2}
+    short = {"regular_hours": 4}
+    long = {"regular_hours": 8, "overtime_hours": 2}
     eight["nurses"] = [
         {"reach_hours": 0.41, "employment_cost": 12} | own
         for own in (

@@ -11,8 +11,12 @@ PROBLEMS = {
     "windows": "time windows",
     "team-windows": "teams with time windows",
 }
-SINGLE, TEAM, SINGLE_OR_TEAM = ("single",), ("team",), ("single", "team")
-WINDOWS, SINGLE_OR_WINDOWS, ALL_PROBLEMS = ("windows",), ("single", "windows"), tuple(PROBLEMS)
+SINGLE = ("single",)
+TEAM = ("team",)
+SINGLE_OR_TEAM = ("single", "team")
+WINDOWS = ("windows",)
+SINGLE_OR_WINDOWS = ("single", "windows")
+ALL_PROBLEMS = tuple(PROBLEMS)
 
 
 def kind_with(nurses: object, windows: object) -> str:

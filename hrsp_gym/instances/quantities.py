@@ -24,9 +24,12 @@ class Quantities(NamedTuple):
 
 @lru_cache(maxsize=512)
 def quantities_of(instance: Instance) -> Quantities:
-    rates, costs, trips = instance.arrival_rate, instance.costs, instance.round_trip_hours
+    rates = instance.arrival_rate
+    costs = instance.costs
+    trips = instance.round_trip_hours
     demand = rates.sum(axis=1) * instance.mean_visits * instance.visit_hours
-    regions, price = rates.sum(axis=0) / rates.sum(), costs.rejection or 1.0
+    regions = rates.sum(axis=0) / rates.sum()
+    price = costs.rejection or 1.0
     second_moment = instance.survival @ (2 * np.arange(instance.survival.shape[1]) + 1)
     return Quantities(
         referrals=float(rates.sum()),

@@ -38,7 +38,8 @@ def _mean_count(pmf: Array) -> float:
 
 def _restricted_poisson(mean: float, most: int) -> Array:
     """Poisson on 1..most, its rate found by bisection so that the restricted mean is `mean`."""
-    low, high = 1e-26, 1e26
+    low = 1e-26
+    high = 1e26
     for _ in range(64):
         rate = math.sqrt(low * high)
         pmf = poisson_chances(rate, 1, most)

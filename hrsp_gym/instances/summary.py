@@ -6,8 +6,11 @@ from .instance import Instance
 
 
 def summary(instance: Instance) -> str:
-    area, minutes, shift = instance.area, 60 * instance.travel_hours, instance.shift
-    trips, daily = 60 * instance.round_trip_hours, instance.arrival_rate.sum(axis=1)
+    area = instance.area
+    minutes = 60 * instance.travel_hours
+    shift = instance.shift
+    trips = 60 * instance.round_trip_hours
+    daily = instance.arrival_rate.sum(axis=1)
     care = daily @ (instance.mean_visits * instance.visit_hours)
     lines = [
         f"{area.regions} regions ({area.shape})"

@@ -69,7 +69,8 @@ class TeamGenerator:
     def __call__(self, seed: int) -> Instance:
         check_count("seed", seed, least=0)
         rng = np.random.default_rng([seed, 0x7465])
-        size, reached = int(rng.integers(*self.nurses, endpoint=True)), int(rng.integers(20, 33))
+        size = int(rng.integers(*self.nurses, endpoint=True))
+        reached = int(rng.integers(20, 33))
         overlap = min(log_uniform(self.overlap, rng), size)
         regions = min(round(size * reached / overlap), MAX_REGIONS)
         spec = circular_spec(
@@ -79,7 +80,8 @@ class TeamGenerator:
         for service in spec["services"]:
             service["visit_hours"] = max(service["visit_hours"], self.shortest_visit_hours)
         area, weights = _area(regions, reached, rng.random() < self.towns, rng)
-        travel, wage = travel_matrix(Area(**area)), rng.uniform(*self.wages)
+        travel = travel_matrix(Area(**area))
+        wage = rng.uniform(*self.wages)
         nurses: list[dict[str, Any]] = [
             self._nurse(np.sort(travel[home, 1:])[:reached][-1], wage, len(spec["services"]), rng)
             | {"depot": home}
@@ -129,7 +131,8 @@ def _area(
 
 def _homes(between: Array, weights: Array, count: int, rng: np.random.Generator) -> list[int]:
     """Regions, counted from 1, that are spread over the demand as by k-means++ and two rounds."""
-    homes, far = [], np.full(len(weights), between.max())
+    homes = []
+    far = np.full(len(weights), between.max())
     for _ in range(count):
         chances = weights * far**2 + 1e-12
         homes.append(int(rng.choice(len(far), p=chances / chances.sum())))

@@ -69,15 +69,17 @@ def taker_rows(agency: Instance) -> Array:
 @lru_cache(maxsize=128)
 def nurse_rows(agency: Instance) -> Array:
     """Return (M, ·). A lone nurse has the one row."""
-    covering, rows = _covers(agency).sum(axis=-1), []
+    covering = _covers(agency).sum(axis=-1)
+    rows = []
     depots = np.vstack([(0, 0), cells.points(agency)])
     for nurse, territory in zip(agency.nurses or (Nurse(),), territories(agency), strict=True):
-        own, rivals = territory.instance, covering[territory.covers]
-        apart = (own.travel_hours + own.travel_hours.T) / 2
+        nurse_instance = territory.instance
+        rivals = covering[territory.covers]
+        apart = (nurse_instance.travel_hours + nurse_instance.travel_hours.T) / 2
         np.fill_diagonal(apart, np.inf)
-        shift = own.shift.regular_hours, own.shift.overtime_hours
+        shift = nurse_instance.shift.regular_hours, nurse_instance.shift.overtime_hours
         terms = *shift, nurse.employment_cost, (2**territory.windows).sum()
-        area = own.area.regions, apart[0, 1:].mean(), apart[1:].min(axis=1).mean()
+        area = nurse_instance.area.regions, apart[0, 1:].mean(), apart[1:].min(axis=1).mean()
         shared = (1 / rivals).sum() / covering.size, rivals.mean() - 1
         rows.append([1, *depots[nurse.depot], *terms, *area, *shared])
     return frozen(np.array(rows, np.float32))

@@ -30,7 +30,8 @@ from .views import View, limit_or, padded
 # The keys that change from day to day, in the order of the kernel's arguments.
 _DAILY = ("cells", "cell_nurses", "waiting", "takers")
 # A patient's cell as one number, in the order of `x`. Each index has so many bits.
-_BITS, _INDEX = 12, 2**12 - 1
+_BITS = 12
+_INDEX = 2**12 - 1
 
 
 class Tables(NamedTuple):
@@ -46,7 +47,8 @@ def _sort_patients(patients: Array, keys: Array) -> None:
     for n in range(len(patients)):
         row = patients[n]
         key = (np.int64(row[DUE]) << _BITS | row[TYPE]) << _BITS | row[REGION]
-        key, at = key << _BITS | row[DONE], n
+        key = key << _BITS | row[DONE]
+        at = n
         while at > 0 and keys[at - 1] > key:
             keys[at] = keys[at - 1]
             at -= 1
@@ -64,7 +66,8 @@ def _write_cells(
     takers: Array,
 ) -> int:
     """Return the most cells that an agency has. Those for which `out` has no room are left out."""
-    calendars, most = batch.clock.shape[1] - PATIENTS, 0
+    calendars = batch.clock.shape[1] - PATIENTS
+    most = 0
     windows = calendars // len(tables.cells)
     for i in range(len(out)):
         clear(out[i].reshape(-1))
@@ -77,22 +80,27 @@ def _write_cells(
             booked = batch.clock[i, PATIENTS + calendar]
             _sort_patients(batch.patients[i * calendars + calendar, :booked], keys)
             for n in range(booked):
-                key, is_new = keys[n], n == 0 or keys[n] != keys[n - 1]
+                key = keys[n]
+                is_new = n == 0 or keys[n] != keys[n - 1]
                 count += is_new
                 if count > out.shape[1]:
                     continue
                 row = out[i, count - 1]
                 if is_new:
-                    kind, region = key >> 2 * _BITS & _INDEX, key >> _BITS & _INDEX
+                    kind = key >> 2 * _BITS & _INDEX
+                    region = key >> _BITS & _INDEX
                     copy_values(tables.cells[nurse, kind, region], row)
-                    row[DAY], row[VISITS_DONE] = key >> 3 * _BITS, key & _INDEX
+                    row[DAY] = key >> 3 * _BITS
+                    row[VISITS_DONE] = key & _INDEX
                     nurses[i, count - 1] = nurse
                     if len(row) > COLUMNS:
                         row[WINDOW] = window
                 row[COUNT] += 1
-        most, decided = max(most, count), batch.clock[i, DECIDED]
+        most = max(most, count)
+        decided = batch.clock[i, DECIDED]
         for n in range(decided, batch.clock[i, REFERRALS]):
-            kind, region = batch.referrals[i, n, TYPE], batch.referrals[i, n, REGION]
+            kind = batch.referrals[i, n, TYPE]
+            region = batch.referrals[i, n, REGION]
             copy_values(tables.waiting[kind, region], waiting[i, n - decided])
             copy_values(tables.takers[kind, region].reshape(-1), takers[i, n - decided].reshape(-1))
     return most
@@ -100,9 +108,10 @@ def _write_cells(
 
 @lru_cache(maxsize=256)
 def _tables(instance: Instance, columns: int, takers: int) -> Tables:
-    own, who = cells.own_rows(instance), rows.taker_rows(instance)
+    patient_rows = cells.own_rows(instance)
+    who = rows.taker_rows(instance)
     return Tables(
-        own[..., :columns].copy(),
+        patient_rows[..., :columns].copy(),
         cells.waiting_rows(instance)[..., :columns].copy(),
         padded(who, (who.shape[1], takers, who.shape[3])),
     )
@@ -205,7 +214,8 @@ class CellView(View):
             )
 
     def _observe(self, instance: Instance, batch: Observation) -> Observation:
-        size, referrals = len(batch["y"]), batch["referrals"]
+        size = len(batch["y"])
+        referrals = batch["referrals"]
         out = {name: np.zeros((size, *shape), np.float32) for name, shape in self.shapes().items()}
         for name, part in self.fixed_parts(instance).items():
             out[name][:] = part
@@ -237,6 +247,7 @@ class CellView(View):
         if not self.agency:
             super().write(simulator, out, envs)
             return
-        tables, batch = self.tables(simulator.instance), simulator.batch
+        tables = self.tables(simulator.instance)
+        batch = simulator.batch
         keys = np.empty(batch.patients.shape[1], np.int64)
         self._check_cells(_write_cells(tables, batch, keys, *(out[name][envs] for name in _DAILY)))

@@ -17,10 +17,12 @@ from ..process.territories import calendar_grid, own_instances
 from ..support.arrays import Array, frozen, stacked_padded
 
 # Columns of a row. For a referral, DAY is its wait-time target. EAST and NORTH are in hours.
-COLUMNS, CONSTANTS = 10, 7
+COLUMNS = 10
+CONSTANTS = 7
 COUNT, DAY, DONE, HOURS, PATTERN, MEAN, SPREAD, DEPOT, EAST, NORTH = range(COLUMNS)
 # With windows, one more column has a cell's, or a bit for each that a referral may get.
-WINDOW, WINDOW_COLUMNS = COLUMNS, 3
+WINDOW = COLUMNS
+WINDOW_COLUMNS = 3
 # Among the constants, log(1 + price) of diversion, overtime and travel, over that of rejection.
 PRICES = slice(2, 5)
 
@@ -54,8 +56,10 @@ def own_rows(agency: Instance) -> Array:
 @lru_cache(maxsize=128)
 def waiting_rows(agency: Instance) -> Array:
     """Return (K, L, ·) that of each kind of referral, from the agency's depot."""
-    rows, allowed = _rows(agency).copy(), allowed_windows(agency)
-    rows[..., COUNT], rows[..., DAY] = 1, agency.wait_target_days[:, None]
+    rows = _rows(agency).copy()
+    allowed = allowed_windows(agency)
+    rows[..., COUNT] = 1
+    rows[..., DAY] = agency.wait_target_days[:, None]
     rows[..., WINDOW] = (allowed @ 2 ** np.arange(allowed.shape[1]))[:, None]
     return frozen(rows)
 
@@ -63,7 +67,8 @@ def waiting_rows(agency: Instance) -> Array:
 @lru_cache(maxsize=128)
 def constants_of(instance: Instance) -> Array:
     """(CONSTANTS,) the longest shift and its overtime, three prices, the load, and a usual trip."""
-    shift, q = instance.shift, quantities_of(instance)
+    shift = instance.shift
+    q = quantities_of(instance)
     logarithms = np.log1p([*q.relative_prices, q.load])
     values = [shift.longest_hours, shift.overtime_hours, *logarithms, q.mean_trip]
     return frozen(np.array(values, np.float32))
@@ -83,7 +88,10 @@ def occupied_cells(instance: Instance, x: Array) -> tuple[Array, Array, Array]:
     shape = len(x), *calendar_grid(instance), *x.shape[-4:]
     agency, nurse, window, day, kind, region, done = np.unravel_index(flat, shape)
     rows = own_rows(instance)[nurse, kind, region]
-    rows[:, COUNT], rows[:, DAY], rows[:, DONE], rows[:, WINDOW] = x.flat[flat], day, done, window
+    rows[:, COUNT] = x.flat[flat]
+    rows[:, DAY] = day
+    rows[:, DONE] = done
+    rows[:, WINDOW] = window
     return agency, nurse, rows[:, : COLUMNS + bool(instance.windows)]
 
 
@@ -98,7 +106,7 @@ def window_rows(instance: Instance) -> Array:
     """(S, WINDOW_COLUMNS) each one's hours, at least a short visit's, and its two ends."""
     if not instance.windows:
         return frozen(np.zeros((0, WINDOW_COLUMNS), np.float32))
-    longest = max(own.shift.longest_hours for own in own_instances(instance))
+    longest = max(nurse_instance.shift.longest_hours for nurse_instance in own_instances(instance))
     ends = np.array([(w.opens_hours, min(w.closes_hours, longest)) for w in instance.windows])
     hours = np.maximum(np.diff(ends), instance.visit_hours.min())
     return frozen(np.hstack([hours, ends]).astype(np.float32))

@@ -45,7 +45,9 @@ class FeatureView(View):
             name: np.zeros((len(y), *shape), np.float32)
             for name, shape in self._shapes(instance).items()
         }
-        waiting, context, room = y.sum(axis=(1, 2)), out["context"], (self.windows, self.days)
+        waiting = y.sum(axis=(1, 2))
+        context = out["context"]
+        room = (self.windows, self.days)
         summary = write_features(instance, x, y, out["days"], out["choices"], room)
         context[:, :SUMMARY_FEATURES] = summary
         context[:, -2] = np.minimum(waiting / (3 * (len(instance.nurses) or 1)), features.LIMIT)

@@ -31,7 +31,8 @@ def bid_masks(team: Instance, referrals: Array) -> Array:
 
 def awarded(team: Instance, bids: Array, masks: Array) -> Array:
     """The team's action from (..., N, nurses) bids: the first bidder who covers a referral wins."""
-    count, days = bid_count(team), spaces.choices(team) - 1
+    count = bid_count(team)
+    days = spaces.choices(team) - 1
     if bids.min() < 0 or bids.max() > count:
         raise InputError(f"action entries must lie from 0 to {count}")
     # A day past the target counts as the target, so only the window's first day must be legal.
@@ -52,9 +53,9 @@ def joined(team: Instance, by_nurse: Mapping[str, Any]) -> Observation:
     """The team's observation from those of all its nurses."""
     if set(by_nurse) != set(nurse_names(team)):
         raise InputError(f"a team's policy needs the observations of all of {nurse_names(team)}")
-    own = [by_nurse[name] for name in nurse_names(team)]
-    x = np.stack([hers["x"] for hers in own], axis=-5 - bool(team.windows))
-    return {**own[0], "x": x if team.nurses else own[0]["x"]}
+    ordered = [by_nurse[name] for name in nurse_names(team)]
+    x = np.stack([hers["x"] for hers in ordered], axis=-5 - bool(team.windows))
+    return {**ordered[0], "x": x if team.nurses else ordered[0]["x"]}
 
 
 def own_bids(
@@ -68,23 +69,25 @@ def own_bids(
 
     `decide` is a policy for her own instance, and is shown only the referrals that she covers.
     """
-    territory, rows = territories(team)[nurse], batch["referrals"].astype(np.intp)
-    own, cells = territory.instance, (rows[..., Referral.SERVICE], rows[..., Referral.REGION])
+    territory = territories(team)[nurse]
+    rows = batch["referrals"].astype(np.intp)
+    nurse_instance = territory.instance
+    cells = (rows[..., Referral.SERVICE], rows[..., Referral.REGION])
     mine = (
         (rows[..., Referral.PRESENT] > 0)
         & territory.covers[cells]
         & (True if offered is None else offered)
     )
     place = mine.cumsum(axis=1) - 1
-    i, n = np.nonzero(mine & (place < own.max_referrals))
+    i, n = np.nonzero(mine & (place < nurse_instance.max_referrals))
     local = tuple(territory.local[cells][i, n].T)
-    y = np.zeros((len(rows), *own.arrival_rate.shape), np.int16)
+    y = np.zeros((len(rows), *nurse_instance.arrival_rate.shape), np.int16)
     np.add.at(y, (i, *local), 1)
-    referrals = np.zeros((len(rows), own.max_referrals, rows.shape[2]), np.float32)
-    referrals[i, place[i, n]] = spaces.referral_features(own)[local]
+    referrals = np.zeros((len(rows), nurse_instance.max_referrals, rows.shape[2]), np.float32)
+    referrals[i, place[i, n]] = spaces.referral_features(nurse_instance)[local]
     x = np.ascontiguousarray(own_x(batch["x"], nurse, territory))
     chosen = decide({"x": x, "y": y, "referrals": referrals})[i, place[i, n]]
-    window, wait = np.divmod(chosen - 1, spaces.choices(own) - 1)
+    window, wait = np.divmod(chosen - 1, spaces.choices(nurse_instance) - 1)
     bids = np.zeros(mine.shape, np.int64)
     bids[i, n] = (territory.windows[window] * (spaces.choices(team) - 1) + wait + 1) * (chosen > 0)
     return bids

@@ -24,7 +24,8 @@ def uniform(key: int, counter: int) -> float:
 @inner
 def pick(cdf: Array, u: float) -> int:
     """The first index whose cumulative probability exceeds u, or else the last."""
-    low, size = 0, len(cdf)
+    low = 0
+    size = len(cdf)
     while size > 1:
         half = size >> 1
         low += half if cdf[low + half - 1] <= u else 0
@@ -35,7 +36,8 @@ def pick(cdf: Array, u: float) -> int:
 @inner
 def draw_total(survival: Array, done: int, u: float) -> int:
     """A patient's number of visits, given that it is more than `done`."""
-    level, total = (1 - u) * survival[done], done + 1
+    level = (1 - u) * survival[done]
+    total = done + 1
     for j in range(done + 1, len(survival)):
         total += survival[j] >= level
     return total

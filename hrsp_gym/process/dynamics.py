@@ -46,7 +46,8 @@ class Batch(NamedTuple):
 
 @hot
 def _draw_referrals(model: Model, arrivals: Arrivals, batch: Batch, i: int) -> None:
-    key, rows = mix(batch.clock[i, KEY], batch.clock[i, DAY]), batch.referrals[i]
+    key = mix(batch.clock[i, KEY], batch.clock[i, DAY])
+    rows = batch.referrals[i]
     count = draw_count(arrivals, uniform(key, 0))
     for n in range(count):
         kind, region = draw_cell(arrivals, uniform(key, 2 * n + 1))
@@ -55,16 +56,19 @@ def _draw_referrals(model: Model, arrivals: Arrivals, batch: Batch, i: int) -> N
             for column in range(3):
                 rows[at, column] = rows[at - 1, column]
             at -= 1
-        rows[at, TYPE], rows[at, REGION] = kind, region
+        rows[at, TYPE] = kind
+        rows[at, REGION] = region
         rows[at, TOTAL] = draw_total(model.survival[kind], 0, uniform(key, 2 * n + 2))
-    batch.clock[i, REFERRALS], batch.clock[i, DECIDED] = count, 0
+    batch.clock[i, REFERRALS] = count
+    batch.clock[i, DECIDED] = 0
 
 
 @kernel
 def start(model: Model, staff: Staff, batch: Batch, i: int, arrivals: bool) -> None:
     """Draw the totals that are still 0 or, if negative, known to exceed their size; and, if
     asked, today's referrals."""
-    key, counter = mix(~batch.clock[i, KEY], batch.clock[i, DAY]), 0
+    key = mix(~batch.clock[i, KEY], batch.clock[i, DAY])
+    counter = 0
     for calendar in range(staff.cells.shape[2]):
         for n in range(batch.clock[i, PATIENTS + calendar]):
             row = batch.patients[i * staff.cells.shape[2] + calendar, n]
@@ -93,16 +97,20 @@ def calendar_of(staff: Staff, referral: Array, choice: int) -> int:
 def decide(rules: Record, staff: Staff, batch: Batch, i: int, choice: int, costs: Array) -> None:
     """Reject the next referral (0), or book its first visit on day t of calendar c (c·W + t)."""
     referral = batch.referrals[i, batch.clock[i, DECIDED]]
-    kind, c = referral[TYPE], calendar_of(staff, referral, choice)
+    kind = referral[TYPE]
+    c = calendar_of(staff, referral, choice)
     batch.clock[i, DECIDED] += 1
     if c < 0:
         costs[COST, i] += rules.rejection_cost[kind]
         costs[REJECTED, i] += rules.mean_visits[kind] * rules.visit_hours[kind]
         return
     patient = batch.patients[i * staff.cells.shape[2] + c, batch.clock[i, PATIENTS + c]]
-    own = staff.cells[kind, referral[REGION], c]
-    patient[TYPE], patient[REGION], patient[TOTAL] = own[0], own[1], referral[TOTAL]
-    patient[DONE], patient[DUE] = 0, min(choice - c * staff.days, rules.wait_target[kind]) - 1
+    nurse_cell = staff.cells[kind, referral[REGION], c]
+    patient[TYPE] = nurse_cell[0]
+    patient[REGION] = nurse_cell[1]
+    patient[TOTAL] = referral[TOTAL]
+    patient[DONE] = 0
+    patient[DUE] = min(choice - c * staff.days, rules.wait_target[kind]) - 1
     batch.clock[i, PATIENTS + c] += 1
 
 
@@ -123,17 +131,23 @@ def serve(
 
     Waiting for a window is free, but it can lead to overtime.
     """
-    model, windows, nurse = model_at(staff, m), staff.windows, i * len(staff.rules) + m
-    rules, counts = model.rules[0], batch.clock[i, PATIENTS + m * windows :][:windows]
-    patients, log = batch.patients[nurse * windows :], batch.log[nurse * windows :][:windows]
+    model = model_at(staff, m)
+    windows = staff.windows
+    nurse = i * len(staff.rules) + m
+    rules = model.rules[0]
+    counts = batch.clock[i, PATIENTS + m * windows :][:windows]
+    patients = batch.patients[nurse * windows :]
+    log = batch.log[nurse * windows :][:windows]
     if rules.timed:
         served, diverted = serve_promised(w, model, patients, counts, log)
-        back, booked = w.back, 0
+        back = w.back
+        booked = 0
         for count in counts:
             booked += count
     else:
         served, diverted = serve_patients(w, model, patients[0, : counts[0]], log, diversions)
-        back, booked = served + w.travel, counts[0]
+        back = served + w.travel
+        booked = counts[0]
     overtime = min(back, rules.longest) - rules.regular if back > rules.regular + TOLERANCE else 0.0
     working = overtime * rules.overtime_cost + w.travel * rules.travel_cost
     cost = diverted * rules.diversion_weight + working + staff.wages[m] * (booked > 0)
@@ -150,13 +164,20 @@ def advance(model: Model, staff: Staff, batch: Batch, i: int) -> None:
     for m in range(len(staff.rules)):
         pattern = staff.rules[m].care_pattern
         for calendar in range(m * staff.windows, (m + 1) * staff.windows):
-            rows, kept = batch.patients[i * staff.cells.shape[2] + calendar], 0
+            rows = batch.patients[i * staff.cells.shape[2] + calendar]
+            kept = 0
             for n in range(batch.clock[i, PATIENTS + calendar]):
-                kind, region, total = rows[n, TYPE], rows[n, REGION], rows[n, TOTAL]
+                kind = rows[n, TYPE]
+                region = rows[n, REGION]
+                total = rows[n, TOTAL]
                 today = rows[n, DUE] == 0
-                done, due = rows[n, DONE] + today, (pattern[kind] if today else rows[n, DUE]) - 1
-                rows[kept, TYPE], rows[kept, REGION], rows[kept, TOTAL] = kind, region, total
-                rows[kept, DONE], rows[kept, DUE] = done, due
+                done = rows[n, DONE] + today
+                due = (pattern[kind] if today else rows[n, DUE]) - 1
+                rows[kept, TYPE] = kind
+                rows[kept, REGION] = region
+                rows[kept, TOTAL] = total
+                rows[kept, DONE] = done
+                rows[kept, DUE] = due
                 kept += done < total
             batch.clock[i, PATIENTS + calendar] = kept
     batch.clock[i, DAY] += 1

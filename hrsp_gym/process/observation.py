@@ -32,7 +32,8 @@ def observe(
                 x[row, patient[DUE], patient[TYPE], patient[REGION], patient[DONE]] += 1
         decided = batch.clock[i, DECIDED]
         for n in range(decided, batch.clock[i, REFERRALS]):
-            kind, region = batch.referrals[i, n, TYPE], batch.referrals[i, n, REGION]
+            kind = batch.referrals[i, n, TYPE]
+            region = batch.referrals[i, n, REGION]
             y[i, kind, region] += 1
             for f in range(features.shape[2]):
                 rows[i, n - decided, f] = features[kind, region, f]
@@ -43,11 +44,12 @@ def write_masks(legal: Array, batch: Batch, masks: Array) -> None:
     """(B, rows, choices) the `legal` (K, L, choices) ones for the referrals still undecided."""
     for i in range(masks.shape[0]):
         for row in range(masks.shape[1]):
-            n, mask = batch.clock[i, DECIDED] + row, masks[i, row]
+            n = batch.clock[i, DECIDED] + row
+            mask = masks[i, row]
             if n < batch.clock[i, REFERRALS]:
-                own = legal[batch.referrals[i, n, TYPE], batch.referrals[i, n, REGION]]
+                legal_choices = legal[batch.referrals[i, n, TYPE], batch.referrals[i, n, REGION]]
                 for choice in range(len(mask)):
-                    mask[choice] = own[choice]
+                    mask[choice] = legal_choices[choice]
             else:
                 for choice in range(len(mask)):
                     mask[choice] = choice == 0
@@ -60,7 +62,9 @@ def list_referrals(y: Array, rows: Array) -> int:
     for kind in range(y.shape[0]):
         for region in range(y.shape[1]):
             for _ in range(y[kind, region]):
-                rows[n, 0], rows[n, 1], rows[n, 2] = kind, region, 0
+                rows[n, 0] = kind
+                rows[n, 1] = region
+                rows[n, 2] = 0
                 n += 1
     return n
 
@@ -74,9 +78,11 @@ def copy_values(source: Array, target: Array) -> None:
 @inner
 def next_referral(distance: Array, rows: Array) -> int:
     """Return the nearest of `list_referrals`' rows that is not yet decided, and mark it as such."""
-    nearest, n = INFINITY, 0
+    nearest = INFINITY
+    n = 0
     for row in range(len(rows)):
         if not rows[row, 2] and distance[rows[row, REGION]] < nearest:
-            nearest, n = distance[rows[row, REGION]], row
+            nearest = distance[rows[row, REGION]]
+            n = row
     rows[n, 2] = 1
     return n

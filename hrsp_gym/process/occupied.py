@@ -21,9 +21,11 @@ def _list_cells(x: Array, cells: Array, starts: Array) -> None:
     _, _, days, types, regions, visits = x.shape
     count = 0
     for i in range(len(x)):
-        starts[i], flat = count, x[i].reshape(-1)
+        starts[i] = count
+        flat = x[i].reshape(-1)
         for block in range(0, len(flat), 64):
-            part, occupied = flat[block : block + 64], np.int16(0)
+            part = flat[block : block + 64]
+            occupied = np.int16(0)
             for n in range(len(part)):
                 occupied |= part[n]
             for n in range(len(part) if occupied else 0):
@@ -33,7 +35,8 @@ def _list_cells(x: Array, cells: Array, starts: Array) -> None:
                     rest, cell[REGION] = divmod(rest, regions)
                     rest, cell[SERVICE] = divmod(rest, types)
                     cell[WINDOW], cell[DUE] = divmod(rest, days)
-                    cell[COUNT], count = part[n], count + 1
+                    cell[COUNT] = part[n]
+                    count = count + 1
     starts[len(x)] = count
 
 

@@ -7,7 +7,8 @@ from ..support.arrays import Array
 from .dynamics import COST
 
 # The parts that are hours times a price, and their rows among the simulator's results.
-PRICED_NAMES, PRICED = ("rejection", "diversion", "overtime", "travel"), slice(1, 5)
+PRICED_NAMES = ("rejection", "diversion", "overtime", "travel")
+PRICED = slice(1, 5)
 PART_NAMES = (*PRICED_NAMES, "employment")
 
 

@@ -23,7 +23,8 @@ def _nurses_day(instance: Instance, log: Array, costs: Array, decisions: Array) 
         route = 0, *(region + 1 for region, _ in groupby(visits[:, 2].tolist())), 0
     else:
         route = shortest_route(instance, served[0].any(axis=0))
-    counts, (*parts, gap) = (served.sum(axis=0), diverted.sum(axis=0)), costs.tolist()
+    counts = (served.sum(axis=0), diverted.sum(axis=0))
+    *parts, gap = costs.tolist()
     return Day(*parts, route, *counts, decisions, (), visits, starts, gap)  # type: ignore[call-arg]
 
 
@@ -31,14 +32,17 @@ def finished_day(
     instance: Instance, batch: Batch, referrals: Array, action: Array, costs: Array
 ) -> Day:
     """Return that of the batch's first agency. It is a team's if the batch keeps bills."""
-    kind, region = referrals[:, 0], referrals[:, 1]
+    kind = referrals[:, 0]
+    region = referrals[:, 1]
     calendar, day = bookings(instance, kind, region, action)
     taken = (calendar * (choices(instance) - 1) + day) * (day > 0)
-    decisions, windows = np.column_stack([kind, region, taken]), calendar_grid(instance)[1]
+    decisions = np.column_stack([kind, region, taken])
+    windows = calendar_grid(instance)[1]
     if not len(batch.bills):
         return _nurses_day(instance, batch.log[:windows], costs, decisions)
     nurse, window = np.divmod(calendar, windows)
-    visits, days = np.zeros((2, *instance.arrival_rate.shape), np.int64), []
+    visits = np.zeros((2, *instance.arrival_rate.shape), np.int64)
+    days = []
     for m, territory in enumerate(territories(instance)):
         choice = territory.windows.searchsorted(window) * (choices(territory.instance) - 1) + day
         hers = np.column_stack([territory.local[kind, region], choice])[(nurse == m) & (day > 0)]

@@ -39,10 +39,12 @@ def _rows_of(batch: Batch, i: int) -> Batch:
     return Batch(*(a[i * n : (i + 1) * n].copy() for a, n in zip(batch, sizes, strict=True)))
 
 
-def _put_rows(batch: Batch, i: int, one: Batch) -> None:
-    count, calendars = one.clock[0, PATIENTS:].max(), len(one.patients)
-    batch.clock[i], batch.referrals[i] = one.clock[0], one.referrals[0]
-    batch.patients[i * calendars : (i + 1) * calendars, :count] = one.patients[:, :count]
+def _put_rows(batch: Batch, i: int, single: Batch) -> None:
+    count = single.clock[0, PATIENTS:].max()
+    calendars = len(single.patients)
+    batch.clock[i] = single.clock[0]
+    batch.referrals[i] = single.referrals[0]
+    batch.patients[i * calendars : (i + 1) * calendars, :count] = single.patients[:, :count]
 
 
 class Simulator:
@@ -57,7 +59,8 @@ class Simulator:
     hides_future = False
     # Whether a day that cannot be routed exactly raises an error.
     strict = False
-    _copies, _has_warned = 0, False
+    _copies = 0
+    _has_warned = False
 
     def __init__(
         self,
@@ -71,12 +74,17 @@ class Simulator:
         billed: bool = False,
     ) -> None:
         check_count("the number of environments", size)
-        self.team, self._shape = team or bool(instance.nurses), spaces.x_shape(instance, team)
+        self.team = team or bool(instance.nurses)
+        self._shape = spaces.x_shape(instance, team)
         if size * math.prod(self._shape) > MAX_BATCH_CELLS:
             cure = "use fewer, or shorten reach_hours" if instance.nurses else "use fewer"
             raise InputError(f"{size:,} observations of this instance exceed 4 GB; {cure}")
-        self.instance, self.size, self.diversion, self.threads = instance, size, diversion, threads
-        self._rows, sizes = instance.max_referrals, spaces.action_sizes(instance, diversion)
+        self.instance = instance
+        self.size = size
+        self.diversion = diversion
+        self.threads = threads
+        self._rows = instance.max_referrals
+        sizes = spaces.action_sizes(instance, diversion)
         self._most = 1 if sequential else self._rows
         self.sizes = np.append(sizes[: self._most], sizes[self._rows :])
         calendars, _, types, regions, _ = calendars_shape(instance)
@@ -96,7 +104,8 @@ class Simulator:
     def _bind(self) -> None:
         self._constants = model_of(self.instance), staff_of(self.instance)
         self._legal = spaces.legal_choices(self.instance)
-        actions, costs = np.zeros((1, 1), np.int64), np.zeros((PARTS, 1))
+        actions = np.zeros((1, 1), np.int64)
+        costs = np.zeros((PARTS, 1))
         self._precheck = bind(stepping.precheck, self.batch, actions, self.sizes)
         self._started = np.zeros(1, np.int64)
         self._by_calendar = calendars_shape(self.instance)[0], *self._shape[-4:]
@@ -109,7 +118,8 @@ class Simulator:
         self._observe = bind(observe, self.batch, *written, 0, 1)
         # What `step_one` gives the kernel, and its own views of that.
         y, rows = (np.empty((1, *part.shape[1:]), part.dtype) for part in written[2:])
-        actions, progress = np.zeros((1, len(self.sizes)), np.int64), np.zeros(5, np.int64)
+        actions = np.zeros((1, len(self.sizes)), np.int64)
+        progress = np.zeros(5, np.int64)
         self._one = actions, costs, y, rows, progress, actions[0], costs[:, 0], y[0], rows[0]
 
     def _targets(self, out: Observation) -> tuple[Array, Array, Array, Array]:
@@ -132,7 +142,8 @@ class Simulator:
 
     def redraw_future(self, key: int) -> None:
         """Keep what agency 0 shows, and draw anew its arrivals and its patients' last visits."""
-        self.hides_future, self.batch.clock[0, KEY] = False, key
+        self.hides_future = False
+        self.batch.clock[0, KEY] = key
         self.batch.patients[..., TOTAL] = self.batch.referrals[..., TOTAL] = 0
         dynamics.start(*self._constants, self.batch, 0, False)
 
@@ -217,7 +228,8 @@ class Simulator:
         A total of -j or 0 is drawn, given that it is more than j.
         """
         self.batch.referrals[i, : len(rows)] = rows
-        self.batch.clock[i, REFERRALS], self.batch.clock[i, DECIDED] = len(rows), 0
+        self.batch.clock[i, REFERRALS] = len(rows)
+        self.batch.clock[i, DECIDED] = 0
         dynamics.start(*self._constants, self.batch, i, False)
 
     def referrals(self, i: int) -> Array:
@@ -259,7 +271,8 @@ class Simulator:
         `out`, from `buffers`, receives the next observations. Only the `active` agencies move.
         """
         self.check_actions(actions)
-        costs, moving = np.empty((PARTS, self.size)), self._everyone if active is None else active
+        costs = np.empty((PARTS, self.size))
+        moving = self._everyone if active is None else active
         decided = *self._constants, self.batch, actions, self._most, advance, self.strict, moving
         written = costs, *self._targets(out or self._nowhere), np.zeros(5, np.int64), self._started
         meter = self.meter or METER.get()
@@ -305,7 +318,8 @@ class Simulator:
         if self._precheck(self.batch, actions, self.sizes):
             self.check_actions(actions)
         progress.fill(0)
-        x, meter = np.empty(self._by_calendar, np.int16), self.meter or METER.get()
+        x = np.empty(self._by_calendar, np.int16)
+        meter = self.meter or METER.get()
         before = self.days[0] if meter else 0
         decided = self.batch, actions, self._most, True, self.strict, self._everyone
         written = costs, self._features, x, y, rows, progress, self._started

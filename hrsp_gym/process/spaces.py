@@ -39,7 +39,8 @@ def cells_of(rows: Array) -> tuple[Array, Array]:
 
 
 DIVERSION_MODES = ("optimal", "agent")
-MASK, MASK_PLACES = "action_mask", ("info", "observation")
+MASK = "action_mask"
+MASK_PLACES = ("info", "observation")
 
 
 @lru_cache(maxsize=128)
@@ -132,7 +133,8 @@ def action_sizes(instance: Instance, diversion: str = "optimal") -> Array:
 @lru_cache(maxsize=128)
 def legal_choices(instance: Instance, room: tuple[int, int, int] | None = None) -> Array:
     """(K, L, 1 + M·S·W) for each kind of referral. `room` has a larger M, S and W."""
-    grid, cells = calendar_grid(instance), instance.arrival_rate.shape
+    grid = calendar_grid(instance)
+    cells = instance.arrival_rate.shape
     nurses, windows, days = room or (*grid, choices(instance) - 1)
     takes = np.zeros((*cells, nurses, windows, 1), bool)
     takes[:, :, : grid[0], : grid[1], 0] = own_cells(instance)[..., 0].reshape(*cells, *grid) >= 0

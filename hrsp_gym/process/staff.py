@@ -42,7 +42,8 @@ def _end_to_end(tables: Sequence[Array]) -> tuple[Array, Array]:
 @lru_cache(maxsize=64)
 def staff_of(instance: Instance, routes: bool = False) -> Staff:
     """Valid in this process only. Ask for `routes` to get visiting orders too."""
-    windows, cells = calendar_grid(instance)[1], own_cells(instance)
+    windows = calendar_grid(instance)[1]
+    cells = own_cells(instance)
     models = [
         among_windows(model_of(territory.instance, routes), territory.windows, windows)
         for territory in territories(instance)

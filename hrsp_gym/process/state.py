@@ -106,7 +106,8 @@ def checked_state(
         raise InputError(f"state y has {y.sum()} referrals; the most is {instance.max_referrals}")
     windows = calendar_grid(instance)[1]
     for calendar, index in enumerate(np.ndindex(x.shape[:-4])):
-        territory, cells = territories(instance)[calendar // windows], np.argwhere(x[index])
+        territory = territories(instance)[calendar // windows]
+        cells = np.argwhere(x[index])
         for wrong, reason in _faults(instance, territory, calendar, x[index], booked):
             if wrong.any():
                 place = ", ".join(map(str, [*index, *cells[wrong.argmax()]]))
@@ -118,15 +119,19 @@ def _faults(
     agency: Instance, territory: Territory, calendar: int, x: Array, booked: bool
 ) -> Iterator[tuple[Array, str]]:
     """Yield a calendar's impossible cells, and why. Each test needs those before it."""
-    own, cells = territory.instance, np.argwhere(x)
-    yield np.any(cells >= own.state_shape, axis=1), "lies outside this nurse's own part of x"
+    nurse_instance = territory.instance
+    cells = np.argwhere(x)
+    yield (
+        np.any(cells >= nurse_instance.state_shape, axis=1),
+        "lies outside this nurse's own part of x",
+    )
     day, kind, region, done = cells.T
     takes = own_cells(agency)[territory.services[kind], territory.regions[region], calendar, 0]
     yield takes < 0, "is in a window that its type does not allow, or that its nurse cannot serve"
-    waits = own.wait_target_days[kind] - (not booked)
-    last = np.where(done == 0, waits, own.care_pattern_days[kind])
+    waits = nurse_instance.wait_target_days[kind] - (not booked)
+    last = np.where(done == 0, waits, nurse_instance.care_pattern_days[kind])
     yield day >= last, "lies past the care pattern or the wait-time target"
-    yield own.survival[kind, done] == 0, "has had all the visits that its type can need"
+    yield nurse_instance.survival[kind, done] == 0, "has had all the visits that its type can need"
     # First visits can still be joined by the referrals of every day until then.
     joining = np.where((done == 0) & (not booked), (day + 1) * agency.max_referrals, 0)
     yield x[day, kind, region, done] + joining > cohort_limit(agency), "holds too many patients"

@@ -7,7 +7,9 @@ from .dynamics import DECIDED, PARTS, PATIENTS, REFERRALS, Batch, advance, decid
 from .observation import observe
 from .staff import Staff
 
-BAD_ACTION, FULL, INEXACT = -1, -2, -3
+BAD_ACTION = -1
+FULL = -2
+INEXACT = -3
 # Entries of `progress`: agencies claimed and finished, a status other than OK, the step's number,
 # and whether a day has passed the limits of exact routing.
 _CLAIMED, _FINISHED, _STATUS, _NUMBER, _INEXACT = range(5)
@@ -20,7 +22,8 @@ _CHUNK = 8
 @kernel
 def precheck(batch: Batch, actions: Array, sizes: Array) -> int:
     """Whether `step` can run: the actions lie in the space, and the patient lists have room."""
-    outside, fullest = False, 0
+    outside = False
+    fullest = 0
     for i in range(len(actions)):
         for n in range(len(sizes)):
             outside |= (actions[i, n] < 0) | (actions[i, n] >= sizes[n])
@@ -56,7 +59,8 @@ def step(
     time, so one that wakes late holds nobody up. The `caller` waits for their last chunks, and
     counts its steps in `started`.
     """
-    w, size = space[0], len(actions)
+    w = space[0]
+    size = len(actions)
     if caller:
         progress[_NUMBER] = fetch_add(started, 0, 1) + 1
     first = fetch_add(progress, _CLAIMED, _CHUNK)
@@ -74,7 +78,8 @@ def step(
                 for m in range(len(staff.rules)):
                     serve(w, staff, batch, i, m, actions[i, most:], costs)
                     if w.limit and w.status == OK:
-                        progress[_INEXACT], w.status = 1, w.limit if strict else OK
+                        progress[_INEXACT] = 1
+                        w.status = w.limit if strict else OK
                     if w.status != OK:
                         break
                 if w.status != OK:

@@ -29,9 +29,11 @@ class Territory(NamedTuple):
 
 
 def _own_instance(team: Instance, nurse: Nurse, territory: Territory) -> Instance:
-    places, points = np.append(nurse.depot, territory.regions + 1), positions(team.area)
+    places = np.append(nurse.depot, territory.regions + 1)
+    points = positions(team.area)
     rates = team.arrival_rate[np.ix_(territory.services, territory.regions)]
-    shift, windows = nurse.shift or team.shift, []
+    shift = nurse.shift or team.shift
+    windows = []
     services = [team.services[k] for k in territory.services]
     if team.windows:
         hers = (team.windows[s] for s in territory.windows)
@@ -54,8 +56,10 @@ def _own_instance(team: Instance, nurse: Nurse, territory: Territory) -> Instanc
 
 
 def _territory(agency: Instance, nurse: Nurse) -> Territory:
-    covers, windows = coverage(agency, nurse), np.zeros(1, np.int64)
-    services, regions = np.flatnonzero(covers.any(axis=1)), np.flatnonzero(covers.any(axis=0))
+    covers = coverage(agency, nurse)
+    windows = np.zeros(1, np.int64)
+    services = np.flatnonzero(covers.any(axis=1))
+    regions = np.flatnonzero(covers.any(axis=0))
     if agency.windows:
         windows = np.flatnonzero(window_fits(agency, nurse)[services].any(axis=0))
     local = np.zeros((*covers.shape, 2), np.int16)
@@ -114,6 +118,7 @@ def by_calendar(x: Array, agency: Instance) -> Array:
 
 def own_windows(agency: Instance, nurse: int) -> Array:
     """Return (K, S) which of the agency's windows each of the nurse's own types may get."""
-    territory, count = territories(agency)[nurse], calendar_grid(agency)[1]
+    territory = territories(agency)[nurse]
+    count = calendar_grid(agency)[1]
     allowed = allowed_by(agency.services, count)[territory.services]
     return np.asarray(allowed & np.isin(np.arange(count), territory.windows))

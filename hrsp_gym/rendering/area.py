@@ -10,7 +10,8 @@ _MOST_NAMES = 50
 
 def plot_area(instance: Instance, title: str, path: PathLike, overwrite: bool) -> None:
     """Each region's size is its demand, and its colour its round trip."""
-    points, demand = places(instance), instance.arrival_rate.sum(axis=0)
+    points = places(instance)
+    demand = instance.arrival_rate.sum(axis=0)
     figure, axes = new_figure(7, 6)
     sizes = 4 + min(60, 4000 / len(demand)) * demand / demand.mean()
     dots = axes.scatter(*points[1:].T, s=sizes, c=60 * instance.round_trip_hours, linewidths=0)

@@ -25,12 +25,14 @@ _WIDTH = 1600
 
 
 def _draw_map(axes: Any, scene: Scene) -> None:
-    points, day = places(scene.instance), scene.day
+    points = places(scene.instance)
+    day = scene.day
     span = float(np.ptp(points, axis=0).max()) or 1.0
     axes.scatter(*points[1:].T, s=14, color="0.8")
     axes.scatter(*points[0], s=70, marker="s", color="0.15", zorder=5)
     centre = (points.min(axis=0) + points.max(axis=0)) / 2
-    low, high = centre - 0.6 * span, centre + 0.6 * span
+    low = centre - 0.6 * span
+    high = centre + 0.6 * span
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
     axes.set_axis_off()
     axes.set_title(literal(headline(scene)), fontsize=10)
@@ -39,7 +41,8 @@ def _draw_map(axes: Any, scene: Scene) -> None:
     arrow = {"arrowstyle": "-|>", "color": BLUE, "shrinkA": 4, "shrinkB": 6, "linewidth": 1.3}
     for a, b in itertools.pairwise(day.route if len(day.route) > 2 else ()):
         axes.annotate("", points[b], points[a], arrowprops=arrow)
-    regions, booked = day.decisions[:, 1], day.decisions[:, 2] > 0
+    regions = day.decisions[:, 1]
+    booked = day.decisions[:, 2] > 0
     for name, counts, offset in (
         ("visited", day.served.sum(axis=0), (0, 0)),
         ("accepted", np.bincount(regions[booked], minlength=len(points) - 1), (1, 1)),
@@ -53,7 +56,8 @@ def _draw_map(axes: Any, scene: Scene) -> None:
 
 
 def _draw_load(axes: Any, scene: Scene) -> None:
-    (booked, expected), shift = coming_hours(scene), scene.instance.shift
+    booked, expected = coming_hours(scene)
+    shift = scene.instance.shift
     days = np.arange(1, len(booked) + 1)
     axes.bar(days, booked, color=BLUE, label="booked")
     axes.bar(days, expected, bottom=booked, color=BLUE, alpha=0.35, label="expected")
@@ -116,7 +120,8 @@ class Viewer:
     def __init__(self, frames_per_second: float) -> None:
         from matplotlib import pyplot
 
-        self._pyplot, self._pause = pyplot, 1 / frames_per_second
+        self._pyplot = pyplot
+        self._pause = 1 / frames_per_second
         self._figure = pyplot.figure()
         self._image: Any = None
 

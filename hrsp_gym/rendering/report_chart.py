@@ -22,7 +22,9 @@ _PARTS["variant"] = "0.8", "||||"
 
 def _draw_costs(paper: Sheet, axes: Any, scores: list[Any]) -> None:
     """A variant may lower the cost, and its part then goes to the left of 0."""
-    rows, left, bars = np.arange(len(scores)), np.zeros(len(scores)), {}
+    rows = np.arange(len(scores))
+    left = np.zeros(len(scores))
+    bars = {}
     for part, (colour, hatch) in _PARTS.items():
         values = np.array([getattr(score, f"{part}_cost") for score in scores])
         if values.any():

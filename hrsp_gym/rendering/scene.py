@@ -35,7 +35,8 @@ def places(instance: Instance) -> Array:
 
 def coming_hours(scene: Scene) -> tuple[Array, Array]:
     """Hours of visits on each coming day: those booked, and the follow-ups expected on top."""
-    instance, hours = scene.instance, np.zeros((2, DAYS_AHEAD))
+    instance = scene.instance
+    hours = np.zeros((2, DAYS_AHEAD))
     counts = scene.x.reshape(-1, *scene.x.shape[-4:]).sum(axis=(0, 3))
     for due, kind, done in np.argwhere(counts):
         chances = instance.survival[kind, done:] / instance.survival[kind, done]
@@ -48,7 +49,8 @@ def coming_hours(scene: Scene) -> tuple[Array, Array]:
 
 
 def headline(scene: Scene) -> str:
-    start, day = scene.title + (": " if scene.title[-1:].strip() else ""), scene.day
+    start = scene.title + (": " if scene.title[-1:].strip() else "")
+    day = scene.day
     if day is None:
         return f"{start}before day {scene.days + 1}"
     tour = "tours" if scene.nurses else "tour"

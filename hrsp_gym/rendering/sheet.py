@@ -29,7 +29,8 @@ _SETTINGS: Any = {
 }
 # Okabe and Ito's colours. Neighbours differ in lightness, and each has its own line and marker.
 _COLOURS = ("#000000", "#E69F00", "#0072B2", "#CC79A7", "#009E73", "#56B4E9", "#D55E00")
-_LINES, _MARKERS = ("-", "--", "-.", ":"), "os^Dv<>P"
+_LINES = ("-", "--", "-.", ":")
+_MARKERS = "os^Dv<>P"
 
 
 def line_style(number: int) -> dict[str, Any]:
@@ -56,7 +57,8 @@ class Sheet:
     """A new figure, or the user's own axes, which are in `own`."""
 
     def __init__(self, width: str, ax: Any) -> None:
-        self.is_column, self._inches = width == "column", _INCHES[width]
+        self.is_column = width == "column"
+        self._inches = _INCHES[width]
         self.own: list[Any] = [] if ax is None else list(np.ravel(ax))
         if ax is not None and not (self.own and all(hasattr(one, "plot") for one in self.own)):
             raise InputError(f"ax must be matplotlib axes, or a list of those, not {ax!r}")

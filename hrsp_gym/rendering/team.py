@@ -16,7 +16,8 @@ from .timeline import draw_timeline
 _MARKERS = {"home": "s", "visited": "o", "accepted": "P", "diverted": "v", "rejected": "X"}
 # Beside a region, so that marks of different kinds do not hide each other.
 _OFFSETS = {"visited": (0, 0), "accepted": (1, 1), "diverted": (1, -1), "rejected": (-1, 1)}
-_MOST_NAMES, _MOST_TIMELINES = 20, 8
+_MOST_NAMES = 20
+_MOST_TIMELINES = 8
 
 
 def colours(count: int) -> list[Any]:
@@ -27,7 +28,8 @@ def colours(count: int) -> list[Any]:
 
 
 def _draw_map(axes: Any, scene: Scene) -> None:
-    team, points = scene.instance, places(scene.instance)
+    team = scene.instance
+    points = places(scene.instance)
     width, height = np.ptp(points, axis=0)
     gap = np.sqrt(max(width * height, max(width, height) ** 2 / len(points)) / len(points)) or 1.0
     # Marks shrink with the distance between regions on the page.

@@ -47,7 +47,8 @@ def describe(scene: Scene) -> str:
     """The map with the order of the stops, the day's decisions, and the coming days' load."""
     if scene.nurses:
         return "\n".join(map(describe, _with_rejections(scene)))
-    lines, day = [re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", headline(scene)), *_map(scene)], scene.day
+    lines = [re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", headline(scene)), *_map(scene)]
+    day = scene.day
     if day:
         accepted = [f"region {l + 1} {_booking(scene, t)}" for _, l, t in day.decisions if t]
         rejected = [f"region {l + 1}" for _, l, t in day.decisions if not t]

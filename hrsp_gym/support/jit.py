@@ -88,7 +88,8 @@ def _cache_folder(source_folder: Path) -> str | None:
 def _cached(compiled: Any, function: Callable[..., Any]) -> Any:
     """Keep the function's machine code on disk, where that is possible."""
     if folder := _cache_folder(Path(function.__code__.co_filename).parent):
-        before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
+        before = numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = folder
         try:
             vars(compiled)["_cache"] = KernelCache(function)
         finally:
@@ -222,7 +223,9 @@ class _Compiling(event.Listener):  # type: ignore[misc]
     numba makes millions of objects, and looking through them would take a sixth of its time.
     """
 
-    _told, _collects, _depth = False, False, 0
+    _told = False
+    _collects = False
+    _depth = 0
 
     def __enter__(self) -> None:
         if self._depth == 0:

@@ -36,7 +36,9 @@ class Meter:
     """
 
     def __init__(self, folder: str) -> None:
-        self._folder, self.days, self.seconds = folder, 0, 0.0
+        self._folder = folder
+        self.days = 0
+        self.seconds = 0.0
         self.uses: list[str] = []
 
     def add(self, days: int) -> None:
@@ -69,7 +71,8 @@ def counting_on(meter: Meter | None) -> Iterator[None]:
 @contextmanager
 def metered() -> Iterator[Meter]:
     with tempfile.TemporaryDirectory(prefix="hrsp-meter-", ignore_cleanup_errors=True) as folder:
-        meter, start = Meter(folder), time.perf_counter()
+        meter = Meter(folder)
+        start = time.perf_counter()
         with counting_on(meter):
             yield meter
         meter.seconds = time.perf_counter() - start

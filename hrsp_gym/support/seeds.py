@@ -12,7 +12,7 @@ import numpy as np
 from ..errors import check_count
 
 # The threads of a Dask worker share the global generators, so its tasks take turns.
-RANDOM_TURN = threading.RLock()
+GLOBAL_RNG_LOCK = threading.RLock()
 
 
 class Purpose(IntEnum):
@@ -32,7 +32,7 @@ def episode_seeds(purpose: Purpose, seed: int, count: int) -> list[int]:
 @contextmanager
 def seeded_globals(seed: int) -> Iterator[None]:
     """Users' models draw from Python's, numpy's and torch's generators. They are put back after."""
-    with RANDOM_TURN, ExitStack() as undo:
+    with GLOBAL_RNG_LOCK, ExitStack() as undo:
         undo.callback(random.setstate, random.getstate())
         undo.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
         random.seed(seed)

@@ -28,7 +28,8 @@ def _sum(builder: Any, scalar: Any, arrays: list[Any], term: Callable[[list[Any]
     whole = builder.and_(size, size.type(-_LANES))
 
     def accumulate(start: Any, first: Any, last: Any, step: int) -> Any:
-        total, pointer = cgutils.alloca_once_value(builder, start), start.type.as_pointer()
+        total = cgutils.alloca_once_value(builder, start)
+        pointer = start.type.as_pointer()
         with cgutils.for_range_slice(builder, first, last, size.type(step)) as (at, _):
             places = [builder.bitcast(builder.gep(array.data, [at]), pointer) for array in arrays]
             builder.store(builder.fadd(builder.load(total), term(places)), total)
@@ -62,7 +63,8 @@ def _add_multiple(context: Any, target: Any, source: Any, factor: Any) -> Any:
         return None
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        scalar, lanes = arguments[2].type, ir.VectorType(arguments[2].type, _LANES)(None)
+        scalar = arguments[2].type
+        lanes = ir.VectorType(arguments[2].type, _LANES)(None)
         for lane in range(_LANES):
             lanes = builder.insert_element(lanes, arguments[2], ir.IntType(32)(lane))
 

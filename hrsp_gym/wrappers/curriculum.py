@@ -37,7 +37,9 @@ class CurriculumWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstru
         if env.observation_space is view.observation_space:
             make_room(view, curriculum)
             env.get_wrapper_attr("use_view")(view)
-        self.curriculum, self.stage, self._rng = curriculum, 0, np.random.default_rng()
+        self.curriculum = curriculum
+        self.stage = 0
+        self._rng = np.random.default_rng()
 
     def set_stage(self, stage: int) -> None:
         """Move to a stage at the next reset. `VecEnv.env_method` reaches this in worker processes.

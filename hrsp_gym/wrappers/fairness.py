@@ -53,7 +53,9 @@ class DisparityCharge(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruct
         check_count("memory", memory, least=2)
         gym.utils.RecordConstructorArgs.__init__(self, weight=weight, by=by, memory=memory)
         gym.Wrapper.__init__(self, env)
-        self._weight, self._by, self._kept = float(weight), by, 1 - 1 / memory
+        self._weight = float(weight)
+        self._by = by
+        self._kept = 1 - 1 / memory
         self._counted: Instance | None = None
 
     def reset(
@@ -68,9 +70,11 @@ class DisparityCharge(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruct
         observation, reward, terminated, truncated, info = self.env.step(action)
         core: Any = self.unwrapped
         if self._counted != core.instance:
-            self._counted, self._groups = core.instance, groups_of(core.instance, self._by)
+            self._counted = core.instance
+            self._groups = groups_of(core.instance, self._by)
             self._came, self._taken = np.zeros((2, self._groups.max() + 1))
-        (rows, choices), charge = core.last_choices(), 0.0
+        rows, choices = core.last_choices()
+        charge = 0.0
         days = bookings(core.instance, rows[:, 0], rows[:, 1], choices)[1]
         for group, day in zip(self._groups[rows[:, 0], rows[:, 1]], days, strict=True):
             if not day and self._came.any():

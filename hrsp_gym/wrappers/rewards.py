@@ -68,7 +68,8 @@ class PotentialShaping(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruc
         gym.utils.RecordConstructorArgs.__init__(self, potential=potential, _disable_deepcopy=True)
         gym.Wrapper.__init__(self, env)
         _check_true_reward(env, self)
-        self._potential, self._before = potential, 0.0
+        self._potential = potential
+        self._before = 0.0
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -80,7 +81,8 @@ class PotentialShaping(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruc
     def step(self, action: Any) -> Step:
         observation, reward, terminated, truncated, info = self.env.step(action)
         discount = info.get("discount", setting_of(self).instance.costs.discount)
-        before, self._before = self._before, float(self._potential(observation))
+        before = self._before
+        self._before = float(self._potential(observation))
         return (
             observation,
             one_number(reward, self) + before - discount * self._before,
@@ -118,7 +120,8 @@ class WorkloadShaping(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruct
         chosen = np.reshape(action, (1, -1))[:, : len(self._rows)].astype(np.intp)
         costs = np.array([[info[part]] for part in COST_PARTS])
         day_over = np.array(info.get("discount", 0) < 1)
-        rows, self._rows = self._rows[None, : chosen.shape[1]], observation["referrals"].copy()
+        rows = self._rows[None, : chosen.shape[1]]
+        self._rows = observation["referrals"].copy()
         shaped = shaped_cost(setting_of(self).instance, rows, chosen, costs, day_over)[0]
         return (
             observation,

@@ -34,7 +34,8 @@ class WarmStart(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs
         gym.Wrapper.__init__(self, env)
         unchanged_setting(env, self)
         check_count("days", days, least=0)
-        self._policy, self._days = policy, days
+        self._policy = policy
+        self._days = days
         self._acting: dict[Setting, Policy] = {}
 
     def reset(
@@ -91,7 +92,8 @@ class ReplayArrivals(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructo
 
     def _arrive(self, observation: Any, info: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
         inner: Any = self.unwrapped
-        simulator, day = inner.simulator, inner.days_elapsed
+        simulator = inner.simulator
+        day = inner.days_elapsed
         if day == self._day:
             return observation, info
         self._day: int = day

@@ -52,7 +52,8 @@ class ViewWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
     def use_view(self, view: View) -> None:
         """Take over the spaces of a view, which may have grown."""
         self.view = view
-        self.observation_space, self.action_space = view.observation_space, view.action_space
+        self.observation_space = view.observation_space
+        self.action_space = view.action_space
 
     def _observe(
         self, observation: Observation, info: dict[str, Any]

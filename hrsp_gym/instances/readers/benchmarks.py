@@ -88,12 +88,14 @@ def _from_vrplib(text: str, speed: float) -> dict[str, Any]:
     data = parse_vrplib(
         re.split(r"^\s*\w+_SECTION", text, flags=re.M)[0], compute_edge_weights=False
     )
-    count, kind = data["dimension"], data["edge_weight_type"]
+    count = data["dimension"]
+    kind = data["edge_weight_type"]
     depots = [str(int(n)) for row in _section(text, "DEPOT") for n in row if n != "-1"]
     if not 2 <= count <= MAX_REGIONS + 1 or len(depots) > 1:
         raise ValueError(f"it needs one depot and 1 to {MAX_REGIONS:,} regions")
     check_choice("EDGE_WEIGHT_TYPE", kind, ["EXPLICIT", *_METRICS])
-    ids, nodes = _node_ids(text, count, kind == "EXPLICIT"), _section(text, "NODE_COORD")
+    ids = _node_ids(text, count, kind == "EXPLICIT")
+    nodes = _section(text, "NODE_COORD")
     if depots and depots[0] not in ids:
         raise ValueError(f"its depot {depots[0]} is none of its nodes, {ids[0]} to {ids[-1]}")
     depot = ids.index(depots[0]) if depots else 0

@@ -63,7 +63,8 @@ def numbers(
     """Finite numbers. The decimal mark is the one that the cells themselves show."""
     if decimal is not None:
         check_choice("decimal", decimal, ".,")
-    mark, values = decimal or _decimal_mark(cells, delimiter), []
+    mark = decimal or _decimal_mark(cells, delimiter)
+    values = []
     for cell in cells:
         if isinstance(cell.text, Duration):
             raise cell.error("is formatted as a time, and must be a plain number")

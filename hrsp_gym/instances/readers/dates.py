@@ -23,7 +23,9 @@ _SPREADSHEET_EPOCH = date(1899, 12, 30).toordinal()
 def _day(parts: Sequence[str], order: str) -> int | None:
     """The ordinal of the date, if the three parts can be one in this order."""
     fields = dict(zip(order, parts, strict=True))
-    year, month, day = fields["y"], fields["m"].lower(), fields["d"]
+    year = fields["y"]
+    month = fields["m"].lower()
+    day = fields["d"]
     named = [
         i for i, name in enumerate(_MONTHS.split(), 1) if len(month) > 2 and name.startswith(month)
     ]
@@ -50,7 +52,8 @@ def _possible(text: str, rare: bool = False) -> dict[str, int]:
     if len(parts) != 3:
         return {}
     found = {order: day for order in ORDERS if (day := _day(parts, order))}
-    literal, worded = dict(found), any(part.isalpha() for part in parts)
+    literal = dict(found)
+    worded = any(part.isalpha() for part in parts)
     if len(parts[0]) != 4 and len(found) > 1 and (worded or "-" not in text):
         # Only with dashes do people put a two-digit year first.
         found.pop("ymd", None)
@@ -69,7 +72,8 @@ def days(cells: Sequence[Cell], order: str | None = None) -> list[int]:
     """Ordinals. Without `order`, the column as a whole must allow just one reading."""
     if order is not None:
         check_choice("date_order", order, ORDERS)
-    orders, read = [order] if order else list(ORDERS), {}
+    orders = [order] if order else list(ORDERS)
+    read = {}
     for cell in cells:
         if cell.text not in read:
             read[cell.text] = _possible(cell.text, rare=order is not None)

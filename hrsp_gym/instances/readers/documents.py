@@ -55,20 +55,24 @@ def _turned(points: Array, in_degrees: bool) -> Array:
 
 def _centre(geometry: Mapping[str, Any], in_degrees: bool) -> Array:
     """Of a point, or of the area of one or more polygons, less their holes."""
-    kind, points = geometry["type"], geometry.get("coordinates", ())
+    kind = geometry["type"]
+    points = geometry.get("coordinates", ())
     if kind == "Point" or (kind == "MultiPoint" and len(points) == 1):
         return np.array(points, float).ravel()[:2]
     if kind not in ("Polygon", "MultiPolygon"):
         raise ValueError(f"a place must be a Point or a polygon, not a {kind}")
     polygons = [points] if kind == "Polygon" else points
-    origin, moment, total = np.array(polygons[0][0][0][:2], float), np.zeros(2), 0.0
+    origin = np.array(polygons[0][0][0][:2], float)
+    moment = np.zeros(2)
+    total = 0.0
     for rings in polygons:
         for n, ring in enumerate(rings):
             a = _turned(np.array([point[:2] for point in ring], float) - origin, in_degrees)
             b = np.roll(a, -1, axis=0)
             cross = a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0]
             cross *= np.sign(cross.sum()) * (-1 if n else 1)
-            moment, total = moment + cross @ (a + b) / 3, total + cross.sum()
+            moment = moment + cross @ (a + b) / 3
+            total = total + cross.sum()
     if not total > 0:
         raise ValueError("a polygon has no area")
     centre = np.asarray(origin + moment / total)
@@ -178,7 +182,8 @@ def read_hhcrsp(source: Source) -> dict[str, Any]:
         )
         if len(offices) != 1:
             raise ValueError(f"it has {len(offices)} offices, and a map has one depot")
-        places, rows = [*offices, *body["patients"]], body["distances"]
+        places = [*offices, *body["patients"]]
+        rows = body["distances"]
         names = [str(place["id"]) for place in places]
         at = [place.get("distance_matrix_index", n) for n, place in enumerate(places)]
         if len(rows) != len(places) and not all(

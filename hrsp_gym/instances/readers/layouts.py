@@ -50,7 +50,8 @@ def _rows(source: Source) -> tuple[str, list[Row]]:
     """The rows, under the delimiter that makes most sense of them."""
     options = []
     for delimiter, found in readings(source):
-        rows, wide = [], 0
+        rows = []
+        wide = 0
         for row in islice(found, _MOST_LINES):
             # Names with numbers in them may split into many, but only in a header.
             wide += len(row[1]) > _MOST_LINES and _numbers_in(row[1]) > _MOST_LINES
@@ -99,7 +100,8 @@ def _under(
     count = next((i for i, name in enumerate(own) if name not in where), len(own))
     if count < 2 or len(set(own[:count])) < count or _numbers_in(titles[: column + 1]):
         return None
-    data, used = body[:count], [where[name] for name in own[:count]]
+    data = body[:count]
+    used = [where[name] for name in own[:count]]
     _check_not_bare(path, header, data)
     for n, cells in body[count:]:
         if _is_summary(_at(cells, column)):
@@ -163,7 +165,8 @@ def _data_rows(path: PathLike, rows: list[Row]) -> tuple[list[str], list[Row]]:
         found = max((cells for _, cells in rows[:50]), key=len)
         raise InputError(f"{path}: no matrix found{_if_pairs(found)}")
     # A damaged row beside the others is no note.
-    first, last = clean[0], clean[-1]
+    first = clean[0]
+    last = clean[-1]
     while last + 1 < len(rows) and 2 * _numbers_in(rows[last + 1][1]) >= len(rows[last + 1][1]):
         last += 1
     while first and 2 * _numbers_in(rows[first - 1][1]) > len(rows[first - 1][1]):
@@ -177,9 +180,11 @@ def _data_rows(path: PathLike, rows: list[Row]) -> tuple[list[str], list[Row]]:
 def _by_position(path: PathLike, rows: list[Row], delimiter: str) -> Table:
     """Names above, beside or nowhere."""
     header, data = _data_rows(path, rows)
-    (line, top), width = data[0], max(len(cells) for _, cells in data)
+    line, top = data[0]
+    width = max(len(cells) for _, cells in data)
     labelled = not _is_entry(top[0]) or len(header) == width == len(data) + 1
-    count, corner = max(len(data), width - labelled), _at(top, labelled)
+    count = max(len(data), width - labelled)
+    corner = _at(top, labelled)
     # The last row of an upper triangle is blank.
     triangle = count > 2 and not _numbers_in(data[-1][1][:-1])
     if count > len(data) + triangle:

@@ -58,7 +58,8 @@ def _pairs(path: PathLike, sheet: Sheet) -> Table:
     for origin, destination, _ in rows:
         places.setdefault(origin.text, origin)
         places.setdefault(destination.text, destination)
-    index, entries = {name: i for i, name in enumerate(places)}, {}
+    index = {name: i for i, name in enumerate(places)}
+    entries = {}
     for origin, destination, time in rows:
         if (pair := (index[origin.text], index[destination.text])) in entries:
             raise time.error(f"is a second time from {origin.text} to {destination.text}")
@@ -123,7 +124,8 @@ def read_matrix(
         sheet = None
     table = _pairs(source.path, sheet) if sheet else find_table(source)
     if durations := _in_hours(table):
-        table, unit = durations, "hours"
+        table = durations
+        unit = "hours"
     elif sheet:
         unit = _unit_of(source.path, sheet.headings["time"], unit)
     return matrix_fields(_times(source.path, table, decimal), unit or "hours", table.labels)

@@ -24,7 +24,8 @@ def place_columns(instance: Instance) -> list[str]:
 def types_and_regions(sheet: Sheet, instance: Instance) -> tuple[Array, Array]:
     """Each row's type and region, counted from 0."""
     area = instance.area
-    names, ids = area.names or (), area.ids or ()
+    names = area.names or ()
+    ids = area.ids or ()
     regions = names[1:] or [None] * area.regions
     region = np.array(indices(sheet.columns["region"], regions, ids[1:], names[:1] + ids[:1]))
     if "service" not in sheet.columns:
@@ -62,7 +63,8 @@ def read_rates(
     table = read_sheet(
         Source(path, encoding, sheet), names, [[*place_columns(instance), "rate"]], columns
     )
-    cells, rates = table.columns["rate"], np.full(instance.arrival_rate.shape, np.nan)
+    cells = table.columns["rate"]
+    rates = np.full(instance.arrival_rate.shape, np.nan)
     values = numbers(cells, table.delimiter, decimal, least=0)
     for cell, value, *pair in zip(cells, values, *types_and_regions(table, instance), strict=True):
         if not np.isnan(rates[tuple(pair)]):

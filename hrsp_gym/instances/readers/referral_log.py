@@ -27,7 +27,8 @@ _YES = ("yes", "y", "true", "t", "1", "ongoing", "ja", "wahr", "oui", "vrai", "s
 _NO = ("no", "n", "false", "f", "0", "finished", "nein", "falsch", "non", "faux")
 _MAX_DAYS = 36_525
 # A gap is suspect if it is longer than so many days, and than so many usual gaps.
-_LONG_GAP_DAYS, _LONG_GAP_RATIO = 90, 20
+_LONG_GAP_DAYS = 90
+_LONG_GAP_RATIO = 20
 
 
 class ReferralLog(NamedTuple):

@@ -101,7 +101,8 @@ def read_service(
         check_size(source.path, len(reply.times))
         if unit and reply.unit and unit != reply.unit:
             raise ValueError(f"its times are in {reply.unit}, and unit is {unit}")
-        times, (origins, destinations) = _chosen_times(source, reply, traffic), _sides(body)
+        times = _chosen_times(source, reply, traffic)
+        origins, destinations = _sides(body)
         distinct = len(set(map(str, origins))) == len(origins) == len(times)
         if origins and destinations and origins != destinations:
             if not distinct or sorted(origins) != sorted(destinations):

@@ -38,7 +38,8 @@ def _meanings(
     found = [chosen.get(key(title)) or known.get(key(title)) for title in header]
     pairs = ({"latitude", "longitude"}, {"x", "y"})
     for pair in pairs if not any(pair <= {*found, *taken} for pair in pairs) else ():
-        guesses, missing = list(found), pair - set(found)
+        guesses = list(found)
+        missing = pair - set(found)
         for i, title in enumerate(header):
             words = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", title)
             if (
