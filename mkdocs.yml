@@ -57,6 +57,7 @@ nav:
   - Results: [leaderboard.md, stock.md, bounds.md, reproduction.md, performance.md]
   - Reference:
       - instances.md
+      - reference/commands.md
       - reference/environments.md
       - reference/core.md
       - reference/wrappers.md

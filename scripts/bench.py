@@ -17,6 +17,7 @@ def run(
     quick: Annotated[
         bool, Option("--quick", help="A rough check of the main figures only.")
     ] = False,
+    markdown: Annotated[bool, Option("--markdown", help="Print the table as Markdown.")] = False,
     json: o.Json = False,
 ) -> None:
     """Measure speed and memory, in about nine minutes. Leave the machine idle meanwhile."""
@@ -35,4 +36,5 @@ def run(
         }
         for row in rows
     ]
-    print(f"{hardware()}\n{format_table(shown)}")
+    table = format_table(shown, "pipe" if markdown else "simple")
+    print(f"{hardware()}\n\n{table}")

@@ -121,8 +121,8 @@ def _warn(entry: Entry, track: str, standing: Standing) -> None:
     if standing.may_have_trained:
         causes.append(
             f"claims zero-shot, but took {standing.per_instance_days or 0:,} days and "
-            f"{standing.per_instance_seconds or 0:.0f} s on an instance before it played. If it learns "
-            'or tunes there, it is "per-instance"'
+            f"{standing.per_instance_seconds or 0:.0f} s on an instance before it played. "
+            'If it learns or tunes there, it is "per-instance"'
         )
     if standing.over_budget and not entry.baseline:
         causes.append(

@@ -1,4 +1,12 @@
-"""The choice of one nurse's ε and tie rule, and under windows of the weight of her calendar."""
+"""The choice of one nurse's ε and tie rule, and under windows of the weight of her calendar.
+
+In the full race, every candidate plays up to 256 episodes. It leaves when it trails by three
+standard errors of the paired difference.
+
+In successive halving, nine pieces of each tie rule are tried, and the others are interpolated. The
+best 24 play 8 episodes of 100 days, whose later days stand for the rest of the year. Each round
+halves the field and doubles the episodes, up to 128.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import partial

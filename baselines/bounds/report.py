@@ -86,7 +86,7 @@ class BoundReport(Stored):
         rows = [
             {
                 "policy": name,
-                "cost": f"{p['value']:z.1f} ± {p['value_se']:z.1f}",
+                "cost": f"{p['value']:z.1f} (SE {p['value_se']:z.1f})",
                 "optimality gap %, at most": p["optimality_gap_percent"],
                 "SE": p["optimality_gap_se"],
             }
@@ -97,15 +97,15 @@ class BoundReport(Stored):
         caveat = f", so no bound on these {days}-day costs" if fixed else ""
         own = (
             f"\nThe ALP's own bound, for an endless horizon{caveat}: "
-            f"{self.alp_bound:z.1f} ± {self.alp_bound_se:z.1f}"
+            f"{self.alp_bound:z.1f} (SE {self.alp_bound_se:z.1f})"
         )
         counts = [p["inexact_days"] for p in self.policies.values() if "inexact_days" in p]
         routing = routing_words(int(sum(counts))) if counts else ""
         text = (
             f"{self.instance}: {self.protocol.episodes} start states × {self.paths} path(s), "
-            f"{horizon}, {self.seconds:z.0f} s. All ± are standard errors. {routing}\n"
+            f"{horizon}, {self.seconds:z.0f} s. SE is a standard error. {routing}\n"
             f"Perfect-information bound (penalty: {self.penalty}): "
-            f"{self.bound:z.1f} ± {self.bound_se:z.1f}\n"
+            f"{self.bound:z.1f} (SE {self.bound_se:z.1f})\n"
             f"{format_table(rows)}{'' if np.isnan(self.alp_bound) else own}"
         )
         return "\n".join(map(paragraph, text.splitlines()))

@@ -58,7 +58,7 @@ def long_rows(table: str, reports: Mapping[str, Report]) -> list[Row]:
 
 
 def gap_rows(table: str, reports: Mapping[str, Report]) -> list[Row]:
-    """Gaps in percent ± standard error, and their means over the instances."""
+    """Gaps in percent with their standard errors, and their means over the instances."""
     numbers: dict[str, dict[str, tuple[float, float]]] = {}
     for name, report in reports.items():
         row = numbers[name] = {}
@@ -70,7 +70,7 @@ def gap_rows(table: str, reports: Mapping[str, Report]) -> list[Row]:
             row[f"{policy} to myopic"] = _gap(report, policy, "myopic")[:2]
     rows: list[Row] = [
         {"instance": name}
-        | {title: f"{mean:z.1f} ± {se:z.1f}" for title, (mean, se) in row.items()}
+        | {title: f"{mean:z.1f} (SE {se:z.1f})" for title, (mean, se) in row.items()}
         for name, row in numbers.items()
     ]
     means = {

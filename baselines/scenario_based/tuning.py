@@ -1,4 +1,9 @@
-"""The choice of the scenario-based policy's threshold."""
+"""The choice of the scenario-based policy's threshold.
+
+In the full race, every threshold plays up to 32 episodes of 150 days, with a margin of 2.5 standard
+errors. The best then meets the stricter variants. In successive halving, all 14 candidates play
+with 20 scenarios, on 6 to 48 episodes of 80 days.
+"""
 
 from hrsp_gym.errors import InputError
 from hrsp_gym.instances import Instance

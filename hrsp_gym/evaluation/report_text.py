@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from ..envs import EPISODE_DAYS
 from ..support.entries import Entry, with_best
 from ..support.tables import format_table, paragraph
 from .fairness import Group
 from .score import Score, estimate_of
 from .settings import Protocol
+from .statistics import estimate
 
 # The heading and the decimals of each measure.
 _MEASURES = {
@@ -27,9 +30,10 @@ _MEASURES = {
 
 
 def _row(name: str, result: Score, wide: bool) -> dict[str, Any]:
+    cost = estimate(np.array(result.values))
     row = {
         "policy": name,
-        "cost": f"{result.value:.1f} ± {result.value_se:.1f}",
+        "cost": f"{result.value:.1f} ± {cost.high - cost.mean:.1f}",
         "saving %": format(estimate_of(result, "saving"), "z.2f" if wide else "z.1f"),
         "rejected": result.rejection_hours,
         "diverted": result.diversion_hours,
@@ -165,8 +169,8 @@ def report_table(report: Any, wide: bool) -> str:
     sampled = "" if report.deterministic else ", stochastic actions"
     head = (
         f"{report.instance}: {report.protocol.episodes} start states, {report.protocol.days} days"
-        f"{sampled}. Discounted cost ± SE, the percent of it saved on {report.reference} with "
-        f"its 95% interval, and hours a day. {routing_words(inexact_days_of(report))}"
+        f"{sampled}. Discounted cost and the percent of it saved on {report.reference}, with "
+        f"95% intervals, and hours a day. {routing_words(inexact_days_of(report))}"
         + doubt_words(report.doubts)
     )
     variant = f"\n\n{paragraph(_variant_note(report))}" if report.variant else ""

@@ -174,7 +174,7 @@ def test_reproduce_resumes_after_a_kill(hrsp, tmp_path):
     process.kill(), process.wait()
     kept = {path: path.stat().st_mtime_ns for path in tmp_path.glob("r/rows/[!.]*")}
     assert 0 < len(kept) < 8
-    assert "28.6 ± 1.0" in hrsp(f"{line} --workers 1")
+    assert "28.6 (SE 1.0)" in hrsp(f"{line} --workers 1")
     assert kept == {path: path.stat().st_mtime_ns for path in kept}
     with open("r/one-type.csv") as file:
         rows = {(row["instance"], row["policy"]): row for row in csv.DictReader(file)}
