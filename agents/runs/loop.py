@@ -127,7 +127,9 @@ class _Run:
         if learner.stage < len(settings.stages) - 1:
             stage_gap_now = partial(self._gap, learner.stage)
             learner.stage = _schedule(settings)(learner.stage, learner.steps, stage_gap_now)
-        if all(gap > earlier["gap_percent"] for earlier in self._record["curve"]):
+        # A few noisy episodes must not let barely trained weights of an earlier stage win.
+        rivals = [other for other in self._record["curve"] if other["stage"] == point["stage"]]
+        if all(gap > rival["gap_percent"] for rival in rivals):
             self._best = snapshot(learner.network)
         self._record["curve"].append(point)
         self.save_checkpoint()

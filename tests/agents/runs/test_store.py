@@ -23,6 +23,7 @@ def test_shipped_agents_are_small_reproducible_and_better_than_the_alp(name):
     if name == "team":
         # Its weights began from those of a retired agent.
         recipe = dataclasses.replace(recipe, start_from="generalist", learning_rate=8e-4)
+        recipe = dataclasses.replace(recipe, checkpoints=2)
     assert read_settings(SHIPPED / name)[0] == recipe
     instance = {"generalist-v2": TOWN / "town.toml", "team": "team"}.get(name, "base")
     assert (

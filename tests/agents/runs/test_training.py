@@ -175,3 +175,13 @@ def test_a_run_that_is_stopped_in_its_last_selection_still_gets_its_agent(tmp_pa
         patch.setattr(loop, "stage_gap", stop)
         train(settings, tmp_path)
     assert load_agent(train(settings, tmp_path, resume=True), "tiny").instance.area.regions == 2
+
+
+def test_weights_of_an_earlier_stage_are_not_kept_as_the_best(tmp_path, monkeypatch):
+    gaps = iter([9.0, 1.0])
+    monkeypatch.setattr(training, "stage_gap", lambda *_, **__: next(gaps))
+    stages = {"stages": [{"rings": (1, 1), "services": (1, 1)}] * 2, "stage_steps": [1]}
+    train(TrainSettings(**QUICK | stages | {"algorithm": "a2c", "checkpoints": 1}), tmp_path)
+    tensors = training.read_checkpoint(tmp_path / "checkpoint.safetensors")[1]
+    best, last = training.best_weights(tensors), training.network_weights(tensors)
+    assert all(best[name].equal(last[name]) for name in last)
