@@ -10,7 +10,7 @@ import gymnasium as gym
 import pytest
 
 from cases import FIXTURES
-from hrsp_gym import load_instance
+from hrsp_gym import InputError, load_instance
 from hrsp_gym.agents import TrainSettings, load_agent, train
 from hrsp_gym.agents.suite.references import read_tuning
 from hrsp_gym.baselines import evaluate, make_policy
@@ -100,12 +100,13 @@ def test_agents_load_and_checkpoints_resume(name, tmp_path):
     folder = shutil.copytree(V1 / name, tmp_path / name)
     env = gym.make("HRSP-Tiny-v0")
     assert load_agent(folder, env).predict(env.reset(seed=0)[0])[0] in env.action_space
-    (folder / "weights.safetensors").unlink()
-    train(
-        TrainSettings(**json.loads((folder / "run.json").read_text())["settings"]),
-        folder,
-        resume=True,
-    )
+    settings = TrainSettings(**json.loads((folder / "run.json").read_text())["settings"])
+    if settings.algorithm == "value":
+        with pytest.raises(InputError, match=r"1\.4\.0"):
+            train(settings, folder, resume=True)
+    else:
+        (folder / "weights.safetensors").unlink()
+        train(settings, folder, resume=True)
     assert (folder / "weights.safetensors").read_bytes() == (
         V1 / name / "weights.safetensors"
     ).read_bytes()

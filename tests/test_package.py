@@ -66,7 +66,7 @@ import sys
 extras = ["torch", "stable_baselines3", "sb3_contrib", "safetensors", "minari", "distributed"]
 sys.modules.update(dict.fromkeys(extras))
 from hrsp_gym.scripts.main import main
-for line in ("evaluate --days 5 --workers 1", "evaluate --policies ppo", "train", "curriculum",
+for line in ("evaluate --days 5 --workers 1", "evaluate --policies team", "train", "curriculum",
              "dataset a-v0", "bound --days 5 --scheduler x"):
     try:
         main(line.split())

@@ -179,6 +179,7 @@ def test_onnxruntime_gives_its_answers_on_other_days(network, tmp_path):
         kwargs=arguments,
         input_names=list(seen),
         dynamo=True,
+        optimize=False,
     )
     session, accepted = onnxruntime.InferenceSession(tmp_path / "a.onnx"), 0
     for _ in range(25):

@@ -13,7 +13,7 @@ from PIL import Image
 
 from cases import FIXTURES
 from hrsp_gym import InputError, load_instance
-from hrsp_gym.agents import TrainSettings
+from hrsp_gym.agents import TrainSettings, train
 from hrsp_gym.agents.suite import (
     SUITES,
     SuiteResult,
@@ -63,9 +63,9 @@ def test_the_shipped_costs_are_those_of_the_shipped_baselines(name, version):
 
 
 def test_references_regenerate(tmp_path):
-    references.regenerate(Track("teams", (), ("team-2",)), 1, tmp_path, Runner())
-    fresh = json.loads((tmp_path / "teams.json").read_text())["instances"]["team-2"]
-    shipped = references._shipped("teams", 1)["team-2"]
+    references.regenerate(Track("paper", (), ("base",)), tmp_path, Runner())
+    fresh = json.loads((tmp_path / "paper.json").read_text())["instances"]["base"]
+    shipped = references._shipped("paper", 2)["base"]
     assert fresh["policy"] == shipped["policy"] and fresh["costs"] == pytest.approx(
         shipped["costs"]
     )
@@ -184,16 +184,19 @@ def test_loops_and_lambdas_are_seeds(short_suite):
 
 
 def test_stochastic_actions_are_recorded(short_suite, hrsp):
-    hrsp("suite --quick --workers 1 --policies ppo --out a.json")
-    table = hrsp("suite --quick --workers 1 --policies ppo --stochastic --out b.json")
+    short = {"steps": 8, "envs": 2, "checkpoints": 1, "selection_episodes": 2}
+    train(TrainSettings(rollout_steps=4, batch_size=8, **short), "run")
+    hrsp("suite --quick --workers 1 --policies ppo=run --out a.json")
+    table = hrsp("suite --quick --workers 1 --policies ppo=run --stochastic --out b.json")
     a, b = (SuiteResult.load(f"{name}.json").tracks["paper"].policies["ppo"] for name in "ab")
     assert "ppo (stochastic)" in table and a.costs != b.costs
     assert a.deterministic and not b.deterministic
-    assert "another policy" in hrsp("suite --quick --policies ppo --out b.json --resume", status=2)
+    line = "suite --quick --policies ppo=run --out b.json --resume"
+    assert "another policy" in hrsp(line, status=2)
 
 
 def test_one_seed_of_a_shipped_agent_merges_with_ours(hrsp, tmp_path):
-    ours = SuiteResult.load(tracks.FOLDER / "v1" / "leaderboard.json")
+    ours = SuiteResult.load(tracks.FOLDER / "v2" / "leaderboard.json")
     track = ours.tracks["sizes"]
     three = track.policies["generalist-v2"]
     for change, rows in ((0, 1), (1, 2)):
@@ -205,7 +208,7 @@ def test_one_seed_of_a_shipped_agent_merges_with_ours(hrsp, tmp_path):
 
 
 def test_stored_intervals_are_restated(tmp_path):
-    body = json.loads((tracks.FOLDER / "v1" / "leaderboard.json").read_text())
+    body = json.loads((tracks.FOLDER / "v2" / "leaderboard.json").read_text())
     stored = body["tracks"]["paper"]["policies"]["generalist-v2"]
     stored["costs"][0] = (1.2 * np.array(stored["costs"][0])).tolist()
     (tmp_path / "old.json").write_text(json.dumps(body | {"format_version": 1}))
@@ -227,8 +230,6 @@ def test_workers_and_dask_give_the_same_scores(short_suite):
 
 def test_a_folder_of_seeds_and_a_stable_baselines_model(short_suite):
     from stable_baselines3 import PPO
-
-    from hrsp_gym.agents import train
 
     settings = TrainSettings(
         algorithm="value-v2", instance="tiny", steps=64, envs=2, checkpoints=1, selection_episodes=2
