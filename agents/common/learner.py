@@ -47,7 +47,7 @@ class Learner(ABC):
         return self.policy_of(self.network, self.settings, Setting(instance))
 
     def log_to(self, folder: Path) -> None:  # noqa: B027
-        """For TensorBoard logs of its own."""
+        """Write TensorBoard logs into the folder, if the algorithm has any."""
 
 
 @dataclass

@@ -74,7 +74,7 @@ class ReplayLearner(SimulatingLearner):
 
     @abstractmethod
     def _loss(self, drawn: list[Any], days: list[Tensor]) -> Tensor:
-        """On these days of these rollouts."""
+        """Return the loss on these days of these rollouts."""
 
     def _trace(self, instance: Instance) -> tuple[float, float]:
         discount, decay = super()._trace(instance)

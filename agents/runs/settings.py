@@ -243,7 +243,7 @@ def curriculum_of(settings: TrainSettings) -> Curriculum:
 
 
 def learning_rate_at(settings: TrainSettings, step: int, default: float) -> float:
-    """It falls linearly if a final one is set."""
+    """Return the learning rate at a step. It falls linearly if a final one is set."""
     first = settings.learning_rate or default
     last = first if settings.final_learning_rate is None else settings.final_learning_rate
     return first + (last - first) * min(step / settings.steps, 1)

@@ -60,13 +60,13 @@ def agent_folder(source: PathLike) -> Path:
 
 
 def read_settings(folder: Path) -> tuple[TrainSettings, str]:
-    """Those of an agent's training, and the checksum of its weights."""
+    """Return the settings that an agent was trained with, and the checksum of its weights."""
     with read_document(folder / AGENT, "agent") as record:
         return stored_settings(record["settings"]), record["weights_sha256"]
 
 
 def read_agent(source: PathLike) -> tuple[TrainSettings, dict[str, Any]]:
-    """The settings of its training, and its weights."""
+    """Return the settings that an agent was trained with, and its weights."""
     folder = agent_folder(source)
     require_torch()
     from safetensors import SafetensorError

@@ -77,7 +77,7 @@ class Cohorts:
 
     @property
     def instances(self) -> list[Instance]:
-        """That of each agency."""
+        """Return the instance of each agency."""
         return [self.members[number].simulator.instance for number in self._numbers]
 
     @property

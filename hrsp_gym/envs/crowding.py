@@ -15,7 +15,7 @@ _PLAUSIBLE = 1e-6
 
 @lru_cache(maxsize=128)
 def crowded_day_chance(instance: Instance) -> float:
-    """That a day has more than `MAX_STOPS` regions, in the long run of accepting everyone.
+    """Return the chance of a day with over `MAX_STOPS` regions, if everyone is accepted.
 
     Each region's visits on a day are then Poisson, and independent of the other regions'.
     """

@@ -26,7 +26,7 @@ def check_whole_groups(which: Array, group_size: int) -> None:
 
 
 def shared_seeds(seeds: Sequence[int | None], group_size: int, unseeded: Any) -> list[int | None]:
-    """Each group's first seed for all its members. A group that has never had one draws it."""
+    """Give all members of a group its first seed. A group that has never had one draws it."""
     if group_size == 1:
         return list(seeds)
     firsts = [
@@ -63,7 +63,7 @@ class _GroupedAsync(_Grouped, gym.vector.AsyncVectorEnv):
 
 
 def group_enclosing_vector(group_size: int | None) -> None:
-    """For a single environment that is being made with `group_size`.
+    """Make groups of the vector that is making a single environment with `group_size`.
 
     In its sync and async modes, `gym.make_vec` hands all keywords to the single environments, and
     has no other way to tell the vector. That is then among the callers.

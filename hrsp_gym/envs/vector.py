@@ -36,7 +36,7 @@ _SHARED = ("observation_space", "action_space", "render_mode", "reward_space", "
 
 
 def _batched(space: Any, count: int) -> gym.Space[Any]:
-    """As `batch_space`, but bounds are views: for 4,096 copies they would take gigabytes."""
+    """Return `batch_space`, with views for bounds that would otherwise take gigabytes."""
     if isinstance(space, gym.spaces.Dict):
         return gym.spaces.Dict({name: _batched(part, count) for name, part in space.items()})
     if not isinstance(space, gym.spaces.Box):
@@ -165,7 +165,7 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
 
     @property
     def territories(self) -> tuple[Territory, ...]:
-        """As those of a single environment."""
+        """The nurses' territories, as in a single environment."""
         return territories(self.instance)
 
     def set_stage(self, stage: int) -> None:
@@ -344,7 +344,7 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
         return self.agencies.masks()
 
     def call(self, name: str, *arguments: Any, **keywords: Any) -> tuple[Any, ...]:
-        """As `SyncVectorEnv.call`, for `action_masks`, `instance`, `territories` and the spaces."""
+        """Return each environment's `action_masks`, `instance`, `territories` or a space."""
         if name == "action_masks":
             return tuple(self.action_masks(*arguments, **keywords))
         if name == "instance":

@@ -57,7 +57,7 @@ def actor(
 
 
 def _is_baseline(policy: Policy) -> bool:
-    """Those draw no global random numbers, and keep no observation."""
+    """Baselines draw no global random numbers, and keep no observation."""
     return type(policy).__module__.startswith(("hrsp_gym.baselines", "hrsp_gym.agents"))
 
 

@@ -109,7 +109,7 @@ class Tally:
             self._add_up()
 
     def add_visits(self, log: Array) -> None:
-        """From a simulator's log of one day."""
+        """Count the visits in a simulator's log of one day."""
         self._visits += log.reshape(-1, *self._visits.shape).sum(axis=0)
         visit_counts = self._by_episode[-2:, self._first :]
         visit_counts += np.einsum("icv->vi", log.reshape(visit_counts.shape[1], -1, 2))
@@ -168,7 +168,7 @@ def _disparity(shares: Iterable[float]) -> float:
 
 
 def fairness_of(instance: Instance, counts: Array) -> Fairness:
-    """From the `counts` of a `Tally`."""
+    """Return who was served, from the `counts` of a `Tally`."""
     hours = _distances(instance)
     bands = distance_bands(instance)
     spans = [

@@ -20,7 +20,7 @@ from .stored import Tabular
 
 
 def _fairness_columns(fairness: Fairness | None) -> dict[str, Any]:
-    """Those of diversions came later, and go last."""
+    """Return the CSV columns on fairness. The ones on diversions go last."""
     if fairness is None:
         return {}
     record = record_of(fairness)

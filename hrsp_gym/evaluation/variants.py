@@ -119,7 +119,7 @@ def play_variant(
     deterministic: bool,
     tally: Tally,
 ) -> Outcome:
-    """As `play`, with fresh wrappers for each episode.
+    """Play the episodes as `play` does, with fresh wrappers for each.
 
     The actions that reach the environment are then played again, for the plain problem's figures.
     """

@@ -359,5 +359,5 @@ class PaddedFlatView(FlatView, PaddedView):
 
 
 def first_of(batch: Any, index: int = 0) -> Any:
-    """One observation of a view's batch."""
+    """Return one observation of a view's batch."""
     return spaces.one_of(batch, index) if isinstance(batch, dict) else batch[index]

@@ -17,7 +17,7 @@ def mix(key: int, counter: int) -> int:
 
 @inner
 def uniform(key: int, counter: int) -> float:
-    """In [0, 1)."""
+    """Return a random number in [0, 1)."""
     return (mix(key, counter) & (2**53 - 1)) / 2.0**53
 
 

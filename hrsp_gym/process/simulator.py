@@ -155,7 +155,7 @@ class Simulator:
         return other
 
     def split(self) -> list["Simulator"]:
-        """Each agency on its own."""
+        """Return a simulator for each agency."""
         parts = [Simulator(self.instance, 1, self.diversion) for _ in range(self.size)]
         for i, part in enumerate(parts):
             part.batch = _rows_of(self.batch, i)._replace(log=part.batch.log)
@@ -309,7 +309,7 @@ class Simulator:
         return self.batch.bills.T.reshape(PARTS, self.size, -1)
 
     def step_one(self, action: Array) -> tuple[Observation, list[float]]:
-        """As `step` for a batch of one, without the batch's axis. Return the observation too.
+        """Step a batch of one, and return its observation and costs without the batch's axis.
 
         Such a step is mostly Python's work, so this one reuses all the arrays that it can.
         """

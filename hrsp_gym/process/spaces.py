@@ -100,7 +100,7 @@ def window_spans(instance: Instance) -> Array:
 
 
 def x_shape(instance: Instance, team: bool = False) -> tuple[int, ...]:
-    """With `team`, even a lone nurse has an axis for nurses."""
+    """Return the shape of `x`. With `team`, even a lone nurse has an axis for nurses."""
     nurses, windows = calendar_grid(instance)
     axes = (nurses,) * bool(team or instance.nurses) + (windows,) * bool(instance.windows)
     return (*axes, *calendars_shape(instance)[1:])

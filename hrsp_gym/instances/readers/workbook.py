@@ -34,7 +34,7 @@ def _reading(path: PathLike) -> Iterator[None]:
 def _rows(book: Any, sheet: str) -> Iterator[Any]:
     # Some programs write a wrong size, at which the rows would be cut.
     book[sheet].reset_dimensions()
-    return iter(book[sheet].iter_rows())
+    yield from book[sheet].iter_rows()
 
 
 class Workbook:
