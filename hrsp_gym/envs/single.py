@@ -262,14 +262,18 @@ class HRSPEnv(gym.Env[Any, Any]):
         setting = self.setting
         choices = self.plain_action(action)
         referrals = self._referrals if setting.sequential else self.simulator.referrals(0)
-        if self.view or setting.nurse_rewards or setting.reward != "scalar":
+        if setting.nurse_rewards or setting.reward != "scalar":
             rewards, batch_info = step_agencies(self.simulator, setting, self.view, choices[None])
             reward = rewards[0] if setting.reward == "parts" else rewards.item(0)
             observation, info = self.present(_first_row(batch_info))
             costs = [info[name] for name in COST_PARTS]
         else:
-            # The default is mostly Python's work, so it has a call that spares the batch's axis.
-            observation, costs = self.simulator.step_one(choices)
+            # The usual step is mostly Python's work, so it is spared the arrays of a batch.
+            if self.view:
+                costs = self.simulator.step(choices[None])[:, 0].tolist()
+                observation = first_of(self.view.show(self.simulator))
+            else:
+                observation, costs = self.simulator.step_one(choices)
             reward = 0.0 - setting.reward_scale * costs[0]
             info = dict(zip(COST_PARTS, costs))  # noqa: B905 - for speed
             if setting.masks:
@@ -279,8 +283,10 @@ class HRSPEnv(gym.Env[Any, Any]):
             info["discount"] = self.instance.costs.discount if day_over else 1.0
         else:
             self._finished = referrals, choices, costs
-            self.begin_day()
-        return observation, reward, False, self.days_elapsed >= self.max_days, info
+            if self.render_mode:
+                self.begin_day()
+        is_truncated = self.simulator.day_of(0) - self._first_day >= self.max_days
+        return observation, reward, False, is_truncated, info
 
     def _note_choice(self, choice: int, costs: list[float]) -> bool:
         """Gather the steps of a day of single referrals, and return whether this one ended it."""
