@@ -20,7 +20,7 @@ def run(
     markdown: Annotated[bool, Option("--markdown", help="Print the table as Markdown.")] = False,
     json: o.Json = False,
 ) -> None:
-    """Measure speed and memory, in about nine minutes. Leave the machine idle meanwhile."""
+    """Measure speed and memory, in under ten minutes. Leave the machine idle meanwhile."""
     rows = list(progress_bar("measuring", measure(quick)))
     if json:
         print(
