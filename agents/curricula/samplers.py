@@ -11,6 +11,7 @@ import numpy as np
 
 from hrsp_gym.instances import Instance
 
+from ..runs.schedules import GapSchedule, Schedule, StepSchedule
 from .adaptive import LearningProgress, LevelReplay
 from .ladder import Gaps, Ladder
 
@@ -70,10 +71,14 @@ class Staged:
         return ladder.draw(int(rng.integers(self.rung)) if back else self.rung, rng)
 
     def update(self, ladder: Ladder, done: float, gaps: Gaps) -> None:
-        if not self.by_gap:
-            self.rung = min(int(done * len(ladder) + 1e-9), len(ladder) - 1)
-        elif self.rung < len(ladder) - 1:
-            self.rung += int(gaps(ladder.held_out(self.rung, 2)).mean() >= 0)
+        def gap() -> float:
+            return float(gaps(ladder.held_out(self.rung, 2)).mean())
+
+        rungs = len(ladder)
+        schedule: Schedule = GapSchedule() if self.by_gap else StepSchedule(range(1, rungs))
+        if self.rung < rungs - 1:
+            # The schedule counts in equal shares of the run.
+            self.rung = schedule(self.rung, int(done * rungs + 1e-9), gap)
 
 
 @dataclass
@@ -106,8 +111,6 @@ ARMS: dict[str, Sampler] = {
     "level-replay": LevelReplay(),
     "learning-progress": LearningProgress(),
 }
-# Those of release 1.3. A user's own arm may not take their names, but may have any later one.
-FIRST_ARMS = ("direct", "staged-steps", "staged-gap", "mixed", "replay")
 
 
 def description(sampler: Sampler) -> str:

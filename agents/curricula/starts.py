@@ -1,16 +1,11 @@
 """The states in which a study's episodes of training begin."""
 
 import math
-from functools import lru_cache
 
-from hrsp_gym.baselines.myopic import Myopic
+from hrsp_gym.baselines.myopic.starts import myopic_starts
 from hrsp_gym.evaluation import Protocol
-from hrsp_gym.evaluation.episodes import start_states
 from hrsp_gym.instances import Instance
 from hrsp_gym.process.state import State
-
-# A cohort restarts in parts when its environments end at different steps.
-_myopic = lru_cache(maxsize=16)(Myopic)
 
 
 def filling_days(instance: Instance) -> int:
@@ -25,7 +20,5 @@ def full_calendars(instance: Instance, seeds: list[int]) -> list[State]:
     Short episodes from empty calendars cost far less than the steady rate, and so teach a learner
     to accept too many patients.
     """
-    observations = start_states(
-        instance, seeds, _myopic(instance), filling_days(instance)
-    ).observe()
+    observations = myopic_starts(instance, seeds, filling_days(instance)).observe()
     return list(map(State, observations["x"], observations["y"]))

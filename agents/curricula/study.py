@@ -25,7 +25,7 @@ from .plots import plot_transfer
 from .results import ONLY, Study
 from .results import transfer as transfer_matrix
 from .runs import Outcome, plays_out_of_sight, run, trial
-from .samplers import ARMS, FIRST_ARMS, Fixed, Sampler
+from .samplers import ARMS, Fixed, Sampler
 
 _USUAL_ARMS = ("direct", "staged-steps", "mixed")
 
@@ -53,7 +53,7 @@ def _samplers(arms: Sequence[str] | Mapping[str, Any], learner: object) -> dict[
             check_choice("arm", arm, ARMS)
         elif isinstance(arm, type) or not (hasattr(arm, "draw") and hasattr(arm, "update")):
             raise InputError(f"the arm {name} must be an object with draw and update; see Sampler")
-        if name.startswith(ONLY) or (name in FIRST_ARMS and arm != name):
+        if name.startswith(ONLY) or (name == "direct" and arm != name):
             raise InputError(f"the name {name!r} belongs to one of our arms")
     if not named:
         raise InputError("name at least one arm")

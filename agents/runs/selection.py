@@ -5,9 +5,10 @@ from functools import lru_cache
 from statistics import fmean
 
 from hrsp_gym.baselines import make_policy
+from hrsp_gym.baselines.myopic.starts import myopic_starts
 from hrsp_gym.errors import InputError
 from hrsp_gym.evaluation import Protocol
-from hrsp_gym.evaluation.episodes import Outcome, play, start_states
+from hrsp_gym.evaluation.episodes import Outcome, play
 from hrsp_gym.evaluation.statistics import paired_gap, paired_saving
 from hrsp_gym.instances import Instance
 from hrsp_gym.instances.curriculum import Curriculum, held_out
@@ -22,7 +23,7 @@ def reference(
 ) -> tuple[Simulator, Outcome]:
     """Return the start states, and what the named baseline costs from each."""
     seeds = episode_seeds(purpose, protocol.seed, protocol.episodes)
-    start = start_states(instance, seeds, make_policy("myopic", instance), protocol.warm_up_days)
+    start = myopic_starts(instance, seeds, protocol.warm_up_days)
     outcome = play(start, make_policy(name, instance), protocol.days)[1]
     if not outcome.values.any():
         raise InputError(f"{name} costs nothing on this instance, so nothing can be saved on it")

@@ -15,8 +15,8 @@ DECLARED = tuple(division for division in DIVISIONS if "undeclared" not in divis
 # For training or tuning on one test instance, with one seed.
 BUDGET_DAYS = 2_000_000
 BUDGET_SECONDS = 1800
-# The fingerprints of `structured-v2`, `windows` and `windows-generalist` as they ship, and of the
-# three seeds in our leaderboards. Files before format 4 list them under `observation`.
+# The fingerprints of `structured-v2`, `windows` and `windows-generalist` as they shipped, and of
+# the three seeds in our leaderboards. Files before format 4 list them under `observation`.
 _MISLABELLED = (
     "e8a969ab2c3e6902d3dd",
     "5312484756f40f8730b5",

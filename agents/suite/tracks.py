@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
 
-from hrsp_gym.baselines.names import make_policy
+from hrsp_gym.baselines.myopic.starts import myopic_starts
 from hrsp_gym.errors import InputError, check_choice
 from hrsp_gym.evaluation import Protocol
-from hrsp_gym.evaluation.episodes import Outcome, play, start_states
+from hrsp_gym.evaluation.episodes import Outcome, play
 from hrsp_gym.instances import Instance, InstanceGenerator, TeamGenerator, load_instance
 from hrsp_gym.policy import Policy
 from hrsp_gym.support.meter import counting_on
@@ -145,8 +145,7 @@ def played(
     seeds = episode_seeds(Purpose.EVALUATION, protocol.seed, episodes)
     # The warm-up is the suite's own use of the model, and not the entry's.
     with counting_on(None):
-        myopic = make_policy("myopic", instance)
-        start = start_states(instance, seeds, myopic, protocol.warm_up_days)
+        start = myopic_starts(instance, seeds, protocol.warm_up_days)
     return play(start, policy, protocol.days, deterministic=deterministic)[1]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from hrsp_gym.errors import check_choice
 from hrsp_gym.evaluation import Protocol
-from hrsp_gym.evaluation.episodes import play, start_states
+from hrsp_gym.evaluation.episodes import play
 from hrsp_gym.instances import Demand, Instance
 from hrsp_gym.instances.instance import without_windows
 from hrsp_gym.instances.quantities import quantities_of
@@ -20,7 +20,7 @@ from hrsp_gym.support.arrays import Array, Observation, snapped
 from hrsp_gym.support.progress import progress_bar
 from hrsp_gym.support.seeds import Purpose, episode_seeds
 
-from ..myopic import Myopic
+from ..myopic.starts import myopic_starts
 from .policy import ALPPolicy
 from .reduction import line_proxy
 from .tuning import tuned_alp
@@ -95,7 +95,7 @@ def _simulate(policy: Policy, ring: Array) -> tuple[float, Array]:
         )
 
     seeds = episode_seeds(Purpose.TUNING, 1, protocol.episodes)
-    start = start_states(instance, seeds, Myopic(instance), protocol.warm_up_days)
+    start = myopic_starts(instance, seeds, protocol.warm_up_days)
     outcome = play(start, policy, protocol.days, count)[1]
     return float(outcome.daily[0].mean()), counts[1] / counts.sum(axis=0).clip(1)
 

@@ -14,8 +14,6 @@ from typing import Self
 
 import numpy as np
 
-from hrsp_gym.evaluation.episodes import start_states
-from hrsp_gym.evaluation.settings import Protocol
 from hrsp_gym.features.shares import Roster, everyone, neighbours, shares_of
 from hrsp_gym.instances import Instance
 from hrsp_gym.support.arrays import Array
@@ -25,7 +23,7 @@ from hrsp_gym.support.seeds import Purpose, episode_seeds
 from ..lookahead.control_variates import regression_of, share_terms
 from ..lookahead.planner import BEST, CHOSEN, RIVALS
 from ..lookahead.rollouts import BEAM_WIDTH, EXPLORATION, Trace, explore, traced
-from ..myopic import Myopic
+from ..myopic.starts import myopic_starts
 from .policy import LoadALP, basis_of, price_of
 from .solvers import signed_least_squares, solve_rows
 
@@ -132,7 +130,7 @@ class Fit:
         for turn in progress_bar("tuning", range(rounds), unit=" rounds"):
             if turn % _LIFE == 0:
                 seeds = episode_seeds(Purpose.TUNING, 2 + self._rounds, size)
-                agencies = start_states(agency, seeds, Myopic(agency), Protocol().warm_up_days)
+                agencies = myopic_starts(agency, seeds)
             share = 1 / (1 + self._turn / 4)
             self._add(explore(agencies, self.policy(rounds=0), DAYS, exploring, self._rng), share)
             self._solve(share)

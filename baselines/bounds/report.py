@@ -9,7 +9,7 @@ import numpy as np
 from hrsp_gym.adapters.policy import policy_on
 from hrsp_gym.errors import InputError, check_choice, check_count
 from hrsp_gym.evaluation import Protocol
-from hrsp_gym.evaluation.episodes import Outcome, play, start_states
+from hrsp_gym.evaluation.episodes import Outcome, play
 from hrsp_gym.evaluation.report_text import routing_words
 from hrsp_gym.evaluation.statistics import UNDEFINED, estimate, paired_saving
 from hrsp_gym.evaluation.stored import Stored
@@ -34,6 +34,7 @@ from hrsp_gym.support.validation import Measure, Number, validated
 from ..alp import epsilon_pieces
 from ..alp.tuning import tuned_alp
 from ..comparison import instance_and_policies
+from ..myopic.starts import myopic_starts
 from ..names import make_policies, make_policy
 from .hindsight import best_schedule
 from .perfect_information import Path, choice_costs, path_bound, sample_paths
@@ -244,7 +245,7 @@ def lower_bound(
         for name, model in make_policies(named, problem).items()
     }
     seeds = episode_seeds(Purpose.EVALUATION, seed, episodes)
-    start = start_states(problem, seeds, make_policy("myopic", problem), protocol.warm_up_days)
+    start = myopic_starts(problem, seeds, protocol.warm_up_days)
     pieces = epsilon_pieces(problem) if problem_of(problem) in PENALTIES["alp"] else []
     own = (
         estimate(np.max([p.value(start.observe()) for _, p in pieces], axis=0))

@@ -6,8 +6,7 @@ import numpy as np
 
 from hrsp_gym.adapters.policy import policy_on
 from hrsp_gym.errors import InputError, check_count
-from hrsp_gym.evaluation.episodes import play, start_states
-from hrsp_gym.evaluation.settings import Protocol
+from hrsp_gym.evaluation.episodes import play
 from hrsp_gym.evaluation.statistics import estimate
 from hrsp_gym.instances import load_instance
 from hrsp_gym.process.spaces import one_of
@@ -16,7 +15,8 @@ from hrsp_gym.support.parallel import Runner
 from hrsp_gym.support.seeds import Purpose, episode_seeds
 
 from ..comparison import instance_and_policies
-from ..names import make_policies, make_policy
+from ..myopic.starts import myopic_starts
+from ..names import make_policies
 from ..rollout.policy import Rollout
 
 # The policy plays so long before its state is taken, and this long for its daily cost.
@@ -74,7 +74,7 @@ def rollout_room(
     acting = policy_on(problem, "the policy", make_policies(named, problem)["the policy"])
     rollout = Rollout(problem, acting, samples)
     seeds = episode_seeds(Purpose.EVALUATION, seed, states)
-    start = start_states(problem, seeds, make_policy("myopic", problem), Protocol().warm_up_days)
+    start = myopic_starts(problem, seeds)
     start = play(start, acting, _SETTLING_DAYS)[0]
     daily, observations = play(start, acting, _COSTED_DAYS)[1].daily[0].mean(), start.observe()
     if not daily > 0:

@@ -12,8 +12,7 @@ too, and removes most of the noise.
 
 import numpy as np
 
-from hrsp_gym.evaluation.episodes import play, start_states
-from hrsp_gym.evaluation.settings import Protocol
+from hrsp_gym.evaluation.episodes import play
 from hrsp_gym.features.workload import hour_price
 from hrsp_gym.instances import Instance
 from hrsp_gym.policy import Policy
@@ -24,7 +23,7 @@ from hrsp_gym.support.arrays import Array, Observation
 from hrsp_gym.support.progress import progress_bar
 from hrsp_gym.support.seeds import Purpose, episode_seeds
 
-from ..myopic import Myopic
+from ..myopic.starts import myopic_starts
 from .perfect_information import Path, ascent, choice_costs, sample_paths
 
 # Surprises count up to so many days ahead, and so many days before or after a visit.
@@ -108,7 +107,7 @@ def charged(penalties: Array, choice: Array) -> Array:
 def fit_penalty(guide: Policy, visit_price: Array) -> Array:
     """The terms' weights. They climb with the visits' prices, on paths of the tuning seeds."""
     instance, seeds = guide.instance, episode_seeds(Purpose.TUNING, 0, _PATHS)
-    start = start_states(instance, seeds, Myopic(instance), Protocol().warm_up_days)
+    start = myopic_starts(instance, seeds)
     weights = np.tile(instance.costs.discount ** np.arange(_DAYS)[:, None], _PATHS)
     paths = sample_paths(start, weights)
     terms = [terms_of(instance, path) for path in paths]

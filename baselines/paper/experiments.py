@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hrsp_gym.evaluation import Protocol, compare
-from hrsp_gym.evaluation.episodes import play, start_states
+from hrsp_gym.evaluation.episodes import play
 from hrsp_gym.instances import Instance, load_instance
 from hrsp_gym.instances.named import circular_spec, drawn_types
 from hrsp_gym.policy import Policy
@@ -22,6 +22,7 @@ from ..alp.policy import ALPPolicy
 from ..alp.tuning import tuned_alp
 from ..comparison import evaluate
 from ..myopic.policy import Myopic
+from ..myopic.starts import myopic_starts
 from ..names import make_policies
 
 POLICIES = ("alp-paper", "myopic-paper", "sb", "alp", "myopic")
@@ -68,7 +69,7 @@ def _choice_counts(policy: Policy, protocol: Protocol) -> Array:
 
     seeds = episode_seeds(Purpose.EVALUATION, protocol.seed, protocol.episodes)
     play(
-        start_states(instance, seeds, Myopic(instance), protocol.warm_up_days),
+        myopic_starts(instance, seeds, protocol.warm_up_days),
         policy,
         protocol.days,
         count,

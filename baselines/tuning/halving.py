@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from hrsp_gym.evaluation.episodes import play, start_states
+from hrsp_gym.evaluation.episodes import play
 from hrsp_gym.evaluation.settings import Protocol
 from hrsp_gym.instances import Instance
 from hrsp_gym.policy import Policy
@@ -19,7 +19,7 @@ from hrsp_gym.support.arrays import Array
 from hrsp_gym.support.progress import progress_bar
 from hrsp_gym.support.seeds import Purpose, episode_seeds
 
-from ..myopic import Myopic
+from ..myopic.starts import myopic_starts
 
 P = TypeVar("P", bound=Policy)
 _SETTLED_DAY = 30
@@ -43,7 +43,6 @@ class Trials:
 
     def __init__(self, instance: Instance, episodes: int, days: int, shaped: bool = True) -> None:
         self._instance, self._episodes, self._shaped = instance, episodes, shaped
-        self._warm_up = Myopic(instance)
         year = instance.costs.discount ** np.arange(Protocol().days)
         self._weights = year[:days].copy()
         self._weights[_SETTLED_DAY:] += year[days:].sum() / (days - _SETTLED_DAY)
@@ -57,9 +56,7 @@ class Trials:
         instance, count = self._instance, self._episodes
         if block == len(self._starts):
             seeds = episode_seeds(Purpose.TUNING, 0, (block + 1) * count)[-count:]
-            self._starts.append(
-                start_states(instance, seeds, self._warm_up, Protocol().warm_up_days)
-            )
+            self._starts.append(myopic_starts(instance, seeds))
         outcome = play(
             self._starts[block],
             policy,

@@ -4,14 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hrsp_gym.evaluation.episodes import play, start_states
-from hrsp_gym.evaluation.settings import Protocol
+from hrsp_gym.evaluation.episodes import play
 from hrsp_gym.instances import Instance
 from hrsp_gym.policy import Policy
 from hrsp_gym.support.progress import progress_bar
 from hrsp_gym.support.seeds import Purpose, episode_seeds
 
-from ..myopic.policy import Myopic
+from ..myopic.starts import myopic_starts
 
 
 def race(
@@ -32,7 +31,7 @@ def race(
         if len(alive) == 1:
             break
         fresh = seeds[values.shape[1] :][:count]
-        start = start_states(instance, fresh, Myopic(instance), Protocol().warm_up_days)
+        start = myopic_starts(instance, fresh)
         costs = [
             play(start, candidates[i], days)[1].values
             for i in progress_bar("tuning", alive.tolist())

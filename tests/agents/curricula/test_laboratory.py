@@ -1,3 +1,4 @@
+import copy
 import dataclasses
 import json
 
@@ -22,7 +23,7 @@ from hrsp_gym.agents import (
 )
 from hrsp_gym.agents.curricula.ladder import frozen_tests
 from hrsp_gym.agents.curricula.results import tables
-from hrsp_gym.agents.curricula.samplers import ARMS, FIRST_ARMS
+from hrsp_gym.agents.curricula.samplers import ARMS
 from hrsp_gym.agents.curricula.trainee import in_lockstep
 from hrsp_gym.baselines import evaluate, make_policy
 from hrsp_gym.evaluation import Protocol
@@ -48,7 +49,7 @@ def sizes(sampler, ladder):
 def test_the_arms():
     ladder, arms = (
         small_ladder(4, 12, 24, 40),
-        {name: dataclasses.replace(ARMS[name]) for name in FIRST_ARMS},
+        {name: copy.deepcopy(arm) for name, arm in ARMS.items()},
     )
     assert set(sizes(arms["direct"], ladder)) == {24}
     assert np.unique(sizes(arms["mixed"], ladder), return_counts=True)[1] == pytest.approx(
