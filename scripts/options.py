@@ -49,7 +49,7 @@ Workers = Annotated[int | None, Option(help="Local processes.  [default: one for
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 Settings = Annotated[
     str,
-    Option(help=f"A TOML file of settings, or a recipe: {', '.join(RECIPE_NAMES)}."),
+    Option(help=f"A TOML file, a run's folder, or a recipe: {', '.join(RECIPE_NAMES)}."),
 ]
 Steps = Annotated[int | None, Option(help="Training steps, in place of those in the settings.")]
 Columns = Annotated[

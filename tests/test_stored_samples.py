@@ -16,8 +16,7 @@ from stable_baselines3 import A2C, PPO
 
 from cases import FIXTURES
 from hrsp_gym import InputError
-from hrsp_gym.agents import HRSPVecEnv, Study, load_agent, train
-from hrsp_gym.agents.runs.weights import read_settings
+from hrsp_gym.agents import HRSPVecEnv, Study, TrainSettings, load_agent, train
 from hrsp_gym.baselines import evaluate
 
 FOLDER = FIXTURES / "v1" / "88ae778"
@@ -51,7 +50,7 @@ def test_a_run_acts_as_it_did(name, samples):
 def test_a_stopped_run_goes_on(name, samples, tmp_path):
     folder = shutil.copytree(samples / "runs" / name, tmp_path / name)
     before = json.loads((folder / "agent.json").read_text())
-    settings = read_settings(folder)[0]
+    settings = TrainSettings.load(folder)
     train(settings, folder, resume=True)
     after = json.loads((folder / "agent.json").read_text())
     assert before["steps"] < settings.steps <= after["steps"]
@@ -63,7 +62,7 @@ def test_resuming_a_retired_run_is_refused_and_changes_nothing(name, samples, tm
     folder = shutil.copytree(samples / "runs" / name, tmp_path / name)
     before = {path: path.read_bytes() for path in folder.iterdir()}
     with pytest.raises(InputError, match=r"no longer be trained.*1\.4\.0"):
-        train(read_settings(folder)[0], folder, resume=True)
+        train(TrainSettings.load(folder), folder, resume=True)
     assert {path: path.read_bytes() for path in folder.iterdir()} == before
 
 

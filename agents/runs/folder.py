@@ -12,7 +12,7 @@ from hrsp_gym.support.files import read_document, write_document
 from hrsp_gym.support.validation import plain
 
 from .registry import ALGORITHMS, check_trainable
-from .settings import TrainSettings, problem_of_run, stored_settings
+from .settings import RUN, TrainSettings, problem_of_run, stored_settings
 from .versions import versions
 from .weights import AGENT, LOGS
 
@@ -31,7 +31,7 @@ def claim(settings: TrainSettings, folder: Path, resume: bool) -> dict[str, Any]
         "instance_digest": instance.digest,
         "versions": versions("sb3-contrib"),
     } | ({"windows": True} if problem in ("windows", "team-windows") else {})
-    path = folder / "run.json"
+    path = folder / RUN
     if resume and path.exists():
         with read_document(path, "run") as earlier:
             stored = stored_settings(earlier["settings"])

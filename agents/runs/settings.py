@@ -12,7 +12,7 @@ from hrsp_gym.errors import InputError, check_choice, unknown
 from hrsp_gym.instances import InstanceGenerator, TeamGenerator, load_instance
 from hrsp_gym.instances.problems import kind_with, problem_of
 from hrsp_gym.observations.learner_views import HAND_MADE
-from hrsp_gym.support.files import FORMAT_VERSION, PathLike, check_version
+from hrsp_gym.support.files import FORMAT_VERSION, PathLike, check_version, read_document
 from hrsp_gym.support.text import read_toml
 from hrsp_gym.support.validation import Count, NonNegative, Number, Positive, Seed, validated
 from hrsp_gym.wrappers import Curriculum
@@ -21,6 +21,7 @@ from .registry import ALGORITHMS, STORED_ALGORITHMS, Algorithm, Uses
 
 RECIPES = Path(__file__).parents[1] / "recipes"
 RECIPE_NAMES = ("model-free", "model-free-base", "generalist-v2", "team", "ppo-cells", "demo")
+RUN = "run.json"
 _Share = Annotated[NonNegative, Field(le=1)]
 
 
@@ -172,22 +173,13 @@ class TrainSettings:
         """Read settings.
 
         Args:
-            source: A TOML file, or the name of a shipped recipe.
+            source: A TOML file, the name of a shipped recipe, or the folder of a run.
             **changes: Fields to replace. Changing `steps` scales `stage_steps` with it.
 
         Raises:
             InputError: If the file or a field is wrong.
         """
-        path = Path(source)
-        if not path.is_file() and not path.suffix:
-            check_choice("recipe", str(source), RECIPE_NAMES)
-            path = RECIPES / f"{source}.toml"
-        fields = read_toml(path)
-        check_version(fields.pop("format_version", FORMAT_VERSION), path)
-        try:
-            stored = cls(**fields)
-        except InputError as error:
-            raise InputError(f"{source}: {error}") from None
+        stored = _read(source)
         if stored.stages and "instance" in changes:
             raise InputError(f"{source} trains on the instances of its stages, and on no other")
         changed = dataclasses.replace(stored, **changes)
@@ -195,6 +187,22 @@ class TrainSettings:
             return changed
         scaled = (max(step * changed.steps // stored.steps, 1) for step in stored.stage_steps)
         return dataclasses.replace(changed, stage_steps=tuple(scaled))
+
+
+def _read(source: PathLike) -> TrainSettings:
+    path = Path(source)
+    if str(source) not in RECIPE_NAMES and (path / RUN).is_file():
+        with read_document(path / RUN, "run") as run:
+            return stored_settings(run["settings"])
+    if not path.is_file() and not path.suffix:
+        check_choice("recipe", str(source), RECIPE_NAMES)
+        path = RECIPES / f"{source}.toml"
+    fields = read_toml(path)
+    check_version(fields.pop("format_version", FORMAT_VERSION), path)
+    try:
+        return TrainSettings(**fields)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
 
 
 def _row_of(algorithm: str) -> Algorithm:
