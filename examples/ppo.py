@@ -30,7 +30,7 @@ from hrsp_gym.baselines import Scorer
 @dataclasses.dataclass
 class Args:
     instance: str = "base"  # a name, or the path of a TOML file
-    reference: str = "alp"  # the baseline to score against, such as "alp-load"
+    reference: str = ""  # the one baseline to score against; by default alp, with alp-load beside
     minutes: float = 10.0  # of training, on one core
     seed: int = 0
     save: str = ""  # a new file for the weights
@@ -223,7 +223,7 @@ def train(args: Args) -> PPO:
 
 def score(ppo: PPO, args: Args) -> str:
     """Compare the network's most likely actions with the reference's, on the same patients."""
-    scorer = Scorer(args.instance, reference=args.reference, episodes=args.episodes)
+    scorer = Scorer(args.instance, reference=args.reference or None, episodes=args.episodes)
     makers = [lambda: scorer.make(observation="cells")] * min(args.episodes, 100)
     envs: Any = gym.vector.SyncVectorEnv(makers)
     obs, _ = envs.reset()
