@@ -4,6 +4,7 @@ A change here breaks users' programs, or adds to what they may rely on. Make it 
 the upgrade step into the changelog, and renew the fixture with `python tests/test_interface.py`.
 """
 
+import enum
 import importlib
 import inspect
 import json
@@ -29,7 +30,12 @@ def arguments(function):
 
 
 def interface():
-    found = {name: arguments(function) for name, function in callables()}
+    # The arguments of an enumeration are Python's, and differ between its versions.
+    found = {
+        name: arguments(function)
+        for name, function in callables()
+        if not isinstance(function, enum.EnumType)
+    }
     for name, command in typer.main.get_command(app).commands.items():
         flags = [p.opts[0] + "=" * (not p.required) for p in command.params]
         positional = [flag for flag in flags if not flag.startswith("-")]

@@ -74,6 +74,8 @@ class WithPredict(Chooser):
 
 
 def reloaded(module):
+    if not hasattr(torch.jit, "script"):
+        pytest.skip("this torch has no TorchScript")
     file = io.BytesIO()
     torch.jit.save(torch.jit.script(module), file)
     return torch.jit.load(io.BytesIO(file.getvalue()))

@@ -67,7 +67,8 @@ def test_a_stored_report_is_worked_out_from_its_episodes(tmp_path):
     body = json.loads(report.to_json())
     body["policies"]["reject-all"] |= {"saving_percent": 50, "value": 1, "gap_low": 3}
     path.write_text(json.dumps(body))
-    assert Report.load(path).policies["reject-all"] == report.policies["reject-all"]
+    # Some of the figures are NaN, which equals nothing.
+    assert repr(Report.load(path).policies["reject-all"]) == repr(report.policies["reject-all"])
     body["policies"]["reject-all"]["values"][0] = 1
     path.write_text(json.dumps(body))
     with pytest.raises(InputError, match="not the sums of their parts"):

@@ -70,6 +70,7 @@ class Critic(torch.nn.Module):
         return self.policy.predict_values(observation)
 
 
+@pytest.mark.skipif(not hasattr(torch.jit, "trace"), reason="this torch has no TorchScript")
 @pytest.mark.filterwarnings("ignore")
 def test_a_trace_of_shared_policy_is_right():
     def traced_and_true(model):

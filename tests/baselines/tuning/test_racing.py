@@ -24,7 +24,7 @@ def test_a_close_call_runs_on_and_a_clear_loser_or_a_twin_leaves(monkeypatch):
         return None, SimpleNamespace(values=costs[name][seeds])
 
     monkeypatch.setattr(racing, "episode_seeds", lambda purpose, seed, count: list(range(count)))
-    monkeypatch.setattr(racing, "start_states", lambda instance, seeds, *_: seeds)
+    monkeypatch.setattr(racing, "myopic_starts", lambda instance, seeds, *_: seeds)
     monkeypatch.setattr(racing, "play", play)
     assert racing.race(load_instance("tiny"), list(costs), rounds=(8, 8, 48)) == 3
     assert played == {"early": 64, "twin": 8, "loser": 8, "late": 64}
