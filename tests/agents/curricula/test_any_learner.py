@@ -144,7 +144,8 @@ def test_a_budget_of_time_ends_each_run(tmp_path):
     study = study_curricula(Rollouts, tmp_path, **SMALL | {"arms": ["mixed"], "seconds": 0.2})
     for run in study.runs["mixed"]:
         assert run["seconds"][0] >= 0.1 and run["seconds"][1] >= 0.2 and run["steps"][0] >= 200
-    assert "after 0.2 seconds" in str(study)
+    longest = max(run["seconds"][-1] for runs in study.runs.values() for run in runs)
+    assert f"{longest:.1f} seconds, ±" in str(study)
     with pytest.raises(InputError, match="other seconds"):
         study_curricula(Rollouts, tmp_path, resume=True, **SMALL)
 
