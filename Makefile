@@ -16,6 +16,8 @@ demo: $(STAMP)
 	echo "Or write your own agent, with docs/tutorial.md."
 
 test: $(STAMP)
+	$(BIN)/python -m compileall -q hrsp_gym agents baselines scripts examples
+	$(BIN)/python tests/warm_up.py
 	$(BIN)/pytest -q -n 2 --dist worksteal
 
 test-newest:
