@@ -2,6 +2,7 @@
 
 __version__ = "1.4.0"
 
+from . import cells
 from .envs import register_envs as _register_envs
 from .envs.sampling import sample_action
 from .errors import InputError, MissingExtraError, RoutingLimitError
@@ -44,6 +45,7 @@ __all__ = [
     "TeamGenerator",
     "Visits",
     "Window",
+    "cells",
     "instance_names",
     "load_instance",
     "sample_action",

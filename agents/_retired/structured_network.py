@@ -12,7 +12,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from hrsp_gym.observations import cells as c
+from hrsp_gym.cells import CellColumn, ConstantColumn, WindowColumn
 from hrsp_gym.support.arrays import Array
 
 DAYS = 14
@@ -24,7 +24,7 @@ _PROJECTIONS = 12
 _PLAIN_TODAY = 5
 _TODAY = 2 * _PROJECTIONS + _PLAIN_TODAY
 # What a footprint depends on. Few rows differ in these, so each footprint is computed once.
-_PROFILE = slice(c.DAY, c.DEPOT)
+_PROFILE = slice(CellColumn.DAY, CellColumn.DEPOT)
 _MIXER = np.sqrt([2.0, 3, 5, 7, 11, 13])
 
 
@@ -53,7 +53,7 @@ class DailyCritic(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         seen = _HEADS * _CHANNELS
-        about = c.CONSTANTS + 2
+        about = len(ConstantColumn) + 2
         self.work = nn.Linear(seen, 1)
         self.waiting = nn.Linear(about, 1)
         self.day = _mlp(seen, 16, 1)
@@ -69,14 +69,14 @@ class StructuredNetwork(nn.Module):
         self.footprint = _mlp(7, hidden, seen + _CHANNELS)
         self.attention = nn.Linear(4, _HEADS - 2)
         self.projection = nn.Linear(2, _PROJECTIONS, bias=False)
-        self.context = _mlp(c.CONSTANTS + 7 + _TODAY, 2 * hidden, 2 * hidden, 2 * hidden)
+        self.context = _mlp(len(ConstantColumn) + 7 + _TODAY, 2 * hidden, 2 * hidden, 2 * hidden)
         self.day = nn.Linear(seen + 3, hidden)
         self.score = nn.Linear(_CHANNELS * hidden + 3, hidden)
         self.logit = nn.Linear(hidden, 1)
-        flat = DAYS * seen + c.CONSTANTS + 2 + _TODAY
+        flat = DAYS * seen + len(ConstantColumn) + 2 + _TODAY
         self.value = DailyCritic() if extended else _mlp(flat, 2 * hidden, 2 * hidden, 1)
         if windows:
-            self.window = nn.Linear(c.WINDOW_COLUMNS, 2 * hidden)
+            self.window = nn.Linear(len(WindowColumn), 2 * hidden)
 
     def footprints(self, profiles: Array) -> Tensor:
         """(P, DAYS, ·) for rows of the `_PROFILE` columns."""
@@ -101,9 +101,9 @@ class Reading:
     def __init__(self, network: StructuredNetwork, lists: Lists, choices: int) -> None:
         self._net = network
         size = len(lists.waiting)
-        self.agency, self.row = np.nonzero(lists.waiting[..., c.COUNT])
+        self.agency, self.row = np.nonzero(lists.waiting[..., CellColumn.COUNT])
         self._own = referrals = lists.waiting[self.agency, self.row]
-        self.legal = np.arange(choices) <= referrals[:, c.DAY, None]
+        self.legal = np.arange(choices) <= referrals[:, CellColumn.DAY, None]
         booked = np.repeat(referrals[:, None, _PROFILE], choices - 1, axis=1)
         booked[..., 0] = np.arange(choices - 1)
         profiles = np.concatenate([lists.cells[:, _PROFILE], booked.reshape(-1, len(_MIXER))])
@@ -134,8 +134,8 @@ class Reading:
     def decide(self, referrals: Array, choices: Array) -> None:
         """Let later referrals see these choices."""
         tokens = self._token_of[referrals]
-        self._tokens[c.COUNT, tokens] = choices > 0
-        self._tokens[c.DAY, tokens] = choices - 1
+        self._tokens[CellColumn.COUNT, tokens] = choices > 0
+        self._tokens[CellColumn.DAY, tokens] = choices - 1
         self._profile[tokens] = self._if_booked[referrals, choices - 1]
 
     def _look(self, agency: Array, seen: Array, places: Array) -> tuple[Tensor, Tensor]:
@@ -147,7 +147,13 @@ class Reading:
         token = np.arange(len(query)) + np.repeat(self._start[agency] - seen.cumsum() + seen, seen)
         count, hours, depot, east, north = (
             self._tokens[column].take(token)
-            for column in (c.COUNT, c.HOURS, c.DEPOT, c.EAST, c.NORTH)
+            for column in (
+                CellColumn.COUNT,
+                CellColumn.HOURS,
+                CellColumn.DEPOT,
+                CellColumn.EAST,
+                CellColumn.NORTH,
+            )
         )
         own_depot, own_east, own_north = (column.repeat(seen) for column in places.T)
         apart = np.sqrt((east - own_east) ** 2 + (north - own_north) ** 2)
@@ -162,7 +168,7 @@ class Reading:
         days = sums.view(_HEADS, len(agency), profiles) @ table.permute(2, 0, 1, 3).flatten(2)
         days = days.view(_HEADS, len(agency), DAYS, _CHANNELS)
         days = torch.cat([days[:1] - 3, days[1:2] - 1, torch.log1p(2 * days[2:]) - 1])
-        due = np.flatnonzero((self._tokens[c.DAY].take(token) == 0) & (count > 0))
+        due = np.flatnonzero((self._tokens[CellColumn.DAY].take(token) == 0) & (count > 0))
         today = self._today(
             agency, places, query[due], *(v[due] for v in (count * hours, apart, east, north))
         )
@@ -194,15 +200,15 @@ class Reading:
         agency = self.agency[referrals]
         row = self.row[referrals]
         rows = self._own[referrals]
-        days, today = self._look(agency, self._cells[agency] + row, rows[:, c.DEPOT :])
+        days, today = self._look(agency, self._cells[agency] + row, rows[:, CellColumn.DEPOT :])
         about = _tensor(
             (self._waiting[agency] - row) / 2 - 1,
-            rows[:, c.DAY] / 3 - 1,
-            2 * rows[:, c.HOURS] - 1,
-            np.log(rows[:, c.PATTERN]),
-            np.log(rows[:, c.MEAN] / 8),
-            rows[:, c.SPREAD] / rows[:, c.MEAN],
-            8 * rows[:, c.DEPOT] - 1.5,
+            rows[:, CellColumn.DAY] / 3 - 1,
+            2 * rows[:, CellColumn.HOURS] - 1,
+            np.log(rows[:, CellColumn.PATTERN]),
+            np.log(rows[:, CellColumn.MEAN] / 8),
+            rows[:, CellColumn.SPREAD] / rows[:, CellColumn.MEAN],
+            8 * rows[:, CellColumn.DEPOT] - 1.5,
             *self._constants[agency].T,
         )
         context = net.context(torch.cat([about, today], dim=1))

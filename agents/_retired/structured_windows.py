@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from hrsp_gym.observations import cells as c
+from hrsp_gym.cells import CellColumn
 from hrsp_gym.support.arrays import Array
 
 from .structured_network import Lists, Reading, StructuredNetwork
@@ -21,19 +21,19 @@ class WindowReading:
         constants = lists.constants.repeat(count, axis=0)
         constants[:, 0] = np.where(self._real, lists.windows[..., 0], 1).ravel()
         each = Lists(
-            lists.agency * count + lists.cells[:, c.WINDOW].astype(np.intp),
-            lists.cells[:, : c.COLUMNS],
-            lists.waiting[..., : c.COLUMNS].repeat(count, axis=0),
+            lists.agency * count + lists.cells[:, CellColumn.WINDOW].astype(np.intp),
+            lists.cells[:, : CellColumn.WINDOW],
+            lists.waiting[..., : CellColumn.WINDOW].repeat(count, axis=0),
             constants,
             lists.windows.reshape(size * count, 1, -1),
         )
         self._each = Reading(network, each, 1 + self._days)
-        self.agency, self.row = np.nonzero(lists.waiting[..., c.COUNT])
+        self.agency, self.row = np.nonzero(lists.waiting[..., CellColumn.COUNT])
         places = np.zeros((size * count, lists.waiting.shape[1]), np.intp)
         places[self._each.agency, self._each.row] = np.arange(len(self._each.row))
         # (R, S) each referral, as each window's reading counts it.
         self._places = places.reshape(size, count, -1)[self.agency, :, self.row]
-        bits = lists.waiting[self.agency, self.row, c.WINDOW, None].astype(np.intp)
+        bits = lists.waiting[self.agency, self.row, CellColumn.WINDOW, None].astype(np.intp)
         allowed = (bits >> np.arange(count) & 1 > 0)[..., None] & self._each.legal[self._places, 1:]
         self.legal = np.pad(
             allowed.reshape(-1, choices - 1), ((0, 0), (1, 0)), constant_values=True

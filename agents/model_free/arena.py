@@ -12,8 +12,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from hrsp_gym.observations import cells as c
-from hrsp_gym.observations.agency_rows import AgencyColumn, NurseColumn, ServiceColumn
+from hrsp_gym.cells import AgencyColumn, ConstantColumn, NurseColumn, ServiceColumn
 from hrsp_gym.process.credit import NURSE_REWARDS
 
 from .calendars import DAYS, HOURS, VARIANCE, Calendars
@@ -91,7 +90,9 @@ def _travel_hours(nurses: Nurses, calendars: Calendars, cost: Tensor) -> Tensor:
     """
     staff = nurses.staff
     distinct = nurses.distinct
-    diversion, overtime, travel = staff.constants[distinct, c.PRICES].expm1().T
+    diversion, overtime, travel = (
+        staff.constants[distinct, ConstantColumn.DIVERSION_PRICE : ConstantColumn.LOAD].expm1().T
+    )
     hours = staff.services[distinct, :, ServiceColumn.HOURS]
     shortest = torch.where(hours > 0, hours, 24).amin(dim=1)
     # Under windows, a day's length also comes from waiting.

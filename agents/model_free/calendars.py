@@ -10,7 +10,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import softplus, threshold
 
-from hrsp_gym.observations import cells as c
+from hrsp_gym.cells import CellColumn
 
 from .lists import Patients
 
@@ -73,13 +73,15 @@ class Footprints(nn.Module):
 
     def chances(self, rows: Tensor, due: Tensor, discount: Tensor) -> Tensor:
         """Return (..., DAYS, n) the chances of a visit, if the next is `due` (..., 1, n)."""
-        mean = rows[c.MEAN].clamp(1)
-        spread = rows[c.SPREAD]
-        pattern = rows[c.PATTERN].clamp(1)
+        mean = rows[CellColumn.MEAN].clamp(1)
+        spread = rows[CellColumn.SPREAD]
+        pattern = rows[CellColumn.PATTERN].clamp(1)
         slope = 1.7 / (spread + 0.15)
         # The curve's middle, such that a new patient is expected to need the mean.
         size = (slope * (mean - 0.5)).clamp(1.2)
-        start = (slope * rows[c.DONE] - size - 1.5 * (-(1 - size).exp()).log1p()).clamp(max=8)
+        start = (slope * rows[CellColumn.DONE] - size - 1.5 * (-(1 - size).exp()).log1p()).clamp(
+            max=8
+        )
         so_far = torch.sigmoid(-start)
         days = torch.arange(DAYS - 1, device=rows.device, dtype=rows.dtype)[:, None]
         visits = (days - due) / pattern
@@ -94,10 +96,10 @@ class Footprints(nn.Module):
 
     def visit(self, rows: Tensor, radius: Tensor) -> Visit:
         """`radius` (n,) is the mean drive from the nurse's depot."""
-        hours = rows[c.HOURS]
-        depot = rows[c.DEPOT]
-        east = rows[c.EAST]
-        north = rows[c.NORTH]
+        hours = rows[CellColumn.HOURS]
+        depot = rows[CellColumn.DEPOT]
+        east = rows[CellColumn.EAST]
+        north = rows[CellColumn.NORTH]
         squares = east * east + north * north
         one = torch.ones_like(hours)
         place = torch.stack([east, north], dim=1)
@@ -121,16 +123,16 @@ class Footprints(nn.Module):
         nurses = calendars // windows
         block = rows.shape[1] // blocks if blocks else 1
         owners = nurses[:, None].expand(-1, block).flatten()
-        chances = self.chances(rows, rows[c.DAY][None], discount[owners])
+        chances = self.chances(rows, rows[CellColumn.DAY][None], discount[owners])
         visit = self.visit(rows, radius[owners])
 
         def by_block(weights: Tensor, values: Tensor) -> Tensor:
-            weights = (weights * rows[c.COUNT]).view(DAYS, blocks, block).transpose(0, 1)
+            weights = (weights * rows[CellColumn.COUNT]).view(DAYS, blocks, block).transpose(0, 1)
             return weights.contiguous() @ values.view(blocks, block, values.shape[1])
 
-        hours = rows[c.HOURS] * rows[c.COUNT]
+        hours = rows[CellColumn.HOURS] * rows[CellColumn.COUNT]
         variance, possible = spread_of(chances)
-        others = torch.stack([variance * (hours * rows[c.HOURS]), possible * hours])
+        others = torch.stack([variance * (hours * rows[CellColumn.HOURS]), possible * hours])
         others = (others.view(-1, block) @ others.new_ones(block)).view(2, DAYS, blocks)
         sums = by_block(chances, visit.sums)
         places = by_block(chances**_POWER, visit.places)
@@ -138,7 +140,7 @@ class Footprints(nn.Module):
         return Calendars(
             summed(sums, calendars, count * windows).view(count, windows, DAYS, SUMS),
             summed(places, nurses, count),
-            summed(rows[c.COUNT], owners, count),
+            summed(rows[CellColumn.COUNT], owners, count),
         )
 
 

@@ -7,8 +7,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import one_hot, pad
 
-from hrsp_gym.observations import cells as c
-from hrsp_gym.observations.agency_rows import AgencyColumn
+from hrsp_gym.cells import AgencyColumn, CellColumn, action_of
 from hrsp_gym.support.limits import MAX_DAYS_AHEAD
 
 from . import lists
@@ -53,15 +52,17 @@ class Day:
         self._action_days = agency[AgencyColumn.DAYS].long()
         self.days = MAX_DAYS_AHEAD
         if not lists.has_fixed_sizes():
-            self.days = int(seen["waiting"][..., c.DAY].max().clamp(min=1))
+            self.days = int(seen["waiting"][..., CellColumn.DAY].max().clamp(min=1))
         due = torch.arange(self.days, device=rows.device)
         # (R, W, DAYS) a new patient's footprint for each first day.
         chances = footprints.chances(rows, 1.0 * due[:, None, None], agency[AgencyColumn.DISCOUNT])
         self._chances = chances.permute(2, 0, 1).contiguous()
         self._visits = footprints.visit(offers.patients, self.layers.radius[self._distinct])
         # (R,) what a rejection costs.
-        self.care = rows[c.HOURS] * rows[c.MEAN] * (agency[AgencyColumn.REJECTION] > 0)
-        in_time = due < rows[c.DAY, :, None]
+        self.care = (
+            rows[CellColumn.HOURS] * rows[CellColumn.MEAN] * (agency[AgencyColumn.REJECTION] > 0)
+        )
+        in_time = due < rows[CellColumn.DAY, :, None]
         chances = self._chances * in_time[..., None]
         # Each day is priced once, with the chance that a visit usually has on it. A first day's
         # cost is those prices times its own chances, as shares of the usual ones.
@@ -87,15 +88,16 @@ class Day:
         calendar = (chosen - 1).clamp(min=0) // self.days
         day = (chosen - 1) % self.days
         nurse = self.offers.takers.gather(1, calendar // self._windows)
-        calendar = nurse * self._windows + calendar % self._windows
-        return (calendar * self._action_days[:, None] + day + 1) * (chosen > 0)
+        window = calendar % self._windows
+        action: Tensor = action_of(nurse, window, day, self._windows, self._action_days[:, None])
+        return action * (chosen > 0)
 
     def chosen_in(self, actions: Tensor) -> Tensor:
         """Return what the environment makes of its actions (B, N), as (R,) choices."""
         action = actions.flatten()[self.offers.referrals].long()
         calendar = (action - 1) // self._action_days
         day = (action - 1) % self._action_days
-        day = torch.minimum(day, self.offers.rows[c.DAY].long() - 1).clamp(min=0)
+        day = torch.minimum(day, self.offers.rows[CellColumn.DAY].long() - 1).clamp(min=0)
         nurse = calendar // self._windows
         window = calendar % self._windows
         referral = self._referral

@@ -3,9 +3,8 @@
 import torch
 from torch import Tensor, nn
 
+from hrsp_gym.cells import AgencyColumn, CellColumn, NurseColumn, ServiceColumn, TakerColumn
 from hrsp_gym.errors import InputError
-from hrsp_gym.observations import cells as c
-from hrsp_gym.observations.agency_rows import AgencyColumn, NurseColumn, ServiceColumn, TakerColumn
 from hrsp_gym.process.spaces import MASK
 
 from .lists import Seen
@@ -38,9 +37,10 @@ def _raw_keys(seen: Seen) -> dict[str, Tensor]:
     discount = agency[:, AgencyColumn.DISCOUNT]
     room = agency[:, AgencyColumn.WINDOWS :]
     found = {
-        "cells": _are_counts(cells[..., : c.HOURS], cells[..., c.PATTERN]),
+        "cells": _are_counts(cells[..., : CellColumn.HOURS], cells[..., CellColumn.PATTERN]),
         "cell_nurses": _are_counts(seen["cell_nurses"]),
-        "waiting": _are_flags(waiting[..., c.COUNT]) & _are_counts(waiting[..., c.DAY : c.HOURS]),
+        "waiting": _are_flags(waiting[..., CellColumn.COUNT])
+        & _are_counts(waiting[..., CellColumn.DAY : CellColumn.HOURS]),
         "takers": _are_counts(takers[..., : TakerColumn.DEPOT]),
         "nurses": _are_flags(nurses[..., NurseColumn.PRESENT])
         & (nurses[:, 0, NurseColumn.REGULAR] > _LEAST_HOURS).all(),

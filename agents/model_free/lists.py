@@ -11,8 +11,16 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from hrsp_gym.observations import cells as c
-from hrsp_gym.observations.agency_rows import AgencyColumn, NurseColumn, ServiceColumn, TakerColumn
+from hrsp_gym.cells import (
+    AgencyColumn,
+    CellColumn,
+    NurseColumn,
+    ServiceColumn,
+    TakerColumn,
+    WindowColumn,
+    as_patients,
+    window_flags,
+)
 
 Seen = Mapping[str, Tensor]
 
@@ -28,12 +36,6 @@ def kept(used: Tensor) -> Tensor:
     if has_fixed_sizes():
         return torch.arange(used.numel(), device=used.device)
     return used.flatten().nonzero()[:, 0]
-
-
-def bits(numbers: Tensor, count: int) -> Tensor:
-    """Return (..., count) the lowest bits of whole numbers."""
-    powers = 2 ** torch.arange(count, device=numbers.device)
-    return (numbers.long()[..., None] // powers) % 2 == 1
 
 
 class Staff(NamedTuple):
@@ -86,7 +88,7 @@ def window_count(seen: Seen) -> int:
 def list_nurses(seen: Seen) -> Nurses:
     rows = seen["nurses"]
     size, most = rows.shape[:2]
-    windows = seen["windows"] if "windows" in seen else rows.new_zeros(size, 1, c.WINDOW_COLUMNS)
+    windows = seen["windows"] if "windows" in seen else rows.new_zeros(size, 1, len(WindowColumn))
     shared = seen["constants"], seen["agency"], seen["services"], windows
     facts = torch.cat([part.flatten(1) for part in (rows, seen["skills"], *shared)], dim=1)
     is_new = torch.cat([facts.new_ones(1) > 0, (facts[1:] != facts[:-1]).any(dim=1)])
@@ -107,7 +109,7 @@ def list_nurses(seen: Seen) -> Nurses:
 
 
 def _with_window(rows: Tensor, window: float) -> Tensor:
-    return rows if rows.shape[-1] > c.COLUMNS else pad(rows, (0, 1), value=window)
+    return rows if rows.shape[-1] > CellColumn.WINDOW else pad(rows, (0, 1), value=window)
 
 
 def _in_blocks(rows: Tensor, calendars: Tensor) -> Patients:
@@ -129,10 +131,10 @@ def _in_blocks(rows: Tensor, calendars: Tensor) -> Patients:
 
 def list_patients(seen: Seen, nurses: Nurses) -> Patients:
     cells = seen["cells"]
-    used = kept(cells[..., c.COUNT] > 0)
+    used = kept(cells[..., CellColumn.COUNT] > 0)
     rows = _with_window(cells.flatten(0, 1).index_select(0, used), 0)
     nurse = nurses.numbers[used // cells.shape[1], seen["cell_nurses"].flatten()[used].long()]
-    return _in_blocks(rows, nurse * window_count(seen) + rows[:, c.WINDOW].long())
+    return _in_blocks(rows, nurse * window_count(seen) + rows[:, CellColumn.WINDOW].long())
 
 
 def list_offers(seen: Seen, nurses: Nurses) -> Offers:
@@ -142,11 +144,15 @@ def list_offers(seen: Seen, nurses: Nurses) -> Offers:
     size, most, width = takers.shape[:3]
     may_take = takers[..., TakerColumn.PRESENT] > 0
     nearest = torch.where(may_take, takers[..., TakerColumn.DEPOT], 99).amin(dim=2)
-    rank = torch.where(waiting[..., c.COUNT] > 0, nearest / waiting[..., c.HOURS].clamp(0.05), 9999)
+    rank = torch.where(
+        waiting[..., CellColumn.COUNT] > 0,
+        nearest / waiting[..., CellColumn.HOURS].clamp(0.05),
+        9999,
+    )
     # Whole numbers without ties sort alike in every runtime.
     rank = (rank * 64).round().long() * most + torch.arange(most, device=rank.device)
     order = rank.argsort(dim=1) + most * torch.arange(size, device=rank.device)[:, None]
-    is_waiting = waiting[..., c.COUNT].flatten()[order.T] > 0
+    is_waiting = waiting[..., CellColumn.COUNT].flatten()[order.T] > 0
     in_turn = kept(is_waiting)
     referrals = order.T.flatten()[in_turn]
     rows = _with_window(waiting.flatten(0, 1)[referrals], 1)
@@ -166,11 +172,10 @@ def list_offers(seen: Seen, nurses: Nurses) -> Offers:
     nurse = nurses.numbers[referrals[referral] // most, numbers.flatten()[slots]]
     kind = rows[referral]
     count = window_count(seen)
-    patients = torch.cat(
-        [kind[:, : c.DEPOT], taker[:, TakerColumn.DEPOT :], kind[:, c.WINDOW :]], 1
-    )
+    patients = as_patients(kind, taker)
     hers = nurses.staff.nurses[nurses.distinct[nurse], NurseColumn.WINDOWS]
-    windows = bits(kind[:, c.WINDOW], count) & bits(hers, count) & may_take.flatten()[slots, None]
+    windows = window_flags(kind[:, CellColumn.WINDOW], count) & window_flags(hers, count)
+    windows = windows & may_take.flatten()[slots, None]
     return Offers(
         referrals,
         rows.T,
@@ -198,7 +203,7 @@ def with_agency_keys(seen: Seen, days: int) -> Seen:
     overtime = constants[:, 1]
     trip = constants[:, -1]
     served = (seen["windows"][..., 0] > 0).sum(dim=1) if "windows" in seen else 1
-    nurse = constants.new_zeros(size, NurseColumn.SIZE)
+    nurse = constants.new_zeros(size, len(NurseColumn))
     nurse[:, [NurseColumn.PRESENT, NurseColumn.SHARE]] = 1
     nurse[:, NurseColumn.REGIONS] = 24
     nurse[:, NurseColumn.REGULAR] = longest - overtime
@@ -207,8 +212,8 @@ def with_agency_keys(seen: Seen, days: int) -> Seen:
     nurse[:, NurseColumn.HOP] = trip / 4
     nurse[:, NurseColumn.WINDOWS] = 2**served - 1
     present = waiting[..., :1]
-    places = waiting[..., c.DEPOT : c.COLUMNS]
-    agency = constants.new_zeros(size, AgencyColumn.SIZE) + constants.new_tensor(
+    places = waiting[..., CellColumn.DEPOT : CellColumn.WINDOW]
+    agency = constants.new_zeros(size, len(AgencyColumn)) + constants.new_tensor(
         [5, 0.99, windows, days]
     )
     return {
@@ -217,6 +222,6 @@ def with_agency_keys(seen: Seen, days: int) -> Seen:
         "takers": torch.cat([present, 0 * present, places], dim=2)[:, :, None],
         "nurses": nurse[:, None],
         "skills": constants.new_zeros(size, 1, 1),
-        "services": constants.new_zeros(size, 1, ServiceColumn.SIZE),
+        "services": constants.new_zeros(size, 1, len(ServiceColumn)),
         "agency": agency,
     }

@@ -8,8 +8,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from hrsp_gym.cells import NurseColumn, as_batch
 from hrsp_gym.errors import InputError, check_count
-from hrsp_gym.observations.agency_rows import NurseColumn
 from hrsp_gym.process.spaces import MASK
 from hrsp_gym.support.arrays import Array
 
@@ -20,10 +20,6 @@ from .day import Choices, Day
 from .inputs import check_action, check_observation, check_weights
 from .prices import Prices, hour_price
 
-_KEYS = (
-    *("cells", "cell_nurses", "waiting", "takers"),
-    *("nurses", "skills", "services", "constants", "agency"),
-)
 F = TypeVar("F", bound=Callable[..., Any])
 
 
@@ -115,19 +111,13 @@ class AgencyNetwork(nn.Module):
     @_not_compiled
     def _tensors(self, observation: Mapping[str, Any], masks: Any) -> dict[str, Tensor]:
         """Return the observation as a batch on the network's device, with the masks in it."""
-        if not isinstance(observation, Mapping) or not all(key in observation for key in _KEYS):
-            raise InputError(
-                'AgencyNetwork reads the observation of gym.make(..., observation="cells")'
-            )
         if self.reserve.dtype != torch.float32:
             raise InputError(
                 f"AgencyNetwork computes in float32, and its weights are {self.reserve.dtype}"
             )
-        parts = dict(observation) if masks is None else {**observation, MASK: masks}
-        device = self.reserve.device
-        seen = {key: torch.as_tensor(part, device=device).float() for key, part in parts.items()}
-        if seen["constants"].ndim == 1:
-            seen = {key: part[None] for key, part in seen.items()}
+        if masks is not None:
+            observation = {**observation, MASK: masks}
+        seen = as_batch(observation, like=self.reserve)
         if not lists.has_fixed_sizes():
             check_weights(self)
             check_observation(seen)

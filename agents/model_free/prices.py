@@ -11,12 +11,12 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import silu, softplus
 
-from hrsp_gym.observations.agency_rows import AgencyColumn, NurseColumn, ServiceColumn
+from hrsp_gym.cells import AgencyColumn, NurseColumn, ServiceColumn, window_flags
 
 from ..common.trunk import Trunk, scaled
 from . import calendars as k
 from .calendars import DAYS, PLACES, Calendars
-from .lists import Staff, bits
+from .lists import Staff
 
 _NURSE = 24
 _SERVICE = 10
@@ -246,7 +246,7 @@ class Prices(Trunk):
         if count == 1:
             return [whole[:, :0]] * 3
         longest = (nurse[:, NurseColumn.REGULAR] + nurse[:, NurseColumn.OVERTIME])[:, None]
-        served = bits(nurse[:, NurseColumn.WINDOWS], count)
+        served = window_flags(nurse[:, NurseColumn.WINDOWS], count)
         opens = staff.windows[..., 1]
         closes = torch.minimum(staff.windows[..., 2], longest)
         first, second = ((closes - opens).clamp(0.25)[:, part] for part in _NEIGHBOURS)

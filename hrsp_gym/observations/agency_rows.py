@@ -7,38 +7,12 @@ from functools import lru_cache
 
 import numpy as np
 
+from ..cells import CellColumn, TakerColumn
 from ..instances import Instance, Nurse
 from ..instances.quantities import quantities_of
 from ..process.territories import territories
 from ..support.arrays import Array, frozen
 from . import cells
-
-
-class TakerColumn:
-    """Those of `takers`. The last three place the referral on that nurse's own map."""
-
-    PRESENT, NURSE, DEPOT, EAST, NORTH, SIZE = range(6)
-
-
-class NurseColumn:
-    """Those of `nurses`. `WINDOWS` has a bit for each that she can serve."""
-
-    PRESENT, EAST, NORTH, REGULAR, OVERTIME, WAGE, WINDOWS = range(7)
-    # Of her territory: its regions, their mean hours from her depot and to the nearest other
-    # place, her share of the map, and how many colleagues cover one of her referrals on average.
-    REGIONS, DEPOT, HOP, SHARE, COLLEAGUES, SIZE = range(7, 13)
-
-
-class ServiceColumn:
-    """Those of `services`."""
-
-    HOURS, PATTERN, WAIT, MEAN, SPREAD, SIZE = range(6)
-
-
-class AgencyColumn:
-    """Those of `agency`. The last two are the S and W of the action."""
-
-    REJECTION, DISCOUNT, WINDOWS, DAYS, SIZE = range(5)
 
 
 @lru_cache(maxsize=128)
@@ -55,13 +29,13 @@ def most_takers(agency: Instance) -> int:
 def taker_rows(agency: Instance) -> Array:
     """Return (K, L, `most_takers`, ·) the nurses who may take each kind of referral, in order."""
     covers = _covers(agency)
-    rows = np.zeros((*covers.shape[:2], most_takers(agency), TakerColumn.SIZE), np.float32)
+    rows = np.zeros((*covers.shape[:2], most_takers(agency), len(TakerColumn)), np.float32)
     slots = covers.cumsum(axis=-1) - 1
     for m, territory in enumerate(territories(agency)):
         kind, region = np.nonzero(territory.covers)
         places = cells.own_rows(agency)[m, 0, territory.local[kind, region, 1]]
         who = np.broadcast_to((1, m), (len(kind), 2))
-        where = places[:, cells.DEPOT : cells.COLUMNS]
+        where = places[:, CellColumn.DEPOT : CellColumn.WINDOW]
         rows[kind, region, slots[kind, region, m]] = np.hstack([who, where])
     return frozen(rows)
 

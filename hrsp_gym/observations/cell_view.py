@@ -10,6 +10,15 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 import numpy as np
 
+from ..cells import (
+    AgencyColumn,
+    CellColumn,
+    ConstantColumn,
+    NurseColumn,
+    ServiceColumn,
+    TakerColumn,
+    WindowColumn,
+)
 from ..errors import InputError
 from ..instances import Instance
 from ..process.dynamics import DECIDED, PATIENTS, REFERRALS, Batch
@@ -23,8 +32,7 @@ from ..support.jit import inner, kernel
 from ..support.limits import MAX_STATE_CELLS
 from . import agency_rows as rows
 from . import cells
-from .cells import COLUMNS, COUNT, DAY, WINDOW
-from .cells import DONE as VISITS_DONE
+from .cells import COLUMNS
 from .views import View, limit_or, padded
 
 # The keys that change from day to day, in the order of the kernel's arguments.
@@ -90,12 +98,12 @@ def _write_cells(
                     kind = key >> 2 * _BITS & _INDEX
                     region = key >> _BITS & _INDEX
                     copy_values(tables.cells[nurse, kind, region], row)
-                    row[DAY] = key >> 3 * _BITS
-                    row[VISITS_DONE] = key & _INDEX
+                    row[CellColumn.DAY.value] = key >> 3 * _BITS
+                    row[CellColumn.DONE.value] = key & _INDEX
                     nurses[i, count - 1] = nurse
                     if len(row) > COLUMNS:
-                        row[WINDOW] = window
-                row[COUNT] += 1
+                        row[CellColumn.WINDOW.value] = window
+                row[CellColumn.COUNT.value] += 1
         most = max(most, count)
         decided = batch.clock[i, DECIDED]
         for n in range(decided, batch.clock[i, REFERRALS]):
@@ -167,18 +175,18 @@ class CellView(View):
         shapes: dict[str, tuple[int, ...]] = {
             "cells": (self.max_cells, COLUMNS + self.has_windows),
             "waiting": (self.max_referrals, COLUMNS + self.has_windows),
-            "constants": (cells.CONSTANTS,),
+            "constants": (len(ConstantColumn),),
         }
         if self.has_windows:
-            shapes["windows"] = self.windows, cells.WINDOW_COLUMNS
+            shapes["windows"] = self.windows, len(WindowColumn)
         if self.agency:
             shapes |= {
                 "cell_nurses": (self.max_cells,),
-                "takers": (self.max_referrals, self.takers, rows.TakerColumn.SIZE),
-                "nurses": (self.nurses, rows.NurseColumn.SIZE),
+                "takers": (self.max_referrals, self.takers, len(TakerColumn)),
+                "nurses": (self.nurses, len(NurseColumn)),
                 "skills": (self.nurses, self.services),
-                "services": (self.services, rows.ServiceColumn.SIZE),
-                "agency": (rows.AgencyColumn.SIZE,),
+                "services": (self.services, len(ServiceColumn)),
+                "agency": (len(AgencyColumn),),
             }
         return shapes
 

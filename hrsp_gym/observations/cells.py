@@ -8,23 +8,17 @@ from functools import lru_cache
 
 import numpy as np
 
+from ..cells import CellColumn, WindowColumn
 from ..instances import Instance
 from ..instances.area import layout
 from ..instances.instance import poisson_cdf
 from ..instances.quantities import quantities_of
-from ..process.spaces import Referral, allowed_windows, cells_of, x_shape
+from ..process.spaces import allowed_windows, x_shape
 from ..process.territories import calendar_grid, own_instances
 from ..support.arrays import Array, frozen, stacked_padded
 
-# Columns of a row. For a referral, DAY is its wait-time target. EAST and NORTH are in hours.
-COLUMNS = 10
-CONSTANTS = 7
-COUNT, DAY, DONE, HOURS, PATTERN, MEAN, SPREAD, DEPOT, EAST, NORTH = range(COLUMNS)
-# With windows, one more column has a cell's, or a bit for each that a referral may get.
-WINDOW = COLUMNS
-WINDOW_COLUMNS = 3
-# Among the constants, log(1 + price) of diversion, overtime and travel, over that of rejection.
-PRICES = slice(2, 5)
+# A row has so many columns, and with windows one more.
+COLUMNS = int(CellColumn.WINDOW)
 
 
 def points(instance: Instance) -> Array:
@@ -42,8 +36,10 @@ def _rows(instance: Instance) -> Array:
     rows = np.zeros((*instance.arrival_rate.shape, COLUMNS + 1), np.float32)
     spread = quantities_of(instance).visit_spread
     types = instance.visit_hours, instance.care_pattern_days, instance.mean_visits, spread
-    rows[..., HOURS:DEPOT] = np.column_stack(types)[:, None]
-    rows[..., DEPOT:COLUMNS] = np.column_stack([instance.round_trip_hours / 2, points(instance)])
+    rows[..., CellColumn.HOURS : CellColumn.DEPOT] = np.column_stack(types)[:, None]
+    rows[..., CellColumn.DEPOT : COLUMNS] = np.column_stack(
+        [instance.round_trip_hours / 2, points(instance)]
+    )
     return frozen(rows)
 
 
@@ -58,15 +54,15 @@ def waiting_rows(agency: Instance) -> Array:
     """Return (K, L, ·) that of each kind of referral, from the agency's depot."""
     rows = _rows(agency).copy()
     allowed = allowed_windows(agency)
-    rows[..., COUNT] = 1
-    rows[..., DAY] = agency.wait_target_days[:, None]
-    rows[..., WINDOW] = (allowed @ 2 ** np.arange(allowed.shape[1]))[:, None]
+    rows[..., CellColumn.COUNT] = 1
+    rows[..., CellColumn.DAY] = agency.wait_target_days[:, None]
+    rows[..., CellColumn.WINDOW] = (allowed @ 2 ** np.arange(allowed.shape[1]))[:, None]
     return frozen(rows)
 
 
 @lru_cache(maxsize=128)
 def constants_of(instance: Instance) -> Array:
-    """(CONSTANTS,) the longest shift and its overtime, three prices, the load, and a usual trip."""
+    """Return the longest shift and its overtime, three prices, the load, and a usual trip."""
     shift = instance.shift
     q = quantities_of(instance)
     logarithms = np.log1p([*q.relative_prices, q.load])
@@ -88,24 +84,18 @@ def occupied_cells(instance: Instance, x: Array) -> tuple[Array, Array, Array]:
     shape = len(x), *calendar_grid(instance), *x.shape[-4:]
     agency, nurse, window, day, kind, region, done = np.unravel_index(flat, shape)
     rows = own_rows(instance)[nurse, kind, region]
-    rows[:, COUNT] = x.flat[flat]
-    rows[:, DAY] = day
-    rows[:, DONE] = done
-    rows[:, WINDOW] = window
+    rows[:, CellColumn.COUNT] = x.flat[flat]
+    rows[:, CellColumn.DAY] = day
+    rows[:, CellColumn.DONE] = done
+    rows[:, CellColumn.WINDOW] = window
     return agency, nurse, rows[:, : COLUMNS + bool(instance.windows)]
-
-
-def referral_rows(instance: Instance, referrals: Array) -> Array:
-    """(B, N, ·) from a batch of `referrals`. Unused rows are zero."""
-    rows = waiting_rows(instance)[cells_of(referrals)][..., : COLUMNS + bool(instance.windows)]
-    return np.asarray(rows * referrals[..., Referral.PRESENT, None])
 
 
 @lru_cache(maxsize=128)
 def window_rows(instance: Instance) -> Array:
-    """(S, WINDOW_COLUMNS) each one's hours, at least a short visit's, and its two ends."""
+    """(S, 3) each one's hours, at least a short visit's, and its two ends."""
     if not instance.windows:
-        return frozen(np.zeros((0, WINDOW_COLUMNS), np.float32))
+        return frozen(np.zeros((0, len(WindowColumn)), np.float32))
     longest = max(nurse_instance.shift.longest_hours for nurse_instance in own_instances(instance))
     ends = np.array([(w.opens_hours, min(w.closes_hours, longest)) for w in instance.windows])
     hours = np.maximum(np.diff(ends), instance.visit_hours.min())
