@@ -9,7 +9,8 @@ import numpy as np
 from .instances import Instance
 from .process.simulator import Simulator, episode_key
 from .process.spaces import one_of, whole_numbers
-from .process.state import Day, State, checked_state
+from .process.starts import checked_state
+from .process.state import Day, State
 from .support.arrays import Array, Observation
 from .support.meter import note_use
 

@@ -15,7 +15,7 @@ from hrsp_gym.errors import InputError, doubt
 from hrsp_gym.instances.curriculum import Curriculum
 from hrsp_gym.process.setting import Setting
 from hrsp_gym.process.simulator import Simulator
-from hrsp_gym.process.state import State
+from hrsp_gym.process.starts import Starts
 from hrsp_gym.support.arrays import Array, Observation
 from hrsp_gym.support.files import atomic
 
@@ -94,13 +94,10 @@ class StudyEnvs(HRSPVectorEnv):
         return rewards, info
 
     def _restart(
-        self,
-        which: Array,
-        seeds: Sequence[int | None] = (),
-        states: Sequence[State | None] | None = None,
+        self, which: Array, seeds: Sequence[int | None] = (), starts: Starts | None = None
     ) -> None:
         self._log.end(which)
-        super()._restart(which, seeds, states)
+        super()._restart(which, seeds, starts)
         self._log.begin(which, self.agencies.instances)
 
 

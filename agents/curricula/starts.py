@@ -20,5 +20,4 @@ def full_calendars(instance: Instance, seeds: list[int]) -> list[State]:
     Short episodes from empty calendars cost far less than the steady rate, and so teach a learner
     to accept too many patients.
     """
-    observations = myopic_starts(instance, seeds, filling_days(instance)).observe()
-    return list(map(State, observations["x"], observations["y"]))
+    return myopic_starts(instance, seeds, filling_days(instance)).states()

@@ -16,7 +16,7 @@ from hrsp_gym.process.setting import Setting
 from hrsp_gym.support.arrays import Array
 
 # Gymnasium's vector answers these for each of its environments.
-_OF_EACH = ("action_masks", "plain_state", "instance", "territories")
+_OF_EACH = ("action_masks", "state", "plain_state", "instance", "territories")
 
 
 def _by_environment(info: dict[str, Any], **more: list[Any]) -> list[dict[str, Any]]:

@@ -10,7 +10,6 @@ from ..observations.views import View
 from ..process import spaces
 from ..process.setting import Setting
 from ..process.simulator import Simulator
-from ..process.state import State
 from ..support.arrays import Array, Observation
 from ..support.threads import threads_for
 from .transition import Info, simulator_for, step_agencies
@@ -86,10 +85,6 @@ class Cohorts:
         if len(self.members) == 1:
             return self.members[0].simulator.days
         return np.concatenate([cohort.simulator.days for cohort in self.members])
-
-    def reset(self, i: int, key: int, state: State | None = None) -> None:
-        cohort = self.members[self._numbers[i]]
-        cohort.simulator.reset(i - cohort.envs.start, key, state)
 
     def buffers(self) -> Observation:
         """Return room for the observations of all agencies."""

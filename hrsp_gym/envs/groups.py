@@ -21,7 +21,7 @@ def check_groups(num_envs: int, group_size: int) -> None:
 
 
 def check_whole_groups(which: Array, group_size: int) -> None:
-    if np.ptp(np.reshape(which, (-1, group_size)).astype(int), axis=1).any():
+    if group_size > 1 and np.ptp(np.reshape(which, (-1, group_size)).astype(int), axis=1).any():
         raise InputError("a group meets the same patients, so it is reset as a whole")
 
 

@@ -14,7 +14,7 @@ from ..observations.views import View, first_of
 from ..process.setting import checked_setting
 from ..process.simulator import episode_key
 from ..process.spaces import MASK, one_of, whole_numbers
-from ..process.state import COST_PARTS, Day, checked_state
+from ..process.state import COST_PARTS, Day, State
 from ..process.territories import Territory, territories
 from ..rendering.scene import Scene, with_nurses
 from ..rendering.text import describe
@@ -28,6 +28,7 @@ from .transition import (
     reward_attributes,
     simulator_for,
     spaces_of,
+    starts_for,
     step_agencies,
 )
 
@@ -182,15 +183,15 @@ class HRSPEnv(gym.Env[Any, Any]):
         options = options or {}
         check_options(options, ("state", "instance"), "reset option")
         instance = load_instance(options.get("instance", self.instance))
-        state = None
+        starts = None
         if "state" in options:
-            has_nurse_axis = self.setting.nurse_axis and not self.view
-            state = checked_state(instance, options["state"], team=has_nurse_axis)
+            setting = self.setting._replace(instance=instance)
+            starts = starts_for(setting, self.view, [options["state"]])
         if instance != self.instance:
             self._use_instance(instance)
             self.has_switched = True
         super().reset(seed=seed)
-        self.simulator.reset(0, episode_key(self.np_random), state)
+        self.simulator.restart(np.ones(1, bool), np.array([episode_key(self.np_random)]), starts)
         self.begin_episode()
         return self.present()
 
@@ -302,6 +303,10 @@ class HRSPEnv(gym.Env[Any, Any]):
         """Put the agency into the state of a plain observation, and keep its clock."""
         self.simulator.show(0, observation)
         self.begin_day()
+
+    def state(self) -> State:
+        """Return the present state under any observation, for `reset(options={"state": ...})`."""
+        return self.simulator.states()[0]
 
     def plain_state(self) -> tuple[Instance, Observation]:
         """Return the instance, and the plain observation whatever this environment shows."""

@@ -1,5 +1,6 @@
 """One step of a batch of agencies, with the rewards and the `info` that a setting asks for."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -16,6 +17,7 @@ from ..process.dynamics import COST
 from ..process.parts import PART_NAMES, cost_parts
 from ..process.setting import Setting
 from ..process.simulator import Simulator
+from ..process.starts import Starts, checked_starts
 from ..process.state import COST_PARTS
 from ..process.territories import calendar_grid
 from ..support.arrays import Array, Observation
@@ -37,6 +39,16 @@ def checked_days(setting: Setting, max_days: int | None) -> float:
     return np.inf
 
 
+def _has_nurse_axis(setting: Setting, view: View | None) -> bool:
+    return setting.nurse_axis and not view
+
+
+def starts_for(setting: Setting, view: View | None, states: Sequence[Any]) -> Starts:
+    """Check the states that `reset` was given. With one referral a step, a day may have begun."""
+    team = _has_nurse_axis(setting, view)
+    return checked_starts(setting.instance, states, booked=setting.sequential, team=team)
+
+
 def simulator_for(setting: Setting, view: View | None, size: int, **options: Any) -> Simulator:
     """Return so many agencies on the setting's instance. `options` are those of `Simulator`."""
     if view:
@@ -46,7 +58,7 @@ def simulator_for(setting: Setting, view: View | None, size: int, **options: Any
         size,
         setting.diversion,
         setting.sequential,
-        team=setting.nurse_axis and not view,
+        team=_has_nurse_axis(setting, view),
         billed=setting.nurse_rewards,
         **options,
     )

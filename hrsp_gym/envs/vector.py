@@ -16,15 +16,16 @@ from ..observations.learner_views import env_view
 from ..observations.room import draw_fitting, make_room
 from ..observations.views import first_of, shown
 from ..process.setting import Setting, checked_setting
-from ..process.simulator import episode_key
 from ..process.spaces import MASK, whole_numbers
-from ..process.state import State, checked_state, is_list_of_states
+from ..process.starts import Starts, checked_starts, is_list_of_states
+from ..process.state import State
 from ..process.territories import Territory, territories
 from ..support.arrays import Array, Observation
 from .autoreset import AutoresetMode
 from .cohorts import Cohorts
 from .groups import check_groups, check_whole_groups, shared_seeds
-from .transition import Info, checked_days, idle_info, reward_attributes, spaces_of
+from .keys import EpisodeKeys
+from .transition import Info, checked_days, idle_info, reward_attributes, spaces_of, starts_for
 
 # From an instance and some seeds to a state for each seed.
 StartStates = Callable[[Instance, list[int]], Sequence[State]]
@@ -139,7 +140,8 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
         vars(self).update(reward_attributes(setting))
         self._start_states = start_states
         self._buffer = None if copy else self.agencies.buffers()
-        self._generators: dict[int, np.random.Generator] = {}
+        self._keys = EpisodeKeys(num_envs)
+        self._is_started = False
         self._steps = np.zeros(num_envs, int)
         self._over = np.zeros(num_envs, bool)
         self._everyone = np.ones(num_envs, bool)
@@ -193,15 +195,15 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
         Args:
             seed: Environment i gets `seed + i`, or entry i of a list.
             options: "reset_mask" says which environments are reset. "state" is the one that they
-                start from, or a list with a state or None for each environment.
+                start from, or a list with a state or None for each, such as `states` returns.
 
         Returns:
             The observations, and an `info` of zeros.
         """
         options = options or {}
         check_options(options, ("state", "reset_mask"), "reset option")
-        states = self._checked_states(options["state"]) if "state" in options else None
-        which = np.asarray(options.get("reset_mask", self._everyone), bool)
+        starts = self._checked_starts(options["state"]) if "state" in options else None
+        which = np.array(options.get("reset_mask", self._everyone), bool)
         if isinstance(seed, int | np.integer):
             super().reset(seed=int(seed))
             seed = range(seed, seed + self.num_envs)
@@ -211,63 +213,48 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
         check_whole_groups(which, self.group_size)
         if self.curriculum and seeds[0] is not None:
             self._instance_rng = np.random.default_rng([seeds[0], 1])
-        unseeded = [i not in self._generators for i in range(self.num_envs)]
-        self._restart(which, shared_seeds(seeds, self.group_size, unseeded), states)
+        self._restart(which, shared_seeds(seeds, self.group_size, self._keys.is_unseeded), starts)
+        self._is_started = not self._keys.is_unseeded.any()
         out = self._buffer or self.agencies.buffers()
         self.agencies.observe(out)
         return self._shown(out), self._batched_info(self._idle_info(), which)
 
-    def _checked_states(self, given: Any) -> list[State | None]:
+    def states(self) -> list[State]:
+        """Return each environment's state under any observation, as `reset` takes them."""
+        return [state for cohort in self.agencies.members for state in cohort.simulator.states()]
+
+    def _checked_starts(self, given: Any) -> Starts:
         if self.curriculum:
             raise InputError("a curriculum chooses the instance, so reset takes no state")
-
-        def checked(state: Any) -> State:
-            has_nurse_axis = self._setting.nurse_axis and not self.view
-            return checked_state(self.instance, state, team=has_nurse_axis)
-
-        if not is_list_of_states(given):
-            return [checked(given)] * self.num_envs
-        if len(given) != self.num_envs:
+        states = given if is_list_of_states(given) else [given] * self.num_envs
+        if len(states) != self.num_envs:
             raise InputError(f"a list of states must have {self.num_envs} entries")
-        return [None if state is None else checked(state) for state in given]
+        return starts_for(self._setting, self.view, states)
 
     def _restart(
-        self,
-        which: Array,
-        seeds: Sequence[int | None] = (),
-        states: Sequence[State | None] | None = None,
+        self, which: Array, seeds: Sequence[int | None] = (), starts: Starts | None = None
     ) -> None:
+        """`starts` are given only where all environments are one cohort."""
         if self.curriculum and self.view:
             for number in self.agencies.among(which):
                 drawn = draw_fitting(self.view, self.curriculum, self.stage, self._instance_rng)
                 self.agencies.switch(number, drawn)
-        keys = {}
-        for i in np.flatnonzero(which).tolist():
-            seed = seeds[i] if seeds else None
-            if seed is not None or i not in self._generators:
-                self._generators[i] = gym.utils.seeding.np_random(seed)[0]
-            keys[i] = episode_key(self._generators[i])
-        starts = dict(enumerate(states)) if states else self._drawn_starts(keys)
-        for i, key in keys.items():
-            self.agencies.reset(i, key, starts.get(i))
+        keys = self._keys.draw(which, seeds)
+        for envs, simulator, _ in self.agencies.members:
+            if which[envs].any():
+                found = starts or self._drawn_starts(simulator.instance, which[envs], keys[envs])
+                simulator.restart(which[envs], keys[envs], found)
         self._steps[which] = 0
         self._over = self._over & ~which
 
-    def _drawn_starts(self, keys: dict[int, int]) -> dict[int, State | None]:
-        """Return by environment the state that `start_states` gives for its episode's key."""
-        starts: dict[int, State | None] = {}
+    def _drawn_starts(self, instance: Instance, which: Array, keys: Array) -> Starts | None:
+        """Return the states that `start_states` gives for the keys that `which` marks."""
         if not self._start_states:
-            return starts
-        for envs, simulator, _ in self.agencies.members:
-            members = [i for i in range(envs.start, envs.stop) if i in keys]
-            # The environments of a group have one key.
-            seeds = list(dict.fromkeys(keys[i] for i in members))
-            if seeds:
-                states = self._start_states(simulator.instance, seeds)
-                checked = [checked_state(simulator.instance, state) for state in states]
-                by_seed = dict(zip(seeds, checked, strict=True))
-                starts |= {i: by_seed[keys[i]] for i in members}
-        return starts
+            return None
+        # The environments of a group have one key.
+        seeds = list(dict.fromkeys(keys[which].tolist()))
+        by_seed = dict(zip(seeds, self._start_states(instance, seeds), strict=True))
+        return checked_starts(instance, [by_seed.get(key) for key in keys.tolist()])
 
     def _idle_info(self) -> Info:
         return idle_info(self._setting, self.view, self.num_envs)
@@ -306,7 +293,7 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
     def step(self, actions: Array) -> tuple[Observation, Array, Array, Array, dict[str, Any]]:
         is_restarting = self._over.any()
         is_stuck = is_restarting and self.autoreset_mode is AutoresetMode.DISABLED
-        if is_stuck or len(self._generators) < self.num_envs:
+        if is_stuck or not self._is_started:
             raise gym.error.ResetNeeded("call reset() before step()")
         out = self._buffer or self.agencies.buffers()
         active = ~self._over
@@ -344,9 +331,11 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
         return self.agencies.masks()
 
     def call(self, name: str, *arguments: Any, **keywords: Any) -> tuple[Any, ...]:
-        """Return each environment's `action_masks`, `instance`, `territories` or a space."""
+        """Return each one's `action_masks`, `state`, `instance`, `territories` or a space."""
         if name == "action_masks":
             return tuple(self.action_masks(*arguments, **keywords))
+        if name == "state":
+            return tuple(self.states())
         if name == "instance":
             return tuple(self.agencies.instances)
         if name == "territories":
@@ -357,7 +346,7 @@ class HRSPVectorEnv(VectorEnv[Observation, Array, Array]):
         if name not in _SHARED:
             raise AttributeError(
                 "there are no single environments inside, so call() knows only action_masks, "
-                f"instance, territories, {', '.join(_SHARED)}. For {name!r}, use gym.make."
+                f"state, instance, territories, {', '.join(_SHARED)}. For {name!r}, use gym.make."
             )
         if name in ("observation_space", "action_space"):
             name = f"single_{name}"

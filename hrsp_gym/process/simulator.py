@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import InputError, check_count, warn_user
 from ..instances.instance import Instance
 from ..routing import TOTAL, check, model_of, workspace
-from ..support.arrays import Array, Observation, listed
+from ..support.arrays import Array, Observation
 from ..support.jit import bind
 from ..support.limits import MAX_BATCH_CELLS
 from ..support.meter import METER, Meter, note_use
@@ -23,14 +23,18 @@ from .dynamics import DAY, DECIDED, KEY, PARTS, PATIENTS, REFERRALS, Batch
 from .observation import observe, write_masks
 from .records import finished_day
 from .staff import staff_of
+from .starts import Starts, empty_starts, listed_states, load, saved_states, starts_of
 from .state import Day, State
 from .stepping import BAD_ACTION, FULL, INEXACT
 from .territories import calendar_grid, calendars_shape
 
+# How many keys an episode may have.
+KEYS = 2**63
+
 
 def episode_key(rng: np.random.Generator) -> int:
     """The one draw that an episode takes from an environment's generator."""
-    return int(rng.integers(2**63))
+    return int(rng.integers(KEYS))
 
 
 def _rows_of(batch: Batch, i: int) -> Batch:
@@ -115,6 +119,8 @@ class Simulator:
         self._step = bind(
             stepping.step, workspace(), *moving, *written, self.sizes, self._started, True
         )
+        starting = self._everyone, np.zeros(1, np.int64), empty_starts(1)
+        self._load = bind(load, *self._constants, self.batch, *starting)
         self._observe = bind(observe, self.batch, *written, 0, 1)
         # What `step_one` gives the kernel, and its own views of that.
         y, rows = (np.empty((1, *part.shape[1:]), part.dtype) for part in written[2:])
@@ -129,7 +135,7 @@ class Simulator:
 
     def __getstate__(self) -> dict[str, Any]:
         self._copies += self.hides_future
-        local = ("_constants", "_legal", "_precheck", "_step", "_observe", "_one")
+        local = ("_constants", "_legal", "_precheck", "_step", "_load", "_observe", "_one")
         return {name: value for name, value in vars(self).items() if name not in local}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -190,31 +196,31 @@ class Simulator:
 
     def reset(self, i: int, key: int, state: State | None = None) -> None:
         """Start agency i afresh: empty with new referrals, or in a checked `state`."""
-        self.batch.clock[i] = 0
-        self.batch.clock[i, KEY] = key
         if state is None:
+            self.batch.clock[i] = 0
+            self.batch.clock[i, KEY] = key
             dynamics.start(*self._constants, self.batch, i, True)
-            return
-        x = state.x.reshape(-1, *self._shape[-4:])
-        calendar, due, kind, region, done = listed(x).T
-        counts = np.bincount(calendar, minlength=len(x))
-        self._make_room(int(counts.max()))
-        place = np.arange(len(calendar)) - calendar.searchsorted(calendar)
-        rows = np.stack([kind, region, 0 * due, done, due], axis=1)
-        self.batch.patients[i * len(x) + calendar, place] = rows
-        self.batch.clock[i, PATIENTS:] = counts
-        self.set_referrals(i, listed(state.y[..., None]))
+        else:
+            self.branch(state, np.full(self.size, key), np.arange(self.size) == i)
 
-    def branch(self, state: State, keys: Array) -> None:
-        """Start every agency in one checked `state`, each with the future of its key."""
-        self.reset(0, 0, state)
-        first = _rows_of(self.batch, 0)
-        first.patients[..., TOTAL] = first.referrals[..., TOTAL] = 0
-        for array, rows in zip(self.batch[:3], first, strict=False):
-            array.reshape(self.size, *rows.shape)[:] = rows
-        self.batch.clock[:, KEY] = keys
-        for i in range(self.size):
-            dynamics.start(*self._constants, self.batch, i, False)
+    def restart(self, which: Array, keys: Array, starts: Starts | None = None) -> None:
+        """Start the agencies that `which` marks, each with the future of its entry in `keys`."""
+        starts = starts or empty_starts(self.size)
+        keys = np.ascontiguousarray(keys, np.int64)
+        while not self._load(*self._constants, self.batch, which, keys, starts):
+            self._make_room(self.batch.patients.shape[1] + 1)
+
+    def branch(self, state: State, keys: Array, which: Array | None = None) -> None:
+        """Start all agencies, or those that `which` marks, in one checked `state`."""
+        x, y = (np.asarray(part)[None] for part in state)
+        starts = starts_of(listed_states(self.instance, x, y) * self.size)
+        self.restart(self._everyone if which is None else which, keys, starts)
+
+    def states(self) -> list[State]:
+        """Return the state of each agency, which tells nothing of its future."""
+        observations = self.observe()
+        may_have_begun = self._most < self._rows
+        return saved_states(self.instance, observations["x"], observations["y"], may_have_begun)
 
     def show(self, i: int, observation: Observation) -> None:
         """Put agency i into the state of an observation, and keep its key and its day."""
