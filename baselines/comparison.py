@@ -10,7 +10,7 @@ from hrsp_gym.adapters.nurses import is_pettingzoo
 from hrsp_gym.adapters.variant_players import Variant, Wrap, variant_of
 from hrsp_gym.errors import InputError, RoutingLimitError, doubts_kept_in
 from hrsp_gym.evaluation import Protocol, Report, compare
-from hrsp_gym.evaluation.protocol import check_names
+from hrsp_gym.evaluation.protocol import check_names, members_of, one_by_one
 from hrsp_gym.instances import Instance, InstanceLike, load_instance
 from hrsp_gym.process.setting import setting_of
 from hrsp_gym.support.parallel import Runner
@@ -81,6 +81,16 @@ def baselines_for(
     return made, tuned
 
 
+def _by_policy(made: Mapping[str, Any], members: Mapping[str, list[str]]) -> dict[str, Any]:
+    """Undo `one_by_one`, and keep the order."""
+    owners = {label: name for name, labels in members.items() for label in labels}
+    names = dict.fromkeys(owners.get(label, label) for label in made)
+    return {
+        name: [made[label] for label in members[name]] if name in members else made[name]
+        for name in names
+    }
+
+
 def _check_exact(report: Report) -> None:
     for name, score in report.policies.items():
         if score.inexact_days:
@@ -112,7 +122,9 @@ def evaluate(
     Args:
         policies: A name that `make_policy` takes, a `Policy`, a stable-baselines3 model, any object
             with `predict`, a function or a torch module; or a list of those, or a dict by name. A
-            stable-baselines3 model acts behind its own wrappers. For others, use a `Scorer`.
+            stable-baselines3 model acts behind its own wrappers. For others, use a `Scorer`. In
+            the dict, a list is one policy's training seeds. They get one row, with their mean, and
+            an interval that includes their spread.
         instance: A name, a file, an `Instance` or an environment. By default it is the one that the
             policies were made for, or else `base`. With a PettingZoo environment, a policy is one
             nurse's, or a dict of those by agent.
@@ -152,15 +164,18 @@ def evaluate(
     env = instance if hasattr(instance, "unwrapped") else None
     doubts: list[str] = []
     with doubts_kept_in(doubts if allow_doubts else None):
-        instance, named = instance_and_policies(instance, policies, wrap)
+        given = policies if isinstance(policies, Mapping) else {}
+        instance, named = instance_and_policies(instance, one_by_one(given) or policies, wrap)
         problem = load_instance(instance)
         variant = variant_of(wrap, problem, named, env) if wrap else None
-    named, reference = with_reference(named, reference)
+    members = members_of(given)
+    if reference not in members:
+        named, reference = with_reference(named, reference)
     runner = Runner(workers, scheduler, progress)
     made, tuned = baselines_for(named, problem, variant if tunes else None, protocol, runner)
     report = compare(
         instance,
-        made,
+        _by_policy(made, members),
         reference=reference,
         warm_up=make_policy("myopic", problem),
         protocol=protocol,

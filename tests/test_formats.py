@@ -22,7 +22,7 @@ from hrsp_gym.evaluation import Protocol, Report
 from hrsp_gym.process.setting import Setting
 from hrsp_gym.support.parallel import Runner
 
-V1, V2, V3, V4, V5, V6, V7 = (FIXTURES / f"v{n}" for n in range(1, 8))
+V1, V2, V3, V4, V5, V6, V7, V8 = (FIXTURES / f"v{n}" for n in range(1, 9))
 
 
 def test_instances():
@@ -112,13 +112,22 @@ def test_agents_load_and_checkpoints_resume(name, tmp_path):
     ).read_bytes()
 
 
-@pytest.mark.parametrize("version", [V1, V2, V3, V4, V5, V6, V7], ids=lambda path: path.name)
+@pytest.mark.parametrize("version", [V1, V2, V3, V4, V5, V6, V7, V8], ids=lambda path: path.name)
 def test_reproductions_resume(version, tmp_path):
     folder = shutil.copytree(version / "reproduction", tmp_path / "r")
     assert "k2-07" in reproduce(folder, [], ["k2-07"], Protocol(episodes=2, days=10), Runner())
     assert (folder / "rows/k2-07.json").read_bytes() == (
         version / "reproduction/rows/k2-07.json"
     ).read_bytes()
+
+
+def test_an_evaluation_of_version_8_has_its_training_seeds_and_the_saving_without_wages():
+    mine = Report.load(V8 / "evaluation.json").policies["mine"]
+    with (V8 / "evaluation.csv").open() as file:
+        row = next(csv.DictReader(file))
+    assert len(mine.seeds) == int(row["training_seeds"]) == 2
+    for name in ("value", "saving_low", "saving_without_wages_high"):
+        assert getattr(mine, name) == pytest.approx(float(row[name]))
 
 
 def test_datasets(monkeypatch):

@@ -9,29 +9,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from hrsp_gym.evaluation.statistics import RESAMPLES, resampled_scores
 from hrsp_gym.support.arrays import Array
-
-_RESAMPLES = 2000
 
 
 def scores_of(costs: Array, reference: Array) -> Array:
     """The percent saved, from (seeds, instances, episodes) and (instances, episodes) costs."""
     return np.asarray(100 * (1 - costs.mean(axis=-1) / reference.mean(axis=-1)))
-
-
-def resampled_scores(costs: Array, reference: Array) -> Array:
-    """(resamples, seeds, instances) with each instance's episodes drawn again.
-
-    They are the same for the reference and for every policy, which keeps comparisons paired. One
-    fewer is drawn than there are, or few episodes would give too little variance.
-    """
-    instances, episodes = reference.shape
-    rng = np.random.default_rng(0)
-    chances = np.full(episodes, 1 / episodes)
-    counts = rng.multinomial(max(episodes - 1, 1), chances, (_RESAMPLES, instances))
-    totals = np.einsum("rie,sie->rsi", counts, costs)
-    base = (counts * reference).sum(axis=2)
-    return np.asarray(100 * (1 - totals / base[:, None]))
 
 
 def interquartile_mean(scores: Array) -> Array:
@@ -88,8 +72,8 @@ def _populations(costs: Array, reference: Array, stream: int) -> tuple[Array, Ar
     rng = np.random.default_rng([1, stream])
     if seeds == 1:
         return means, np.zeros_like(means)
-    widening = (seeds - 1) / rng.chisquare(seeds - 1, (_RESAMPLES, 1))
-    shifts = rng.standard_normal((_RESAMPLES, seeds)) @ (scores - scores.mean(axis=0))
+    widening = (seeds - 1) / rng.chisquare(seeds - 1, (RESAMPLES, 1))
+    shifts = rng.standard_normal((RESAMPLES, seeds)) @ (scores - scores.mean(axis=0))
     means += shifts * np.sqrt(widening / (seeds * (seeds - 1)))
     # Part of the spread between seeds comes from the episodes.
     noise = (resampled - scores).var(axis=1, ddof=1).mean(axis=0)

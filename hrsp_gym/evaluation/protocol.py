@@ -20,7 +20,7 @@ from ..support.seeds import Purpose, episode_seeds
 from .episodes import Outcome, merged, play, start_states
 from .fairness import Tally, fairness_of
 from .report import Report
-from .score import score
+from .score import Score, all_compared, pooled, score
 from .settings import Protocol
 from .variants import play_variant
 
@@ -78,6 +78,28 @@ def check_names(names: Iterable[Any]) -> None:
             raise InputError(f"a policy's name must be a string, not {name!r}")
 
 
+def members_of(policies: Mapping[str, Any]) -> dict[str, list[str]]:
+    """Return a label for each training seed of the policies that are given as lists."""
+    members = {}
+    for name, policy in policies.items():
+        if isinstance(policy, list | tuple):
+            if not policy:
+                raise InputError(f"the list of {name!r} needs a model for each training seed")
+            members[name] = [f"{name}, training seed {n}" for n in range(len(policy))]
+            if not policies.keys().isdisjoint(members[name]):
+                raise InputError(f"a policy has the name of one of the training seeds of {name!r}")
+    return members
+
+
+def one_by_one(policies: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the policies with each training seed under its label from `members_of`."""
+    members = members_of(policies)
+    found: dict[str, Any] = {}
+    for name, policy in policies.items():
+        found |= zip(members[name], policy, strict=True) if name in members else {name: policy}
+    return found
+
+
 def compare(
     instance: InstanceLike,
     policies: Mapping[str, Any],
@@ -96,7 +118,8 @@ def compare(
 
     Args:
         instance: A name, the path of a TOML file, or an `Instance`.
-        policies: By name. Each is a `Policy`, or any model that `evaluate` takes.
+        policies: By name. Each is a `Policy`, or any model that `evaluate` takes, or a list of
+            those with one for each training seed.
         reference: The name of the one that the others are compared with.
         warm_up: The policy that leads to the start states.
         protocol: By default the paper's.
@@ -117,10 +140,11 @@ def compare(
     check_choice("reference", reference, policies)
     problem = load_instance(instance)
     protocol = protocol or Protocol()
-    variant = variant_of(wrap, problem, policies) if wrap else None
-    results = results_of(
+    players = one_by_one(policies)
+    variant = variant_of(wrap, problem, players) if wrap else None
+    played = results_of(
         problem,
-        policies,
+        players,
         warm_up,
         protocol,
         Runner(workers, scheduler, progress),
@@ -128,6 +152,11 @@ def compare(
         variant=variant,
         allow_doubts=allow_doubts,
     )
+    members = members_of(policies)
+    results = {
+        name: [played[seed] for seed in members[name]] if name in members else played[name]
+        for name in policies
+    }
     label = label_of(instance)
     return report_of(label, problem, results, reference, protocol, deterministic, variant)
 
@@ -163,30 +192,35 @@ def results_of(
     return {name: joined([next(parts) for _ in chunks]) for name in policies}
 
 
+def _score_of(instance: Instance, result: Result | list[Result], days: int) -> Score:
+    if isinstance(result, list):
+        seeds = [_score_of(instance, seed, days) for seed in result]
+        return pooled(seeds, fairness_of(instance, joined(result).counts))
+    fairness = fairness_of(instance, result.counts)
+    return score(instance, result.outcome, days, fairness, result.by_episode)
+
+
 def report_of(
     label: str,
     instance: Instance,
-    results: Mapping[str, Result],
+    results: Mapping[str, Result | list[Result]],
     reference: str,
     protocol: Protocol,
     deterministic: bool,
     variant: Variant | None = None,
 ) -> Report:
-    scores = {}
-    for name, result in results.items():
-        fairness = fairness_of(instance, result.counts)
-        theirs = results[reference].outcome
-        scores[name] = score(
-            instance, result.outcome, theirs, protocol.days, fairness, result.by_episode
-        )
+    """A list of results is one policy's training seeds."""
+    scores = {name: _score_of(instance, result, protocol.days) for name, result in results.items()}
     wrappers = variant.wrappers() if variant else []
-    doubts = chain.from_iterable(result.doubts for result in results.values())
+    doubts: list[str] = []
+    for result in results.values():
+        doubts += joined(result).doubts if isinstance(result, list) else result.doubts
     return Report(
         instance=label,
         digest=instance.digest,
         reference=reference,
         protocol=protocol,
-        policies=scores,
+        policies=all_compared(scores, reference),
         deterministic=deterministic,
         variant=", ".join(kind.__name__ for kind in wrappers),
         version=__version__,

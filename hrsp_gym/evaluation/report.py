@@ -1,6 +1,6 @@
 """The result of an evaluation, and its files."""
 
-from dataclasses import asdict, field
+from dataclasses import asdict, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ from ..support.tables import format_csv
 from ..support.validation import Number, record_of, validated
 from .fairness import Fairness
 from .report_text import paper_rows, report_methods, report_table, table_note
-from .score import PART_COSTS, Score, differences, estimate_fields, summary_fields
+from .score import PART_COSTS, Score, all_compared, differences, estimate_fields
 from .settings import Protocol
 from .statistics import UNDEFINED
 from .stored import Tabular
@@ -96,17 +96,23 @@ class Report(Tabular):
         """Return a row for each policy and episode, as `pandas.DataFrame` takes them.
 
         The columns are `policy`, `instance`, `seed` (the protocol's), `episode`, `cost`,
-        `reference`, `reference_cost`, `variant`, and those of `Score.episodes`.
+        `reference`, `reference_cost`, `variant`, and those of `Score.episodes`. A policy with
+        training seeds has rows for each, and all rows then have a `training_seed`, from 0.
         """
         theirs = self.policies[self.reference].values
-        return [
-            {"policy": name, "instance": self.instance, "seed": self.protocol.seed, "episode": n}
-            | {"cost": cost, "reference": self.reference, "reference_cost": theirs[n]}
-            | {"variant": self.variant}
-            | {measure: by_episode[n] for measure, by_episode in result.episodes.items()}
-            for name, result in self.policies.items()
-            for n, cost in enumerate(result.values)
-        ]
+        has_seeds = any(result.seeds for result in self.policies.values())
+        rows = []
+        for name, result in self.policies.items():
+            shared = {"policy": name, "instance": self.instance, "seed": self.protocol.seed}
+            for number, seed in enumerate(result.seeds or [result]):
+                for n, cost in enumerate(seed.values):
+                    row = shared | {"episode": n, "cost": cost, "reference": self.reference}
+                    row |= {"reference_cost": theirs[n], "variant": self.variant}
+                    row |= {measure: figures[n] for measure, figures in seed.episodes.items()}
+                    if has_seeds:
+                        row["training_seed"] = number
+                    rows.append(row)
+        return rows
 
     def latex(self, width: str = "column") -> str:
         """Return a table for a paper. It needs the packages booktabs and graphicx.
@@ -143,15 +149,20 @@ class Report(Tabular):
         rows = []
         for name, result in self.policies.items():
             row = record_of(result)
-            del row["values"], row["fairness"], row["episodes"]
+            del row["values"], row["fairness"], row["episodes"], row["seeds"]
             # Columns that came with later versions go last, for readers that count them.
             later = {key: row.pop(key) for key in estimate_fields("saving", UNDEFINED)}
             last = {key: row.pop(key) for key in ("inexact_days", "routing_gap", "variant_cost")}
+            wages = {
+                key: row.pop(key) for key in estimate_fields("saving_without_wages", UNDEFINED)
+            }
             rows.append(
                 {"policy": name, **row, **shared, **later, "deterministic": self.deterministic}
                 | _fairness_columns(result.fairness)
                 | last
                 | {"variant": self.variant, "doubts": "; ".join(self.doubts)}
+                | wages
+                | {"training_seeds": len(result.seeds)}
             )
         return rows
 
@@ -183,15 +194,22 @@ class Report(Tabular):
         return plot_report(self, path, overwrite, width, ax)
 
 
+def _check_episodes(name: str, result: Score, episodes: int) -> None:
+    if len(result.values) != episodes:
+        raise ValueError(f"{name} lacks the costs of some episodes")
+    parts = [costs for part, costs in result.episodes.items() if part in PART_COSTS]
+    if parts and not np.allclose(np.sum(parts, axis=0), result.values):
+        raise ValueError(f"the costs of {name} are not the sums of their parts")
+    for seed in result.seeds:
+        _check_episodes(name, seed, episodes)
+    by_seed = [seed.values for seed in result.seeds]
+    if by_seed and not np.allclose(np.mean(by_seed, axis=0), result.values):
+        raise ValueError(f"the costs of {name} are not the means of its training seeds")
+
+
 def report_from(body: dict[str, Any]) -> Report:
     """Return a stored report. What follows from the episodes' costs is worked out again."""
-    reference = np.array(body["policies"][body["reference"]]["values"], float)
-    for name, result in body["policies"].items():
-        values = np.array(result["values"], float)
-        if values.shape != (body["protocol"]["episodes"],):
-            raise ValueError(f"{name} lacks the costs of some episodes")
-        parts = [costs for part, costs in result.get("episodes", {}).items() if part in PART_COSTS]
-        if parts and not np.allclose(np.sum(parts, axis=0), values):
-            raise ValueError(f"the costs of {name} are not the sums of their parts")
-        result |= summary_fields(values, reference)
-    return Report(**body)
+    report = Report(**body)
+    for name, result in report.policies.items():
+        _check_episodes(name, result, report.protocol.episodes)
+    return replace(report, policies=all_compared(report.policies, report.reference))

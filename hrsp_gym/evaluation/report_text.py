@@ -1,17 +1,15 @@
 """A `Report` in words and tables."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
-
-import numpy as np
 
 from ..envs import EPISODE_DAYS
 from ..support.entries import Entry, with_best
 from ..support.tables import format_table, paragraph
 from .fairness import Group
-from .score import Score, estimate_of
+from .score import Score, cost_of, estimate_of
 from .settings import Protocol
-from .statistics import estimate
 
 # The heading and the decimals of each measure.
 _MEASURES = {
@@ -29,12 +27,46 @@ _MEASURES = {
 }
 
 
-def _row(name: str, result: Score, wide: bool) -> dict[str, Any]:
-    cost = estimate(np.array(result.values))
-    row = {
+def _pays_wages(report: Any) -> bool:
+    scores = report.policies.values()
+    return any(not math.isnan(result.saving_without_wages_percent) for result in scores)
+
+
+def _seed_words(report: Any) -> str:
+    """Return a sentence for each policy that has training seeds."""
+    words = ""
+    for name, result in report.policies.items():
+        if len(result.seeds) > 1:
+            worst = max(result.seeds, key=lambda seed: seed.value).saving_percent
+            words += (
+                f" The figures of {name} are means over {len(result.seeds)} training seeds, of "
+                f"which the worst saves {worst:z.1f}%."
+            )
+    return words
+
+
+def _interval_words(report: Any) -> str:
+    usual = "Student's over the paired episodes, with the delta method for the ratio"
+    if not any(result.seeds for result in report.policies.values()):
+        return f"Its 95% confidence interval is {usual}. It leaves out the randomness of training."
+    return (
+        "Where a policy or the reference has training seeds, the 95% confidence interval combines "
+        "two errors in quadrature: a paired bootstrap of the episodes, and Student's interval over "
+        f"the seeds. Otherwise it is {usual}.{_seed_words(report)}"
+    )
+
+
+def _row(name: str, result: Score, wide: bool, with_wages: bool) -> dict[str, Any]:
+    cost = cost_of(result)
+    decimals = "z.2f" if wide else "z.1f"
+    row: dict[str, Any] = {
         "policy": name,
         "cost": f"{result.value:.1f} ± {cost.high - cost.mean:.1f}",
-        "saving %": format(estimate_of(result, "saving"), "z.2f" if wide else "z.1f"),
+        "saving %": format(estimate_of(result, "saving"), decimals),
+    }
+    if with_wages:
+        row["without wages %"] = format(estimate_of(result, "saving_without_wages"), decimals)
+    row |= {
         "rejected": result.rejection_hours,
         "diverted": result.diversion_hours,
         "overtime": result.overtime_hours,
@@ -161,16 +193,19 @@ def inexact_days_of(report: Any) -> int:
 def table_note(report: Any) -> str:
     protocol = report.protocol
     length = length_words(protocol.episodes, protocol.days, inexact_days_of(report))
-    return f"Savings on {report.reference}, in {length}{doubt_words(report.doubts)}"
+    more = _seed_words(report) + doubt_words(report.doubts)
+    return f"Savings on {report.reference}, in {length}{more}"
 
 
 def report_table(report: Any, wide: bool) -> str:
-    rows = [_row(name, result, wide) for name, result in report.policies.items()]
+    with_wages = _pays_wages(report)
+    rows = [_row(name, result, wide, with_wages) for name, result in report.policies.items()]
     sampled = "" if report.deterministic else ", stochastic actions"
     head = (
         f"{report.instance}: {report.protocol.episodes} start states, {report.protocol.days} days"
         f"{sampled}. Discounted cost and the percent of it saved on {report.reference}, with "
         f"95% intervals, and hours a day. {routing_words(inexact_days_of(report))}"
+        + _seed_words(report)
         + doubt_words(report.doubts)
     )
     variant = f"\n\n{paragraph(_variant_note(report))}" if report.variant else ""
@@ -180,24 +215,26 @@ def report_table(report: Any, wide: bool) -> str:
     return f"{paragraph(head)}\n{format_table(rows, wide=wide)}{variant}{more}{fairness}{short}"
 
 
+def _savings(report: Any, prefix: str) -> Any:
+    entries = []
+    for name, result in report.policies.items():
+        mean, _, low, high = estimate_of(result, prefix)
+        entries.append(Entry(mean, 1, None if name == report.reference else (low, high)))
+    return with_best(entries)
+
+
 def paper_rows(report: Any, with_service: bool) -> list[dict[str, Any]]:
     """Return the rows of the table for a paper."""
     scores = report.policies.values()
-    savings = [
-        Entry(
-            result.saving_percent,
-            1,
-            None if name == report.reference else (result.saving_low, result.saving_high),
-        )
-        for name, result in report.policies.items()
-    ]
     columns: dict[str, Any] = {
         "Policy": report.policies,
         "Variant's cost" if report.variant else "Cost": with_best(
             [Entry(score.value) for score in scores], lowest=True
         ),
-        "Saving, % (95% CI)": with_best(savings),
+        "Saving, % (95% CI)": _savings(report, "saving"),
     }
+    if _pays_wages(report):
+        columns["Without wages, %"] = _savings(report, "saving_without_wages")
     service = {
         "accepted_percent": "Accepted, %",
         "wait_days": "Wait, days",
@@ -238,6 +275,9 @@ def report_methods(report: Any) -> str:
         )
         + "."
     )
+    wages = ""
+    if _pays_wages(report):
+        wages = " It is also given with the wages taken out of both costs."
     return (
         f"Results are from {release_words(report.version)}, on the instance {report.instance} "
         f"(digest {report.digest}). Each policy played {episode_words(report.protocol)}. All "
@@ -245,8 +285,7 @@ def report_methods(report: Any) -> str:
         f"{'took their most likely actions' if report.deterministic else 'sampled their actions'}."
         f"{variant if report.variant else ''} An episode's cost is the sum of its daily costs"
         f"{discount}. The saving is the percentage by which a policy's mean cost lies below that "
-        f"of {report.reference}. Its 95% confidence interval is Student's over the paired "
-        "episodes, with the delta method for the ratio. It leaves out the randomness of training. "
+        f"of {report.reference}.{wages} {_interval_words(report)} "
         + routing_words(inexact_days_of(report))
         + doubt_words(report.doubts)
     )

@@ -1,7 +1,9 @@
 """One policy's result, and how it differs from the reference's."""
 
 import math
-from dataclasses import field
+from collections.abc import Callable, Sequence
+from dataclasses import field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,16 @@ from ..support.arrays import Array
 from ..support.validation import Measure, Number, validated
 from .episodes import Outcome
 from .fairness import COUNTS, Fairness
-from .statistics import Estimate, estimate, paired_gap, paired_ratios, paired_saving
+from .statistics import (
+    UNDEFINED,
+    Estimate,
+    estimate,
+    paired_gap,
+    paired_ratios,
+    paired_saving,
+    resampled_saving,
+    with_seeds,
+)
 
 
 @validated
@@ -53,6 +64,13 @@ class Score:
         episodes: By name, a figure for each episode: the six parts of the cost, the four daily
             hours, and the counts `referrals`, `accepted`, `wait_days`, `visits_served` and
             `visits_diverted`. It is empty in a file from before format version 6.
+        saving_without_wages_percent: The percent saved on the reference's mean cost, with the
+            wages taken out of both. It is NaN where nobody pays wages.
+        saving_without_wages_se: Its standard error.
+        saving_without_wages_low: The lower end of its 95% interval.
+        saving_without_wages_high: The upper end.
+        seeds: For a policy that was given as a list, the `Score` of each training seed. The other
+            figures are then means over them, and intervals and errors include their spread.
     """
 
     value: Number
@@ -82,6 +100,11 @@ class Score:
     routing_gap: Number = 0.0
     variant_cost: Number = 0.0
     episodes: dict[str, tuple[Number, ...]] = field(default_factory=dict)
+    saving_without_wages_percent: Measure = math.nan
+    saving_without_wages_se: Measure = math.nan
+    saving_without_wages_low: Measure = math.nan
+    saving_without_wages_high: Measure = math.nan
+    seeds: tuple["Score", ...] = ()
 
 
 PART_COSTS = [f"{name}_cost" for name in (*PART_NAMES, "variant")]
@@ -93,30 +116,89 @@ def estimate_fields(prefix: str, found: Estimate) -> dict[str, Any]:
 
 
 def estimate_of(result: Score, prefix: str) -> Estimate:
-    """`prefix` is "gap" or "saving"."""
+    """`prefix` is "gap", "saving" or "saving_without_wages"."""
     return Estimate(*(getattr(result, f"{prefix}_{part}") for part in _PARTS))
 
 
-def summary_fields(values: Array, reference: Array) -> dict[str, Any]:
-    """Return the fields of a `Score` that follow from its episodes' costs and the reference's."""
-    value = estimate(values)
-    return {
-        "value": value.mean,
-        "value_se": value.se,
-        **estimate_fields("gap", paired_gap(values, reference)),
-        **estimate_fields("saving", paired_saving(values, reference)),
+def cost_of(result: Score) -> Estimate:
+    """Return the mean cost with its interval."""
+    return with_seeds(estimate(np.array(result.values)), [seed.value for seed in result.seeds])
+
+
+def _paired(
+    statistic: Callable[[Score, Score], Estimate], result: Score, reference: Score
+) -> Estimate:
+    """Return a comparison, whose interval includes the spread over the training seeds of both."""
+    found = statistic(result, reference)
+    if result is reference:
+        return found
+    found = with_seeds(found, [statistic(seed, reference).mean for seed in result.seeds])
+    return with_seeds(found, [statistic(result, seed).mean for seed in reference.seeds])
+
+
+def _gap(result: Score, reference: Score) -> Estimate:
+    return paired_gap(np.array(result.values), np.array(reference.values))
+
+
+def _saving(result: Score, reference: Score, without_wages: bool = False) -> Estimate:
+    costs = np.array([result.values, reference.values])
+    if without_wages:
+        wages = [side.episodes.get("employment_cost") for side in (result, reference)]
+        if not all(wages) or not np.any(np.array(wages)):
+            return UNDEFINED
+        costs -= np.array(wages)
+    statistic = resampled_saving if result.seeds or reference.seeds else paired_saving
+    return statistic(*costs)
+
+
+def compared(result: Score, reference: Score) -> Score:
+    """Return a score with the fields that follow from its episodes' costs and the reference's."""
+    statistics: dict[str, Callable[[Score, Score], Estimate]] = {
+        "gap": _gap,
+        "saving": _saving,
+        "saving_without_wages": partial(_saving, without_wages=True),
     }
+    fields: dict[str, Any] = {}
+    for prefix, statistic in statistics.items():
+        fields |= estimate_fields(prefix, _paired(statistic, result, reference))
+    result = replace(result, seeds=tuple(compared(seed, reference) for seed in result.seeds))
+    cost = cost_of(result)
+    return replace(result, value=cost.mean, value_se=cost.se, **fields)
+
+
+def pooled(seeds: Sequence[Score], fairness: Fairness) -> Score:
+    """Return the mean of one policy's training seeds, which is not yet `compared`."""
+
+    def mean(figures: list[Any]) -> Any:
+        return np.mean(figures, axis=0).tolist()
+
+    first = seeds[0]
+    names = [
+        "value",
+        "values",
+        "seconds_per_decision",
+        "routing_gap",
+        *PART_COSTS,
+        *COST_PARTS[1:-1],
+    ]
+    return replace(
+        first,
+        **{name: mean([getattr(seed, name) for seed in seeds]) for name in names},
+        episodes={name: mean([seed.episodes[name] for seed in seeds]) for name in first.episodes},
+        inexact_days=sum(seed.inexact_days for seed in seeds),
+        fairness=fairness,
+        seeds=tuple(seeds),
+    )
 
 
 def score(
     instance: Instance,
     outcome: Outcome,
-    reference: Outcome,
     days: int,
     fairness: Fairness | None = None,
     counts: Array | None = None,
 ) -> Score:
-    """`counts` are the (5, episodes) `COUNTS`."""
+    """Return a score that is not yet `compared`. `counts` are the (5, episodes) `COUNTS`."""
     values = outcome.values
     hours = outcome.daily[1:].mean(axis=1)
     parts = [*cost_parts(instance, outcome.discounted).T, values - outcome.discounted[COST]]
@@ -124,7 +206,9 @@ def score(
     episodes = costs | dict(zip(COST_PARTS[PRICED], outcome.daily[PRICED], strict=True))
     episodes |= {} if counts is None else dict(zip(COUNTS, counts, strict=True))
     return Score(
-        **summary_fields(values, reference.values),
+        value=values.mean(),
+        value_se=0,
+        **estimate_fields("gap", UNDEFINED),
         rejection_hours=hours[0],
         diversion_hours=hours[1],
         overtime_hours=hours[2],
@@ -160,13 +244,20 @@ def _measures(result: Score) -> dict[str, tuple[Array, Array]]:
     )
 
 
+def _difference(result: Score, reference: Score, measure: str) -> Estimate:
+    return paired_ratios(_measures(result)[measure], _measures(reference)[measure])
+
+
 def differences(result: Score, reference: Score) -> dict[str, tuple[float, Estimate]]:
     """Return each measure's value, and its paired difference from the reference's."""
-    theirs = _measures(reference)
     return {
         name: (
             float(part.sum() / whole.sum()) if whole.any() else math.nan,
-            paired_ratios((part, whole), theirs[name]),
+            _paired(partial(_difference, measure=name), result, reference),
         )
         for name, (part, whole) in _measures(result).items()
     }
+
+
+def all_compared(scores: dict[str, Score], reference: str) -> dict[str, Score]:
+    return {name: compared(result, scores[reference]) for name, result in scores.items()}

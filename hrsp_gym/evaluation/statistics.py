@@ -1,11 +1,14 @@
 """Means with their uncertainty."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..support.arrays import Array
+
+RESAMPLES = 2000
 
 
 class Estimate(NamedTuple):
@@ -67,3 +70,40 @@ def paired_saving(values: Array, reference: Array) -> Estimate:
         return UNDEFINED
     ratio = values.mean() / scale
     return estimate(100 * (1 - ratio - (values - ratio * reference) / scale))
+
+
+def resampled_scores(costs: Array, reference: Array) -> Array:
+    """(resamples, seeds, instances) with each instance's episodes drawn again.
+
+    They are the same for the reference and for every policy, which keeps comparisons paired. One
+    fewer is drawn than there are, or few episodes would give too little variance.
+    """
+    instances, episodes = reference.shape
+    rng = np.random.default_rng(0)
+    chances = np.full(episodes, 1 / episodes)
+    counts = rng.multinomial(max(episodes - 1, 1), chances, (RESAMPLES, instances))
+    totals = np.einsum("rie,sie->rsi", counts, costs)
+    base = (counts * reference).sum(axis=2)
+    return np.asarray(100 * (1 - totals / base[:, None]))
+
+
+def resampled_saving(values: Array, reference: Array) -> Estimate:
+    """Return the percent saved on the reference's mean, with the suite's paired bootstrap."""
+    if not (reference > 0).all():
+        return paired_saving(values, reference)
+    draws = resampled_scores(values[None, None], reference[None])
+    low, high = np.percentile(draws, [2.5, 97.5]).tolist()
+    return Estimate(
+        float(100 * (1 - values.mean() / reference.mean())), float(draws.std()), low, high
+    )
+
+
+def with_seeds(found: Estimate, by_seed: Sequence[float]) -> Estimate:
+    """Add the spread of a figure over training seeds to its interval, in quadrature."""
+    if len(by_seed) < 2:
+        return found
+    seeds = estimate(np.array(by_seed))
+    margin = seeds.high - seeds.mean
+    low = found.mean - math.hypot(found.mean - found.low, margin)
+    high = found.mean + math.hypot(found.high - found.mean, margin)
+    return Estimate(found.mean, math.hypot(found.se, seeds.se), low, high)

@@ -37,9 +37,13 @@ def _draw_costs(paper: Sheet, axes: Any, scores: list[Any]) -> None:
 
 def _draw_savings(axes: Any, scores: list[Any], reference: str) -> None:
     savings = [score.saving_percent for score in scores]
-    widths = [score.saving_high - score.saving_percent for score in scores]
+    ends = [[score.saving_low for score in scores], [score.saving_high for score in scores]]
+    widths = np.abs(np.subtract(ends, savings))
     axes.axvline(0, color="0.6", linewidth=0.8)
     axes.errorbar(savings, range(len(scores)), xerr=widths, fmt="o", capsize=2, color="black")
+    for row, score in enumerate(scores):
+        for seed in score.seeds:
+            axes.plot(seed.saving_percent, row, "|", color="0.5")
     axes.set_xlabel(folded(f"saving on {reference}, % (95% interval)", 36))
 
 

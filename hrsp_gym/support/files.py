@@ -18,8 +18,8 @@ FORMAT_VERSION = 1
 # Kinds of document that have moved on. All their earlier versions are still read.
 _VERSIONS = {
     "instance": 2,
-    "evaluation": 7,
-    "reproduction-row": 7,
+    "evaluation": 8,
+    "reproduction-row": 8,
     "suite": 4,
     "study": 4,
     "study-design": 3,

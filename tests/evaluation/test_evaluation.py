@@ -13,6 +13,7 @@ from hrsp_gym import Demand, InputError, load_instance
 from hrsp_gym.baselines import evaluate, make_policy
 from hrsp_gym.evaluation import Report
 from hrsp_gym.evaluation.episodes import Outcome
+from hrsp_gym.evaluation.score import compared
 from hrsp_gym.evaluation.score import score as score_of
 from hrsp_gym.policy import Policy
 
@@ -116,7 +117,8 @@ def test_a_gap_to_nothing_is_undefined(tmp_path):
     report.plot(tmp_path / "r.png")
     assert str(Report.load(tmp_path / "r.json")) == str(report)
     some = Outcome(np.tile([0.0, 4.0], (7, 1)), np.zeros((7, 2)), 0, np.zeros(2))
-    half = score_of(free, some._replace(discounted=some.discounted / 2), some, 1)
+    halved = some._replace(discounted=some.discounted / 2)
+    half = compared(score_of(free, halved, 1), score_of(free, some, 1))
     assert np.isnan(half.gap_percent) and half.saving_percent == 50
 
 
