@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .sb3.shared_baseline import SharedBaselineBuffer
     from .sb3.shared_policy import DailyDiscountBuffer, SharedPolicy
     from .sb3.vec_env import HRSPVecEnv
+    from .set_network import SetNetwork
 
 from .curricula.adaptive import LearningProgress, LevelReplay
 from .curricula.episodes import Episode
@@ -41,6 +42,7 @@ __all__ = [
     "LearningProgress",
     "LevelReplay",
     "Sampler",
+    "SetNetwork",
     "SharedBaselineBuffer",
     "SharedPolicy",
     "StepSchedule",
@@ -61,6 +63,7 @@ _NEED_TORCH = {
     "DailyDiscountBuffer": "sb3.shared_policy",
     "Decision": "model_free.network",
     "HRSPVecEnv": "sb3.vec_env",
+    "SetNetwork": "set_network",
     "SharedBaselineBuffer": "sb3.shared_baseline",
     "SharedPolicy": "sb3.shared_policy",
     "StudyEnvs": "curricula.gymnasium_trainee",
@@ -71,7 +74,7 @@ _NEED_TORCH = {
 
 
 def _require(name: str) -> None:
-    if _NEED_TORCH[name] == "model_free.network":
+    if _NEED_TORCH[name] in ("model_free.network", "set_network"):
         require_torch()
     else:
         require_rl()

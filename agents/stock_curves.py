@@ -53,12 +53,12 @@ def plot_curves(
     width: str | None = None,
     ax: Any = None,
 ) -> Any:
-    """Draw your learning curves beside those of PPO, MaskablePPO, A2C and DQN.
+    """Draw your learning curves beside those of `ppo.py` and of stable-baselines3.
 
     Each of ours is the mean of three training seeds, in a band from the worst to the best.
 
     Args:
-        instance: "base", "team" or "windows".
+        instance: "base", "team", "windows" or "team-windows".
         runs: By name, a dict from the days simulated so far to the result at that point. A result
             is the report of `evaluate(model, instance, reference="alp-load")`, or the
             percent saved that it gives.

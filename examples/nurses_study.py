@@ -16,7 +16,7 @@ ARMS: dict[str, Any] = {name: name for name in ("direct", "staged-steps", "mixed
 ARMS["level-replay"] = LevelReplay(capacity=8)
 ARMS["learning-progress"] = LearningProgress(smoothing=0.3)
 # An episode lasts 64 days.
-EPISODE_ROLLOUTS = 4
+EPISODE_ROLLOUTS = 8
 
 
 def factory(envs: Any, seed: int) -> PPO:

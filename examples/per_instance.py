@@ -32,20 +32,22 @@ def compact(trainer: Trainer) -> PPO:
 
 
 def cells(trainer: Trainer) -> PPO:
-    """`AgencyPolicy`, on `cells` and the true reward, in groups that share their patients."""
+    """`AgencyPolicy`, on `cells` and the shaped reward, in groups that share their patients."""
     return PPO(
         AgencyPolicy,  # type: ignore[arg-type]
-        HRSPVecEnv(64, trainer.instance, observation="cells", reward_scale=0.01, group_size=16),
-        learning_rate=lambda left: 6e-3 * max(left, 0),
-        n_steps=32,
+        HRSPVecEnv(256, trainer.instance, observation="cells", reward="shaped", group_size=8),
+        learning_rate=lambda left: 1.2e-2 * max(left, 0),
+        n_steps=8,
         batch_size=512,
         n_epochs=1,
-        gae_lambda=0.95,
+        gamma=0.95,
+        gae_lambda=0.7,
+        ent_coef=0.03,
         rollout_buffer_class=SharedBaselineBuffer,
         seed=trainer.seed,
         device="cpu",
-    ).learn(49_152)
+    ).learn(163_840)
 
 
 compact.uses = "features"  # type: ignore[attr-defined]
-cells.uses = "observation"  # type: ignore[attr-defined]
+cells.uses = "features"  # type: ignore[attr-defined]

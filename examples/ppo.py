@@ -1,19 +1,31 @@
-"""PPO for any agency, from the `cells` observation and the true reward, in CleanRL's style.
+"""PPO for any agency and any network, on the `cells` observation, in CleanRL's style.
 
-    python ppo.py --instance team --minutes 20
+    python ppo.py --instance team --minutes 5
+    python ppo.py --network set_network:SetNetwork  # your copy of the network
 
-Copy this file and change it. It differs from the usual PPO in three ways.
+Copy this file and change it. It is PPO with the clipped objective and GAE (Schulman et al., 2017).
+Three additions suit it to this problem, and each has a flag that turns it off.
 
-1. Groups of environments meet the same patients (common random numbers). Taking a group's mean off
-   the advantages and the value errors removes the variance that comes from random arrivals.
-2. Each nurse has her own reward and value, and a referral's advantage is the sum of those of the
-   nurses who may take it. The ratio is clipped for each referral.
-3. The network also predicts each nurse's reward and her return from tomorrow on, given the action.
-   Its logits are differences between such predictions, so fitting them improves the policy too.
+1. `--no-moved-reward`. Accepting a patient is rewarded at once, and costs only over the next weeks.
+   `reward_shift` moves that reward to the days of her visits, using nothing but the observation.
+2. `--group-size 1`. Groups of environments meet the same patients. Taking a group's mean off its
+   advantages and value errors removes the variance that comes from random arrivals.
+3. `--no-nurse-credit`. Each nurse has her own reward and value. A referral's advantage is the sum
+   of those of the nurses who may take it, and not that of the whole team.
+
+A network is a torch module that is made without arguments. It is called as
+`network(observation, action=None, deterministic=False)`, with a batch of B observations as tensors.
+It samples an action unless it is given one, and returns an object with these four tensors.
+
+    action              (B, N) a whole number for each of the N rows of `waiting`
+    referral_log_probs  (B, N) the log-probability of each, given those before it; 0 in unused rows
+    entropy             (B,)   the sum of the referrals' entropies
+    nurse_values        (B, M) each nurse's expected return, in the units of the cost
 """
 
 import argparse
 import dataclasses
+import pkgutil
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -22,94 +34,131 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 import torch
 from torch import Tensor
+from torch.utils.tensorboard import SummaryWriter
 
-from hrsp_gym.agents import AgencyNetwork
 from hrsp_gym.baselines import Scorer
+from hrsp_gym.cells import AgencyColumn, CellColumn, NurseColumn, TakerColumn
+
+NETWORKS = {"sets": "hrsp_gym.agents:SetNetwork", "agency": "hrsp_gym.agents:AgencyNetwork"}
+# AgencyNetwork prices calendars in the true cost, and learns mostly by fitting its values. With
+# `--network agency` these are the defaults. In a program, write `Args(**AGENCY_ARGS)`.
+AGENCY_ARGS: dict[str, Any] = {
+    "network": "agency",
+    "moved_reward": False,
+    "nurse_days": 256,
+    "learning_rate": 3e-3,
+    "gamma": 0.99,
+    "ent_coef": 0.0,
+    "vf_coef": 10.0,
+}
+Observation = dict[str, Tensor]
 
 
 @dataclasses.dataclass
 class Args:
     instance: str = "base"  # a name, or the path of a TOML file
+    network: str = "sets"  # or "agency", or your own as "module:Class"
     reference: str = ""  # the one baseline to score against; by default alp, with alp-load beside
-    minutes: float = 10.0  # of training, on one core
+    minutes: float = 5.0  # of training, on one core
     seed: int = 0
+    device: str = "cpu"
+    log_dir: str = "runs"  # each run makes a folder in it for TensorBoard; "" for none
     save: str = ""  # a new file for the weights
     episodes: int = 25  # to score on
 
-    nurse_days: int = 256  # in a step of all environments, which is also a minibatch
-    group_size: int = 8
-    num_steps: int = 16  # days in a rollout
-    episode_rollouts: int = 10
+    moved_reward: bool = True
+    group_size: int = 8  # so many environments meet the same patients
+    nurse_credit: bool = True
+
+    nurse_days: int = 1024  # in a step of all environments, which is also a minibatch
+    num_steps: int = 8  # days in a rollout
+    episode_rollouts: int = 40
     update_epochs: int = 1
-    learning_rate: float = 3e-3  # it rises over the first rollouts, and then falls to 0
+    learning_rate: float = 2e-2  # at first; it falls to 0
+    gamma: float = 0.95
     gae_lambda: float = 0.7
     clip_coef: float = 0.2
-    ent_coef: float = 0.0
-    vf_coef: float = 10.0
-    state_coef: float = 0.2  # the weight of the state's value, beside those given the action
-    between_coef: float = 0.05  # the weight of value errors that a whole group shares
-    max_grad_norm: float = 10.0
+    ent_coef: float = 0.03  # at first; it falls to 0
+    vf_coef: float = 0.3  # value errors are measured in hours of rejected care
+    shared_coef: float = 0.1  # the weight of the part of those errors that a whole group shares
+    max_grad_norm: float = 0.5
 
 
 class Step(NamedTuple):
     """One day of B environments, with N rows for referrals and M nurses."""
 
-    obs: dict[str, Tensor]
+    obs: Observation
     action: Tensor  # (B, N)
     log_probs: Tensor  # (B, N)
     rewards: Tensor  # (B, M)
-    values: Tensor  # (B, M) of the state
-    action_values: Tensor  # (B, M) of the state and the action
+    values: Tensor  # (B, M)
 
 
-def tensors(obs: dict[str, Any]) -> dict[str, Tensor]:
-    return {name: torch.from_numpy(part) for name, part in obs.items()}
+def reward_shift(obs: Observation, action: Tensor) -> Tensor:
+    """Return (B, M) what to add to each nurse's reward, so that care is paid when it is given.
+
+    She is charged the expected discounted hours of each patient whom she takes, and is paid for the
+    hours that are due today. In expectation the two cancel, so the best policy stays as it is.
+    """
+    _, discount, windows, days = obs["agency"].T[:, :, None]
+    booking = (action - 1).clamp(min=0)
+    nurse = booking // (windows * days).long()
+    first_day = booking % days
+
+    # Her n visits are worth (1 - E[g^n]) / (1 - g), where n is taken to have a gamma distribution.
+    new = obs["waiting"]
+    decay = (-discount.log() * new[..., CellColumn.PATTERN]).clamp(min=1e-6)
+    mean = new[..., CellColumn.MEAN].clamp(min=1)
+    dispersion = (new[..., CellColumn.SPREAD].square() / mean).clamp(min=1e-6)
+    visits = torch.expm1(-mean / dispersion * torch.log1p(dispersion * decay)) / torch.expm1(-decay)
+    net_visits = 1.0 * (first_day == 0) - discount**first_day * visits
+    new_hours = (action > 0) * new[..., CellColumn.HOURS] * net_visits
+
+    booked = obs["cells"]
+    is_due = booked[..., CellColumn.DAY] == 0
+    due_hours = is_due * booked[..., CellColumn.COUNT] * booked[..., CellColumn.HOURS]
+    hours = torch.zeros_like(obs["nurses"][..., NurseColumn.PRESENT])
+    hours.scatter_add_(1, obs["cell_nurses"].long(), due_hours)
+    hours.scatter_add_(1, nurse, new_hours)
+    return obs["agency"][:, AgencyColumn.REJECTION, None] * hours
 
 
-def centred(values: Tensor, size: int) -> Tensor:
-    """Take the mean of each `size` neighbouring environments off their (B, M) values."""
-    groups = torch.unflatten(values, 0, (-1, size))
+def in_hours(obs: Observation, costs: Tensor) -> Tensor:
+    """Return (B, M) costs as hours of rejected care, and zero for absent nurses."""
+    price = obs["agency"][:, AgencyColumn.REJECTION, None]
+    return costs / torch.where(price > 0, price, 1) * obs["nurses"][..., NurseColumn.PRESENT]
+
+
+def centred(advantages: Tensor, group_size: int) -> Tensor:
+    """Take each group's mean off (B, M) advantages. Without groups, take off the batch's mean."""
+    groups = advantages.view(
+        -1, group_size if group_size > 1 else len(advantages), advantages.shape[1]
+    )
     return (groups - groups.mean(dim=1, keepdim=True)).flatten(0, 1)
 
 
-def by_referral(obs: dict[str, Tensor], advantages: Tensor) -> Tensor:
-    """Return (B, N) the sum of the (B, M) advantages of the nurses who may take each referral."""
-    present = obs["takers"][..., 0]
-    nurses = obs["takers"][..., 1].long()
-    return (advantages.gather(1, nurses.flatten(1)).view_as(nurses) * present).sum(dim=2)
+def by_referral(obs: Observation, advantages: Tensor, nurse_credit: bool) -> Tensor:
+    """Return (B, N) the advantage of each referral's choice, from the nurses' (B, M)."""
+    takers = obs["takers"]
+    if not nurse_credit:
+        return advantages.sum(dim=1, keepdim=True).expand(takers.shape[:2])
+    nurses = takers[..., TakerColumn.NURSE].long()
+    of_takers = advantages.gather(1, nurses.flatten(1)).view_as(nurses)
+    return (of_takers * takers[..., TakerColumn.PRESENT]).sum(dim=2)
 
 
-def surprise(step: Step, future: Tensor, group_size: int) -> list[float]:
+def surprise(obs: Observation, advantages: Tensor, group_size: int) -> list[float]:
     """Return for each environment the mean size of its nurses' advantages, as the loss has them."""
-    sizes = centred(step.rewards + future - step.values, group_size).abs().sum(dim=1)
-    return (sizes / step.obs["nurses"][..., 0].sum(dim=1)).tolist()
+    sizes = centred(in_hours(obs, advantages), group_size).abs().sum(dim=1)
+    return (sizes / obs["nurses"][..., NurseColumn.PRESENT].sum(dim=1)).tolist()
 
 
-def loss_of(network: AgencyNetwork, step: Step, future: Tensor, args: Args) -> Tensor:
-    """`future` (B, M) is the discounted λ-return from the next day on."""
-    new = network(step.obs, step.action)
-    returns = step.rewards + future
-    waiting = step.obs["waiting"][..., 0] > 0
-    advantages = by_referral(step.obs, centred(returns - step.values, args.group_size))[waiting]
+def policy_loss(log_ratios: Tensor, advantages: Tensor, clip_coef: float) -> Tensor:
+    """Return minus the sum of PPO's clipped objective over some referrals."""
     advantages = advantages / (advantages.square().mean().sqrt() + 1e-8)
-    ratio = (new.referral_log_probs - step.log_probs)[waiting].exp()
-    clipped = ratio.clamp(1 - args.clip_coef, 1 + args.clip_coef)
-    policy_loss = -torch.minimum(ratio * advantages, clipped * advantages).sum()
-    policy_loss = (policy_loss - args.ent_coef * new.entropy.sum()) / waiting.sum().clamp(min=1)
-
-    # Errors are measured in hours of rejected care.
-    price = step.obs["agency"][:, :1].clamp(min=1e-3)
-    value_loss = ((new.nurse_rewards - step.rewards) / price).square().mean()
-    for error, weight in (
-        (new.nurse_futures - future, 1.0),
-        (new.nurse_values - returns, args.state_coef),
-    ):
-        within = centred(error / price, args.group_size).square().mean()
-        between = centred(error / price, len(error)).square().mean() - within
-        value_loss = value_loss + weight * (within + args.between_coef * between)
-    # Under a curriculum, the rows of absent nurses are zero, and must not thin out the mean.
-    loss: Tensor = policy_loss + args.vf_coef * value_loss / step.obs["nurses"][..., 0].mean()
-    return loss
+    ratios = log_ratios.exp()
+    clipped = ratios.clamp(1 - clip_coef, 1 + clip_coef)
+    return -torch.minimum(ratios * advantages, clipped * advantages).sum()
 
 
 def env_options(args: Args) -> dict[str, Any]:
@@ -124,100 +173,153 @@ def env_options(args: Args) -> dict[str, Any]:
 
 
 class PPO:
-    """`progress` gives the share of the run that is done."""
+    """A new network and its training. `progress` gives the share of the run that is done."""
 
     def __init__(self, envs: Any, args: Args, progress: Callable[[], float]) -> None:
-        if args.group_size != envs.unwrapped.group_size or args.group_size < 2:
-            raise ValueError("the environments need the group_size of the Args, which is 2 or more")
+        if args.group_size != envs.unwrapped.group_size:
+            raise ValueError("the environments need the group_size of the Args")
         if envs.metadata["autoreset_mode"].value == "SameStep":
             raise ValueError("PPO resets the environments itself, so leave out autoreset_mode")
         torch.manual_seed(args.seed)
         self.envs = envs
         self.args = args
         self.progress = progress
-        self.rollouts = 0
-        self.network = AgencyNetwork()
-        self.optimizer = torch.optim.Adam(self.network.parameters(), betas=(0.9, 0.99))
-        self.obs = tensors(envs.reset(seed=args.seed)[0])
-        self.daily_cost = 0.0
+        make_network = pkgutil.resolve_name(NETWORKS.get(args.network, args.network))
+        self.network = make_network().to(args.device)
+        self.optimizer = torch.optim.Adam(self.network.parameters(), betas=(0.9, 0.99), fused=True)
+        # Environment i gets seed + i, so runs need seeds that lie far apart to share no patients.
+        self.obs = self.tensors(envs.reset(seed=args.seed << 16)[0])
         self.is_truncated = False
+        self.rollouts = 0
+        self.days = 0
+        self.mean_reward = 0.0
+        self.logs: dict[str, float] = {}
+
+    def tensors(self, obs: dict[str, Any]) -> Observation:
+        return {key: torch.as_tensor(part, device=self.args.device) for key, part in obs.items()}
 
     @torch.no_grad()
-    def play(self) -> tuple[list[Step], list[Tensor]]:
-        """Return a rollout, and for each of its days the discounted λ-return from the next on.
-
-        A rollout ends early with its episodes, which all environments finish together.
-        """
+    def play(self) -> list[Step]:
+        """Return a rollout. It ends early with its episodes, which all end together."""
         if self.is_truncated:
-            self.obs = tensors(self.envs.reset()[0])
+            self.obs = self.tensors(self.envs.reset()[0])
         steps = []
         costs = []
         for _ in range(self.args.num_steps):
             out = self.network(self.obs)
-            obs, _, _, truncated, info = self.envs.step(out.action.numpy())
-            rewards = torch.from_numpy(info["nurse_rewards"]).float()
-            values = out.nurse_values, out.nurse_rewards + out.nurse_futures
-            steps.append(Step(self.obs, out.action, out.referral_log_probs, rewards, *values))
-            self.obs = tensors(obs)
+            obs, _, _, truncated, info = self.envs.step(out.action.cpu().numpy())
+            rewards = torch.as_tensor(info["nurse_rewards"], device=self.args.device).float()
+            if self.args.moved_reward:
+                rewards += reward_shift(self.obs, out.action)
+            steps.append(
+                Step(self.obs, out.action, out.referral_log_probs, rewards, out.nurse_values)
+            )
             costs.append(info["cost"].mean())
+            self.obs = self.tensors(obs)
             self.is_truncated = truncated.any()
             if self.is_truncated:
                 break
-        self.daily_cost = sum(costs) / len(costs)
+        self.logs["charts/daily_cost"] = sum(costs) / len(costs)
+        return steps
 
-        # Each nurse's λ-returns bootstrap on the values of the next actions.
-        out = self.network(self.obs)
-        gamma = self.obs["agency"][:, 1:2]
-        futures: list[Tensor] = []
-        next_values = returns = out.nurse_rewards + out.nurse_futures
+    @torch.no_grad()
+    def advantages(self, steps: list[Step]) -> list[Tensor]:
+        """Return (B, M) for each day, by GAE. Episodes are only truncated, so it bootstraps."""
+        args = self.args
+        # Rewards are centred on their running mean, which keeps the values near 0.
+        nurses = self.obs["nurses"][..., NurseColumn.PRESENT].sum()
+        mean = float(sum(step.rewards.sum() for step in steps) / (nurses * len(steps)))
+        self.mean_reward += (mean - self.mean_reward) / min(self.rollouts, 10)
+
+        next_values = self.network(self.obs).nurse_values
+        advantage = torch.zeros_like(next_values)
+        found = []
         for step in reversed(steps):
-            futures.insert(0, gamma * torch.lerp(next_values, returns, self.args.gae_lambda))
-            next_values = step.action_values
-            returns = step.rewards + futures[0]
-        return steps, futures
+            error = step.rewards - self.mean_reward + args.gamma * next_values - step.values
+            advantage = error + args.gamma * args.gae_lambda * advantage
+            found.append(advantage)
+            next_values = step.values
+        return found[::-1]
+
+    def update(self, step: Step, advantages: Tensor, ent_coef: float) -> None:
+        """Take one step of the gradient on one day of all environments."""
+        args = self.args
+        obs = step.obs
+        new = self.network(obs, step.action)
+        is_waiting = obs["waiting"][..., CellColumn.COUNT] > 0
+        referrals = is_waiting.sum().clamp(min=1)
+        credit = centred(in_hours(obs, advantages), args.group_size)
+        credit = by_referral(obs, credit, args.nurse_credit)[is_waiting]
+        log_ratios = (new.referral_log_probs - step.log_probs)[is_waiting]
+        pg_loss = policy_loss(log_ratios, credit, args.clip_coef) / referrals
+        entropy = new.entropy.sum() / referrals
+        errors = in_hours(obs, new.nurse_values - (step.values + advantages))
+        squares = torch.lerp(centred(errors, args.group_size) ** 2, errors**2, args.shared_coef)
+        value_loss = squares.sum() / obs["nurses"][..., NurseColumn.PRESENT].sum()
+
+        self.optimizer.zero_grad()
+        torch.autograd.backward(pg_loss - ent_coef * entropy + args.vf_coef * value_loss)
+        torch.nn.utils.clip_grad_norm_(self.network.parameters(), args.max_grad_norm, foreach=True)
+        self.optimizer.step()
+        self.logs["losses/policy_loss"] = pg_loss.item()
+        self.logs["losses/value_loss"] = value_loss.item()
+        self.logs["losses/entropy"] = entropy.item()
+        self.logs["losses/approx_kl"] = (log_ratios.square().sum() / referrals).item() / 2
 
     def learn(self, steps: int) -> None:
         """Train for at least so many more days, counted over all environments."""
         args = self.args
-        while steps > 0:
+        end = self.days + steps
+        while self.days < end:
             self.rollouts += 1
-            share = max(min(self.rollouts / 10, 1 - self.progress()), 0)
-            self.optimizer.param_groups[0]["lr"] = args.learning_rate * share
-            days, futures = self.play()
-            steps -= len(days) * self.envs.num_envs
+            left = max(1 - self.progress(), 0)
+            self.optimizer.param_groups[0]["lr"] = args.learning_rate * left
+            rollout = self.play()
+            advantages = self.advantages(rollout)
+            self.days += len(rollout) * self.envs.num_envs
             if hasattr(self.envs, "report_scores"):  # for level replay, in a study of curricula
-                pairs = zip(days, futures, strict=True)
-                self.envs.report_scores([surprise(*pair, args.group_size) for pair in pairs])
-
-            # A minibatch is one day of all environments, so that groups stay whole.
+                self.envs.report_scores(
+                    [surprise(self.obs, day, args.group_size) for day in advantages]
+                )
             for _ in range(args.update_epochs):
-                for day in torch.randperm(len(days)).tolist():
-                    self.optimizer.zero_grad()
-                    torch.autograd.backward(loss_of(self.network, days[day], futures[day], args))
-                    torch.nn.utils.clip_grad_norm_(self.network.parameters(), args.max_grad_norm)
-                    self.optimizer.step()
+                for day in torch.randperm(len(rollout)).tolist():
+                    self.update(rollout[day], advantages[day], args.ent_coef * left)
 
+    @torch.no_grad()
     def predict(self, obs: dict[str, Any]) -> tuple[Any, None]:
-        return self.network.predict(obs)
+        """Return the most likely choices for a batch of observations, and None."""
+        return self.network(self.tensors(obs), deterministic=True).action.cpu().numpy(), None
 
     def save(self, path: str) -> None:
         torch.save(self.network.state_dict(), path)
 
 
+def make_envs(args: Args) -> Any:
+    """Return whole groups of environments, with about `args.nurse_days` nurses in all."""
+    env: Any = gym.make("HRSP-v0", instance=args.instance, observation="cells")
+    nurses = env.observation_space["nurses"].shape[0]
+    size = max(args.nurse_days // (nurses * args.group_size), 1) * args.group_size
+    return gym.make_vec("HRSP-v0", size, instance=args.instance, **env_options(args))
+
+
 def train(args: Args) -> PPO:
     """Train a new network for `args.minutes` of processor time."""
     torch.set_num_threads(1)
-    env: Any = gym.make("hrsp_gym:HRSP-v0", instance=args.instance, observation="cells")
-    groups = max(args.nurse_days // (env.observation_space["nurses"].shape[0] * args.group_size), 1)
-    size = groups * args.group_size
+    ppo = PPO(make_envs(args), args, lambda: (time.process_time() - began) / (60 * args.minutes))
+    name = f"{Path(args.instance).stem}__{args.seed}__{time.time_ns()}"
+    writer: Any = SummaryWriter(Path(args.log_dir, name)) if args.log_dir else None
     began = time.process_time()
-    envs = gym.make_vec("HRSP-v0", size, instance=args.instance, **env_options(args))
-    ppo = PPO(envs, args, lambda: (time.process_time() - began) / (60 * args.minutes))
     while (done := ppo.progress()) < 1:
-        ppo.learn(args.num_steps * size)
+        ppo.learn(1)
+        if writer:
+            ppo.logs["charts/days_per_second"] = ppo.days / (time.process_time() - began)
+            for tag, value in ppo.logs.items():
+                writer.add_scalar(tag, value, ppo.days)
         if ppo.rollouts % args.episode_rollouts == 0:
-            days = ppo.rollouts * args.num_steps * size
-            print(f"{done:4.0%} {days:>11,} days, daily cost {ppo.daily_cost:.2f}", flush=True)
+            cost = ppo.logs["charts/daily_cost"]
+            print(f"{done:4.0%} {ppo.days:>11,} days, daily cost {cost:.2f}", flush=True)
+    if writer:
+        writer.close()
     return ppo
 
 
@@ -236,8 +338,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description="Train PPO on an agency, and score it.")
     for field in dataclasses.fields(Args):
         flag = "--" + field.name.replace("_", "-")
-        default = field.default
-        parser.add_argument(flag, type=type(default), default=default, help="default: %(default)r")
+        kind: dict[str, Any] = {"type": field.type}
+        if field.type is bool:
+            kind = {"action": argparse.BooleanOptionalAction}
+        parser.add_argument(flag, default=field.default, help="default: %(default)r", **kind)
+    if parser.parse_args().network == "agency":
+        parser.set_defaults(**AGENCY_ARGS)
     args = Args(**vars(parser.parse_args()))
     if args.save and Path(args.save).exists():
         parser.error(f"{args.save} exists already")

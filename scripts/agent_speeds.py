@@ -13,6 +13,7 @@ from hrsp_gym.agents.runs.store import load_agent
 from hrsp_gym.agents.sb3.learner import env_options, recipe_model
 from hrsp_gym.agents.sb3.vec_env import HRSPVecEnv
 from hrsp_gym.evaluation.episodes import start_states
+from hrsp_gym.examples import ppo as one_file
 from hrsp_gym.instances import Instance
 from hrsp_gym.process.spaces import one_of
 
@@ -29,6 +30,19 @@ def _learner_rate(learner: Learner) -> float:
     began = time.perf_counter()
     learner.train_until(before + 50_000)
     return (learner.steps - before) / (time.perf_counter() - began)
+
+
+def _one_file_rate(instance: str) -> float:
+    args = one_file.Args(instance=instance)
+    learner = one_file.PPO(one_file.make_envs(args), args, lambda: 0)
+    # By then the calendars are full, and the policy is no longer random.
+    while learner.rollouts < 10:
+        learner.learn(1)
+    before = learner.days
+    began = time.perf_counter()
+    while learner.rollouts < 20:
+        learner.learn(1)
+    return (learner.days - before) / (time.perf_counter() - began)
 
 
 def decision_seconds(instance: Instance, agent: str, count: int = 100, repeats: int = 10) -> float:
@@ -50,6 +64,8 @@ def rates() -> dict[str, float]:
     model_free = AgencyLearner(TrainSettings.load("model-free-base"), 0, 0)
     return {
         "stock": _rate(stock, 2048),
-        "the ppo-cells recipe": _rate(ppo, 20_000),
+        "ppo.py on base": _one_file_rate("base"),
+        "ppo.py on team": _one_file_rate("team"),
+        "the ppo-cells recipe": _rate(ppo, 60_000),
         "the model-free-base recipe": _learner_rate(model_free),
     }

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument
 
-from hrsp_gym import examples
+from hrsp_gym import agents, examples
 from hrsp_gym.errors import InputError
 
 
@@ -24,4 +24,5 @@ def run(
         ignore=shutil.ignore_patterns("__*"),
         copy_function=shutil.copyfile,
     )
+    shutil.copyfile(Path(agents.__file__).with_name("set_network.py"), folder / "set_network.py")
     print(folder)

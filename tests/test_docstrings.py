@@ -14,7 +14,7 @@ from interface import NAMES, callables
 # These follow another library's interface, and its documentation.
 INHERITED = re.compile(
     r"\.(step|reset|reward|render|close|\w+_attr|env_\w+|step_\w+|compute_\w+|forward\w*)$"
-    r"|^Daily|^SharedBaselineBuffer|^Referral$|^Sampler$"
+    r"|^Daily|^SharedBaselineBuffer|^Referral$|Column$|^Sampler$"
     r"|\.use_view$|^AgencyPolicy\.|^StudyEnvs\.(call|action_masks)$|^(LevelReplay|LearningProgress)\."
 )
 PUBLIC = {name: value for name, value in callables() if not INHERITED.search(name)}

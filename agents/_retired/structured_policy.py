@@ -10,18 +10,33 @@ from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor
 
+from hrsp_gym.cells import CellColumn
 from hrsp_gym.errors import InputError
 from hrsp_gym.instances import Instance
 from hrsp_gym.instances.problems import SINGLE, WINDOWS, check_problem
 from hrsp_gym.observations import cells
-from hrsp_gym.process.spaces import Referral, action_sizes, observation_space, referral_features
+from hrsp_gym.process.spaces import (
+    Referral,
+    action_sizes,
+    cells_of,
+    observation_space,
+    referral_features,
+)
 from hrsp_gym.support.arrays import Array
 
-from ..sb3.policy_options import STOCK_NETWORK, make_optimizer, use_soap
+from ..common.soap import Soap
+from ..sb3.policy_options import STOCK_NETWORK, drop_stock_rmsprop, make_optimizer
 from .structured_network import Lists, Reading, StructuredNetwork
 from .structured_windows import WindowReading
 
 _IGNORED = (*STOCK_NETWORK, "features_extractor_kwargs")
+
+
+def _referral_rows(instance: Instance, referrals: Array) -> Array:
+    """Return (B, N, ·) the rows of `waiting` for a batch of `referrals`."""
+    columns = cells.COLUMNS + bool(instance.windows)
+    rows = cells.waiting_rows(instance)[cells_of(referrals)][..., :columns]
+    return np.asarray(rows * referrals[..., Referral.PRESENT, None])
 
 
 class StructuredPolicy(MaskableActorCriticPolicy):
@@ -53,7 +68,8 @@ class StructuredPolicy(MaskableActorCriticPolicy):
             raise InputError('StructuredPolicy decides whole days, with diversion="optimal"')
         options.pop("use_sde", None)
         if extended:
-            use_soap(options)
+            drop_stock_rmsprop(options)
+        options.setdefault("optimizer_class", Soap)
         self._hidden = hidden
         self._extended = extended
         self._windows = "windows" in parts or bool(instance and instance.windows)
@@ -94,7 +110,7 @@ class StructuredPolicy(MaskableActorCriticPolicy):
             )
         seen = {name: part.numpy() for name, part in observations.items()}
         if "cells" in seen:
-            agency, place = np.nonzero(seen["cells"][..., cells.COUNT])
+            agency, place = np.nonzero(seen["cells"][..., CellColumn.COUNT])
             lists = Lists(
                 agency,
                 seen["cells"][agency, place],
@@ -104,7 +120,7 @@ class StructuredPolicy(MaskableActorCriticPolicy):
             )
         else:
             lists = self._listed(seen["x"], seen["referrals"])
-        counts = np.append(lists.cells[:, cells.COUNT], lists.waiting[..., cells.COUNT])
+        counts = np.append(lists.cells[:, CellColumn.COUNT], lists.waiting[..., CellColumn.COUNT])
         if (counts < 0).any() or (counts % 1).any():
             raise InputError(
                 "StructuredPolicy counts patients, so observations must not be normalised"
@@ -129,7 +145,7 @@ class StructuredPolicy(MaskableActorCriticPolicy):
         windows = np.tile(cells.window_rows(instance), (len(x), 1, 1)) if instance.windows else None
         return Lists(
             *cells.occupied_cells(instance, x)[::2],
-            cells.referral_rows(instance, referrals),
+            _referral_rows(instance, referrals),
             constants,
             windows,
         )

@@ -169,7 +169,12 @@ class SB3Learner(Learner):
         self._model = model = recipe_model(settings, self._env, seed, imitating=steps == 0)
         model.num_timesteps = steps
         self.network = model.policy
-        self.optimizer = model.policy.optimizer
+
+    @property
+    def optimizer(self) -> torch.optim.Optimizer:  # type: ignore[override]
+        """Loading the weights of an older `AgencyPolicy` replaces it."""
+        optimizer: torch.optim.Optimizer = self.network.optimizer
+        return optimizer
 
     @staticmethod
     def new_network(settings: TrainSettings, env: Any = None) -> Any:

@@ -9,8 +9,6 @@ from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 
 from hrsp_gym.errors import InputError, check_options
 
-from ..common.soap import Soap
-
 # These describe stable-baselines3's own network.
 STOCK_NETWORK = ("net_arch", "activation_fn", "ortho_init", "features_extractor_class")
 
@@ -40,14 +38,12 @@ def check_policy_options(
             )
 
 
-def use_soap(options: dict[str, Any]) -> None:
-    """Make SOAP the optimizer, unless the user has chosen one."""
+def drop_stock_rmsprop(options: dict[str, Any]) -> None:
+    """A2C writes RMSprop into the options of a user who has chosen no optimizer. Take it out."""
     given = options.get("optimizer_kwargs") or {}
-    # A2C writes RMSprop into the options of a user who has chosen none.
     stock = {"alpha": 0.99, "eps": given.get("eps"), "weight_decay": 0}
     if options.get("optimizer_class") is torch.optim.RMSprop and given == stock:
         del options["optimizer_class"], options["optimizer_kwargs"]
-    options.setdefault("optimizer_class", Soap)
 
 
 def make_optimizer(policy: Any, rate: float) -> torch.optim.Optimizer:

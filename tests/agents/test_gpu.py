@@ -27,7 +27,7 @@ from hrsp_gym.agents import (
 from hrsp_gym.agents.common.soap import Soap
 from hrsp_gym.agents.model_free import lists
 from hrsp_gym.baselines import evaluate
-from hrsp_gym.examples import constraint, per_instance
+from hrsp_gym.examples import constraint, per_instance, ppo
 from stand_in_gpu import StandInGPU
 
 # Without CUDA, torch cannot index or copy even a fake tensor there.
@@ -98,6 +98,8 @@ FEATURES = {"observation": "features", "sequential": True}
 )
 def test_a_policy_imitates_trains_and_is_scored(gpu, algorithm, policy, instance, env, buffer):
     options = {} if algorithm is A2C else {"batch_size": 16, "n_epochs": 1}
+    if env is not CELLS and policy is AgencyPolicy:
+        options["policy_kwargs"] = {"network": AgencyNetwork}
     envs = HRSPVecEnv(4, instance, **env)
     model = algorithm(policy, envs, n_steps=4, rollout_buffer_class=buffer, seed=0, **options)
     assert model.policy.device.type == "cuda"
@@ -124,3 +126,14 @@ def test_the_examples_train(gpu, monkeypatch):
     assert per_instance.compact(trainer).num_timesteps > 0
     assert per_instance.cells(trainer).num_timesteps > 0
     assert constraint.train(trainer.instance, 0.01, 1, 0).model.num_timesteps > 0
+
+
+@pytest.mark.parametrize("settings", [{}, ppo.AGENCY_ARGS])
+def test_ppo_in_one_file_trains(gpu, settings):
+    args = ppo.Args(**settings | {"instance": "team-windows", "device": "cuda", "nurse_days": 32})
+    learner = ppo.PPO(ppo.make_envs(args), args, lambda: 0)
+    before = torch.nn.utils.parameters_to_vector(learner.network.parameters())
+    learner.learn(1)
+    after = torch.nn.utils.parameters_to_vector(learner.network.parameters())
+    assert after.device.type == "cuda" and after.isfinite().all() and not after.equal(before)
+    assert learner.predict(learner.envs.reset()[0])[0] in learner.envs.action_space

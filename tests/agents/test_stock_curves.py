@@ -24,8 +24,8 @@ def test_three_seeds_of_every_algorithm_ship_for_every_instance():
     assert shapes == {
         (instance, algorithm): (3, stock_algorithms.CHECKPOINTS, 3)
         for instance in ("base", "team", "windows")
-        for algorithm in ("ppo", "maskable-ppo", "a2c", "dqn")
-    }
+        for algorithm in ("ppo.py", "ppo-cells", "ppo", "maskable-ppo")
+    } | dict.fromkeys([("team-windows", "ppo.py"), ("base", "ppo-plain")], (3, 5, 3))
 
 
 def test_a_users_run_is_drawn_beside_the_means_of_ours(tmp_path):
@@ -35,7 +35,7 @@ def test_a_users_run_is_drawn_beside_the_means_of_ours(tmp_path):
     ppo, *_, mine, _ = axes.lines
     saved = 100 - 100 * report.policies["myopic"].value / report.policies["alp-load"].value
     assert np.allclose(mine.get_xydata(), [[1, -50], [2, saved]])
-    own = [r for r in rows_of(CURVES) if (r["algorithm"], r["instance"]) == ("ppo", "base")]
+    own = [r for r in rows_of(CURVES) if (r["algorithm"], r["instance"]) == ("ppo.py", "base")]
     assert ppo.get_ydata()[-1] == pytest.approx(np.mean([float(r["score"]) for r in own[4::5]]))
     plot_curves("team", path=tmp_path / "team.svg")
     assert (tmp_path / "team.svg").stat().st_size
@@ -48,10 +48,12 @@ def test_a_report_of_something_else_is_refused(change):
         plot_curves("base", {"mine": {1: evaluate("myopic", **options)}})
 
 
-@pytest.mark.parametrize("name", stock_algorithms.SETUPS)
+@pytest.mark.parametrize("name", ["ppo.py", *stock_algorithms.SETUPS])
 def test_the_script_writes_curves_like_those_that_ship(name, tmp_path, monkeypatch):
-    setup = stock_algorithms.SETUPS[name]._replace(steps=4096)
-    monkeypatch.setitem(stock_algorithms.SETUPS, name, setup)
+    steps = 8192 if name == "ppo-cells" else 4096
+    for key, setup in stock_algorithms.SETUPS.items():
+        monkeypatch.setitem(stock_algorithms.SETUPS, key, setup._replace(steps={"base": steps}))
+    monkeypatch.setattr(stock_algorithms, "MINUTES", 0.01)
     monkeypatch.setattr(stock_algorithms, "PROTOCOL", {"episodes": 2, "days": 5})
     out = tmp_path / "curves.csv"
     flags = ["--algorithm", name, "--instance", "base", "--seed", "0", "--out", str(out)]
@@ -59,8 +61,12 @@ def test_the_script_writes_curves_like_those_that_ship(name, tmp_path, monkeypat
     stock_algorithms.main()
     rows = rows_of(out)
     assert len(rows) == 5 and list(rows[0]) == list(rows_of(CURVES)[0])
-    # A day of `base` has 2.1 referrals on average, and one without any takes a step too.
-    assert int(rows[-1]["days"]) == pytest.approx(4096 / (2.125 + np.exp(-2.125)), rel=0.1)
+    days = int(rows[-1]["days"])
+    if name in ("ppo", "maskable-ppo"):
+        # A day of `base` has 2.1 referrals on average, and one without any takes a step too.
+        assert days == pytest.approx(steps / (2.125 + np.exp(-2.125)), rel=0.1)
+    else:
+        assert days > 0 and days % steps == 0
     with pytest.raises(SystemExit):
         stock_algorithms.main()
     assert rows_of(out) == rows

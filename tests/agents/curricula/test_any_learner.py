@@ -14,7 +14,7 @@ import torch
 
 from cases import FIXTURES, ROOT
 from hrsp_gym import InputError, InstanceGenerator, TeamGenerator, load_instance
-from hrsp_gym.agents import AgencyNetwork, Ladder, Study, TrainSettings, study_curricula
+from hrsp_gym.agents import Ladder, SetNetwork, Study, TrainSettings, study_curricula
 from hrsp_gym.agents.curricula.ladder import DIMENSIONS, frozen_tests, shipped_tests
 from hrsp_gym.baselines import evaluate
 from hrsp_gym.baselines.tuning.store import SHIPPED, read_entries
@@ -92,7 +92,7 @@ def test_the_example_of_ppo_enters_on_a_list_that_mixes_agencies(tmp_path):
     options = {"ladder": [*ladder, lambda _: load_instance("team")], "reference": "myopic"}
     options |= {"env": example["env_options"](args()) | {"num_envs": 4}, "steps": 24}
     study = study_curricula(factory, tmp_path, **SMALL | options | {"arms": ["level-replay"]})
-    network = AgencyNetwork()
+    network = SetNetwork()
     network.load_state_dict(torch.load(tmp_path / "runs" / "level-replay-1" / "weights"))
     policy = gym.make("HRSP-v0", instance="team", observation="cells")
     mine = {"mine": adapt(network, policy)}

@@ -213,9 +213,8 @@ def test_ppo_scores_a_level_by_its_advantages_and_not_by_the_critics_offset():
     torch.manual_seed(0)
     sizes = torch.arange(1.0, 9).repeat_interleave(8)[:, None]
     advantages = sizes * torch.randn(64, 4)
-    seen = {"nurses": torch.ones(64, 4, 1)}
-    step = ppo.Step(seen, None, None, advantages, 1000 / sizes.expand(64, 4), None)
-    scores = np.reshape(ppo.surprise(step, torch.zeros(64, 4), 8), (8, 8)).mean(axis=1)
+    seen = {"nurses": torch.ones(64, 4, 1), "agency": torch.ones(64, 4)}
+    scores = np.reshape(ppo.surprise(seen, advantages + 1000 / sizes, 8), (8, 8)).mean(axis=1)
     assert spearmanr(scores, range(8)).statistic > 0.9
 
 
@@ -223,7 +222,7 @@ def test_ppo_ends_a_rollout_with_its_episode():
     args = ppo.Args(group_size=2, num_steps=4)
     envs = gym.make_vec("HRSP-Tiny-v0", 2, **ppo.env_options(args) | {"max_episode_steps": 6})
     learner = ppo.PPO(envs, args, lambda: 0)
-    rollouts = [learner.play()[0] for _ in range(3)]
+    rollouts = [learner.play() for _ in range(3)]
     assert list(map(len, rollouts)) == [4, 2, 4]
     assert not rollouts[2][0].obs["cells"].any()
 

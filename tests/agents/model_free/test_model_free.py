@@ -1,9 +1,6 @@
 """The agent `model-free`, its learner, and the example file of PPO."""
 
-import ast
 import dataclasses
-import runpy
-import sys
 from types import SimpleNamespace
 
 import gymnasium as gym
@@ -11,7 +8,7 @@ import numpy as np
 import pytest
 import torch
 
-from cases import NAMED, ROOT, assert_same, line, random_agency, service
+from cases import NAMED, assert_same, line, random_agency, service
 from hrsp_gym import InputError
 from hrsp_gym.agents import AgencyNetwork, TrainSettings, load_agent, train
 from hrsp_gym.agents.model_free.arena import COHORT, GROUP, Arena
@@ -21,7 +18,6 @@ from hrsp_gym.baselines import evaluate
 from hrsp_gym.support.meter import metered
 
 each_kind = pytest.mark.parametrize("kind", NAMED)
-EXAMPLE = ROOT / "examples" / "ppo.py"
 
 
 @each_kind
@@ -114,24 +110,3 @@ def test_a_short_run_learns_to_reject(tmp_path):
     policies = {"trained": trained, "myopic": "myopic"}
     report = evaluate(policies | {"first": untrained}, reference="first", episodes=10, days=100)
     assert report.policies["trained"].saving_low > max(report.policies["myopic"].saving_high, 0)
-
-
-def test_the_example_imports_only_the_network_and_the_scorer():
-    imports = (n for n in ast.walk(ast.parse(EXAMPLE.read_text())) if isinstance(n, ast.ImportFrom))
-    ours = {name.name for one in imports if "hrsp_gym" in one.module for name in one.names}
-    assert ours == {"AgencyNetwork", "Scorer"}
-
-
-def test_the_example_trains_scores_and_saves(tmp_path, monkeypatch, capsys):
-    flags = "--instance team-windows --minutes 0.01 --episodes 2 --reference myopic --num-steps 4"
-    monkeypatch.setattr(sys, "argv", ["ppo.py", *flags.split(), "--save", str(tmp_path / "a.pt")])
-    threads = torch.get_num_threads()
-    runpy.run_path(str(EXAMPLE), run_name="__main__")
-    torch.set_num_threads(threads)
-    assert "ppo" in capsys.readouterr().out
-    network = AgencyNetwork()
-    network.load_state_dict(torch.load(tmp_path / "a.pt", weights_only=True))
-    assert network.reserve.abs().sum() > 0
-    with pytest.raises(SystemExit):
-        runpy.run_path(str(EXAMPLE), run_name="__main__")
-    assert "exists already" in capsys.readouterr().err

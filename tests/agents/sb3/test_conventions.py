@@ -11,7 +11,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 
 from cases import assert_same
 from hrsp_gym import InputError
-from hrsp_gym.agents import AgencyPolicy, HRSPVecEnv, SharedPolicy
+from hrsp_gym.agents import AgencyNetwork, AgencyPolicy, HRSPVecEnv, SharedPolicy
 from hrsp_gym.agents.common.soap import Soap
 from hrsp_gym.wrappers import CompactFeatures
 
@@ -44,7 +44,7 @@ def test_options_of_another_network_are_refused_but_saved_models_open(make, tmp_
     assert twin.state_dict().keys() == model.policy.state_dict().keys()
 
 
-def test_soap_decays_weights_and_serves_a2c(tmp_path):
+def test_soap_decays_weights_and_adam_serves_a2c(tmp_path):
     weights = torch.nn.Parameter(torch.ones(2, 2))
     weights.grad = torch.zeros(2, 2)
     Soap([weights], lr=0.1, weight_decay=0.5).step()
@@ -52,8 +52,11 @@ def test_soap_decays_weights_and_serves_a2c(tmp_path):
     decayed = on_cells(optimizer_kwargs={"weight_decay": 0.01})
     assert decayed.policy.optimizer.param_groups[0]["weight_decay"] == 0.01
     model = on_cells(A2C, 4)
-    assert type(model.learn(8).policy.optimizer) is Soap
+    assert type(model.learn(8).policy.optimizer) is torch.optim.Adam
     # An earlier release saved it with the state of RMSprop.
+    model.policy.load_state_dict(
+        AgencyNetwork().state_dict(prefix="network.") | {"units": torch.zeros(2)}
+    )
     model.policy.optimizer = torch.optim.RMSprop(model.policy.parameters())
     model.learn(8).save(tmp_path / "old.zip")
     assert A2C.load(tmp_path / "old.zip", model.env).learn(8).num_timesteps == 8
