@@ -80,7 +80,11 @@ class SetNetwork(nn.Module):
             self.nearness[[1, 3], 2 * hidden // 3 :] = 0
 
     def features(self, rows: Tensor) -> Tensor:
-        """Return the hidden layer of the MLP, from inputs that are centred on 0."""
+        """Return the hidden layer of the MLP, from inputs that are centred on 0.
+
+        Args:
+            rows: Rows of `cells` or of the bookings, with the columns on the last axis.
+        """
         scaled = cells.scaled("cells", rows)
         facts = scaled[..., CellColumn.DONE : CellColumn.EAST] - 0.8
         place = scaled[..., CellColumn.EAST : CellColumn.WINDOW]

@@ -131,9 +131,8 @@ def in_hours(obs: Observation, costs: Tensor) -> Tensor:
 
 def centred(advantages: Tensor, group_size: int) -> Tensor:
     """Take each group's mean off (B, M) advantages. Without groups, take off the batch's mean."""
-    groups = advantages.view(
-        -1, group_size if group_size > 1 else len(advantages), advantages.shape[1]
-    )
+    size = group_size if group_size > 1 else len(advantages)
+    groups = advantages.view(-1, size, advantages.shape[1])
     return (groups - groups.mean(dim=1, keepdim=True)).flatten(0, 1)
 
 
@@ -338,8 +337,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description="Train PPO on an agency, and score it.")
     for field in dataclasses.fields(Args):
         flag = "--" + field.name.replace("_", "-")
-        kind: dict[str, Any] = {"type": field.type}
-        if field.type is bool:
+        kind: dict[str, Any] = {"type": type(field.default)}
+        if isinstance(field.default, bool):
             kind = {"action": argparse.BooleanOptionalAction}
         parser.add_argument(flag, default=field.default, help="default: %(default)r", **kind)
     if parser.parse_args().network == "agency":
@@ -347,6 +346,8 @@ def main() -> None:
     args = Args(**vars(parser.parse_args()))
     if args.save and Path(args.save).exists():
         parser.error(f"{args.save} exists already")
+    if not Path(args.save).parent.is_dir():
+        parser.error(f"the folder of {args.save} does not exist")
     ppo = train(args)
     if args.save:
         ppo.save(args.save)

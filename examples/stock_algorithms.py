@@ -58,13 +58,13 @@ SETUPS = {
     "ppo-cells": Setup(
         PPO,
         AgencyPolicy,
-        {"num_envs": 1024, "observation": "cells", "reward": "shaped", "group_size": 8},
-        {"n_steps": 8, "batch_size": 2048, "n_epochs": 1, "gamma": 0.95, "gae_lambda": 0.7}
+        {"num_envs": 256, "observation": "cells", "reward": "shaped", "group_size": 8},
+        {"n_steps": 8, "batch_size": 512, "n_epochs": 1, "gamma": 0.95, "gae_lambda": 0.7}
         | {"ent_coef": 0.025, "vf_coef": 1.5}
         | GROUPED,
         {},
-        2e-2,
-        {"base": 4_000_000, "team": 1_200_000, "windows": 2_400_000},
+        1.2e-2,
+        {"base": 4_000_000, "team": 1_000_000, "windows": 2_000_000},
     ),
     "ppo-plain": Setup(
         PPO,
@@ -96,6 +96,15 @@ SETUPS = {
         SHORT,
     ),
 }
+
+
+def as_in_the_readme(setup: Setup) -> Setup:
+    """Days on `base` are cheap, so the README's example learns from larger batches."""
+    return setup._replace(
+        env=setup.env | {"num_envs": 1024},
+        settings=setup.settings | {"batch_size": 2048},
+        learning_rate=2e-2,
+    )
 
 
 class Curve:
@@ -179,6 +188,8 @@ def one_file_curve(args: ppo.Args) -> Curve:
 
 def learning_curve(algorithm: str, instance: str, seed: int) -> list[dict[str, Any]]:
     torch.set_num_threads(1)
+    if (algorithm, instance) == ("ppo-cells", "base"):
+        return stock_curve(as_in_the_readme(SETUPS[algorithm]), instance, seed).points
     if algorithm in SETUPS:
         return stock_curve(SETUPS[algorithm], instance, seed).points
     return one_file_curve(ppo.Args(instance=instance, minutes=MINUTES, seed=seed)).points

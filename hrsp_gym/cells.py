@@ -234,6 +234,9 @@ def as_batch(observation: Mapping[str, Any], like: Any = None) -> dict[str, Any]
         like: A tensor, such as one of a network's weights. All keys then become tensors of its
             type, on its device.
 
+    Returns:
+        A new dict, in which every key begins with an axis for the environments.
+
     Raises:
         InputError: If the observation is not that of `cells`.
     """
@@ -253,6 +256,9 @@ def scaled(key: str, rows: Any) -> Any:
     Args:
         key: The key of the observation whose columns they have. For `Bookings.rows` it is "cells".
         rows: An array or a tensor of floats, with the columns on its last axis.
+
+    Returns:
+        The scaled rows, of the same shape and type.
 
     Raises:
         InputError: If there is no such key.

@@ -69,7 +69,7 @@ class StructuredPolicy(MaskableActorCriticPolicy):
         options.pop("use_sde", None)
         if extended:
             drop_stock_rmsprop(options)
-        options.setdefault("optimizer_class", Soap)
+            options.setdefault("optimizer_class", Soap)
         self._hidden = hidden
         self._extended = extended
         self._windows = "windows" in parts or bool(instance and instance.windows)

@@ -9,7 +9,7 @@ from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
-from hrsp_gym.cells import AgencyColumn
+from hrsp_gym.cells import AgencyColumn, NurseColumn
 from hrsp_gym.errors import InputError
 from hrsp_gym.process.spaces import MASK
 
@@ -20,7 +20,7 @@ from ..set_network import SetNetwork
 from .policy_options import STOCK_NETWORK, check_policy_options, drop_stock_rmsprop, make_optimizer
 
 _IGNORED = (*STOCK_NETWORK, "features_extractor_kwargs")
-# `vf_coef` weighs the critic's errors in units of so many hours of rejected care.
+# `vf_coef` weighs the critic's squared error per nurse, in so many hours of rejected care.
 _UNIT_HOURS = 4
 # AgencyNetwork's values are tied to the true cost, so only the critic's scale and offset can follow
 # the reward's units. They then move this much faster than the rest.
@@ -135,8 +135,9 @@ class AgencyPolicy(MaskableActorCriticPolicy):
         scale = units[0].exp()
         price = seen["agency"][:, AgencyColumn.REJECTION]
         unit = _UNIT_HOURS * scale.detach() * torch.where(price > 0, price, 1)
-        # This changes only the gradient, which then does not depend on the reward's units.
-        weight = self.has_trained_critic / unit.square()
+        # This changes only the gradient, which then follows neither the units nor the team's size.
+        nurses = seen["nurses"][..., NurseColumn.PRESENT].sum(dim=1)
+        weight = self.has_trained_critic / (nurses * unit.square())
         value = value.detach() + weight * (value - value.detach())
         return scale * value + 10 * units[1].sinh()
 

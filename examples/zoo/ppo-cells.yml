@@ -3,7 +3,9 @@
 # suits one nurse without windows. For other agencies, use ppo-cells in stock_algorithms.py.
 HRSP-v0:
   policy: hrsp_gym.agents.AgencyPolicy
-  env_kwargs: { observation: cells, reward: shaped }
+  # The zoo gives its evaluation environment the wrapper, but not the env_kwargs.
+  env_wrapper: hrsp_gym.wrappers.OccupiedCells
+  env_kwargs: { reward: shaped }
   n_timesteps: 1000000
   n_envs: 256
   n_steps: 8

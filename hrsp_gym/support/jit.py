@@ -38,15 +38,16 @@ _OPTIONS = {"_nrt": False, "error_model": "numpy", "nogil": True, "no_cfunc_wrap
 
 
 _CORE = Path(__file__).parents[1]
-# The core's folders that have kernels, from the bottom up.
-_LAYERS = [_CORE / name for name in ("support", "routing", "process", "features", "observations")]
+# The parts of the core that have kernels or their constants, from the bottom up.
+_PARTS = ("support", "routing", "process", "features", "cells.py", "observations")
+_LAYERS = [_CORE / name for name in _PARTS]
 # Files without kernels whose constants kernels read.
 _CONSTANTS = ("cells.py", "limits.py", "scratch.py", "model.py", "jit.py", "sums.py")
 
 
 @cache
-def _kernel_files(folder: Path) -> list[Path]:
-    found = sorted(folder.rglob("*.py"))
+def _kernel_files(layer: Path) -> list[Path]:
+    found = [layer] if layer.is_file() else sorted(layer.rglob("*.py"))
     return [path for path in found if path.name in _CONSTANTS or b"jit import" in path.read_bytes()]
 
 

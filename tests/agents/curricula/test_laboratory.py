@@ -85,9 +85,8 @@ def test_training_and_samplers_never_meet_the_test_instances():
 
 
 def test_lockstep_equals_playing_one_by_one():
-    model = PPO(
-        AgencyPolicy, HRSPVecEnv(2, observation="cells", max_referrals=20, max_cells=99), seed=0
-    )
+    envs = HRSPVecEnv(2, observation="cells", max_referrals=20, max_cells=99)
+    model = PPO(AgencyPolicy, envs, policy_kwargs={"network": AgencyNetwork}, seed=0)
     model.policy.network.load_state_dict(AgencyNetwork.pretrained().state_dict())
     starts = [
         start_states(i, [1, 2, 3], make_policy("myopic", i), 20)

@@ -5,6 +5,7 @@ import pytest
 
 from cases import FIXTURES
 from hrsp_gym.agents.suite import aggregates
+from hrsp_gym.evaluation import statistics
 
 
 def test_against_rliable():
@@ -46,7 +47,8 @@ def test_seeds_that_are_alike_on_all_instances_get_students_interval():
 @pytest.mark.parametrize("seeds", [2, 3, 5, 10])
 def test_coverage_over_training_seeds(seeds, spread, monkeypatch):
     """A seed shifts all instances together, and each a little on its own."""
-    monkeypatch.setattr(aggregates, "_RESAMPLES", 200)
+    for module in (aggregates, statistics):
+        monkeypatch.setattr(module, "RESAMPLES", 200)
     rng, thresholds, trials = np.random.default_rng(seeds), np.array([-1.2, 1.1, 4]), 400
     first, second = np.linspace(-3, 5, 6), np.linspace(-4, 7, 6)
 
