@@ -95,6 +95,9 @@ def plot_curves(
             lines += axes.plot(
                 points[:, 0] / 1000, points[:, 1], linewidth=2, **line_style(len(lines))
             )
+        # The runs differ a hundredfold in length, and a curve may begin at 0 days.
+        axes.set_xscale("symlog", linthresh=10)
+        axes.autoscale()
         axes.axhline(0, color="0.6", linewidth=0.8)
         axes.set(xlabel="thousand days simulated", ylabel="saved on alp-load, %", title=instance)
         paper.legend(lines, [*ours[instance], *theirs])

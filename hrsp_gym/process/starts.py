@@ -62,8 +62,10 @@ def _occupied(instance: Instance, x: Array) -> tuple[Array, Array, Array]:
     return state, np.stack(place, axis=1), x.reshape(-1)[flat]
 
 
-def _listed(occupied: tuple[Array, Array, Array], y: Array) -> list[bytes]:
-    """Return the rows of each of some checked states."""
+def _listed(instance: Instance, occupied: tuple[Array, Array, Array], y: Array) -> list[bytes]:
+    """Return the rows of each of some states, if their referrals fit."""
+    if (most := y.sum(axis=(1, 2)).max()) > instance.max_referrals:
+        raise InputError(f"state y has {most} referrals; the most is {instance.max_referrals}")
     state, places, counts = occupied
     waiting = listed(y)
     referrals = np.zeros((len(waiting), _COLUMNS), np.int64)
@@ -77,9 +79,9 @@ def _listed(occupied: tuple[Array, Array, Array], y: Array) -> list[bytes]:
 
 
 def listed_states(instance: Instance, x: Array, y: Array) -> list[bytes]:
-    """Return the rows of each of these stacked states, which are not checked."""
+    """Return the rows of each of these stacked states, whose cells are not checked."""
     state, places, counts = _occupied(instance, x)
-    return _listed((state, places, counts.astype(np.int64)), y.astype(np.int64))
+    return _listed(instance, (state, places, counts.astype(np.int64)), y.astype(np.int64))
 
 
 def saved_states(instance: Instance, x: Array, y: Array, booked: bool) -> list[State]:
@@ -186,8 +188,6 @@ def _checked_lists(instance: Instance, states: list[Any], booked: bool, team: bo
     y = _counts("y", _stacked("y", [pair[1] for pair in pairs], instance.arrival_rate.shape))
     state, places, counts = _occupied(instance, x)
     counts = _counts("x", counts)
-    if (most := y.sum(axis=(1, 2)).max()) > instance.max_referrals:
-        raise InputError(f"state y has {most} referrals; the most is {instance.max_referrals}")
 
     faults = _faults(instance, booked)[tuple(places.T)]
     # First visits can still be joined by the referrals of every day until then.
@@ -198,7 +198,7 @@ def _checked_lists(instance: Instance, states: list[Any], booked: bool, team: bo
         calendar, *cell = places[wrong.argmax()]
         place = ", ".join(map(str, [*np.unravel_index(calendar, shape[:-4]), *cell]))
         raise InputError(f"state x[{place}] {_REASONS[faults[wrong.argmax()]]}")
-    return _listed((state, places, counts), y)
+    return _listed(instance, (state, places, counts), y)
 
 
 def checked_starts(
