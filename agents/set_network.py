@@ -190,8 +190,11 @@ class Offers:
 
         features = network.features(rows[self.referral, self.taker, : self.days])
         self.added = features @ (network.patient.weight.T / 4)
-        worth = network.worth(features).mT
-        self.worth = worth[:, :1] + worth[:, 1 : 1 + len(nearness)]
+        # Each window's weights are added to the common ones first, which spares a wide product.
+        weight, bias = (
+            part[:1] + part[1 : 1 + len(nearness)] for part in network.worth.parameters()
+        )
+        self.worth = nn.functional.linear(features, weight, bias).mT
         # A nurse's sum also has the referrals that still wait for her.
         self.waiting = network.referral(features[:, 0]) / 4
         self.later = summed_between(self.waiting, self.key, self.key + 1, self.first_key + turns)
