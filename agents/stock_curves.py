@@ -98,6 +98,7 @@ def plot_curves(
         # The runs differ a hundredfold in length, and a curve may begin at 0 days.
         axes.set_xscale("symlog", linthresh=10)
         axes.autoscale()
+        axes.set_xlim(left=0)
         axes.axhline(0, color="0.6", linewidth=0.8)
         axes.set(xlabel="thousand days simulated", ylabel="saved on alp-load, %", title=instance)
         paper.legend(lines, [*ours[instance], *theirs])

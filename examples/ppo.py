@@ -46,10 +46,12 @@ AGENCY_ARGS: dict[str, Any] = {
     "network": "agency",
     "moved_reward": False,
     "nurse_days": 256,
-    "learning_rate": 3e-3,
+    "learning_rate": 1e-3,
     "gamma": 0.99,
     "ent_coef": 0.0,
     "vf_coef": 10.0,
+    "shared_coef": 0.01,
+    "gae_lambda": 0.9,
 }
 Observation = dict[str, Tensor]
 

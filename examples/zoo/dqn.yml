@@ -1,5 +1,5 @@
 # python -m rl_zoo3.train --algo dqn --env HRSPCompact-v0 --gym-packages hrsp_gym --conf-file dqn.yml
-# All else is stable-baselines3's default, as on the leaderboard.
+# All else is stable-baselines3's default.
 HRSPCompact-v0:
   policy: MlpPolicy
   n_timesteps: 100000
