@@ -244,18 +244,20 @@ def _measures(result: Score) -> dict[str, tuple[Array, Array]]:
     )
 
 
-def _difference(result: Score, reference: Score, measure: str) -> Estimate:
-    return paired_ratios(_measures(result)[measure], _measures(reference)[measure])
-
-
 def differences(result: Score, reference: Score) -> dict[str, tuple[float, Estimate]]:
     """Return each measure's value, and its paired difference from the reference's."""
+    scores = result, reference, *result.seeds, *reference.seeds
+    measures = {id(side): _measures(side) for side in scores}
+
+    def difference(name: str, mine: Score, theirs: Score) -> Estimate:
+        return paired_ratios(measures[id(mine)][name], measures[id(theirs)][name])
+
     return {
         name: (
             float(part.sum() / whole.sum()) if whole.any() else math.nan,
-            _paired(partial(_difference, measure=name), result, reference),
+            _paired(partial(difference, name), result, reference),
         )
-        for name, (part, whole) in _measures(result).items()
+        for name, (part, whole) in measures[id(result)].items()
     }
 
 
